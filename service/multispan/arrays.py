@@ -1,0 +1,16 @@
+"""Names for the kinds of array, and the unit of scores."""
+
+import math
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Flags: TypeAlias = NDArray[Any]
+Bytes: TypeAlias = NDArray[Any]
+
+LogProb: TypeAlias = float
+"""A natural logarithm. Readers and writers convert other bases at the edge."""
+
+LN_10 = math.log(10)

@@ -1,0 +1,117 @@
+"""The one place where users' files become text: decompression, encodings and line endings."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from multispan.errors import FormatError, InputError
+
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+    **{b"BZh%d\x17r" % level: bz2.open for level in range(1, 10)},
+}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_COMPRESSED_SUFFIXES = {".gz", ".bz2", ".xz"}
+
+
+def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
+    """The lines of a file, without their endings. `encoding` applies where there is no mark."""
+    _check_encoding(encoding)
+    number = 0
+    try:
+        with path.open("rb") as raw:
+            stream = _decompressed(raw)
+            chosen = _encoding_of(stream.peek(4096)[:4096], encoding)
+            with io.TextIOWrapper(stream, chosen, errors="surrogateescape") as text:
+                for number, line in enumerate(text, 1):
+                    if not line.isascii() or "\0" in line:
+                        line = _checked(line, path, number, chosen)
+                    yield line.rstrip("\n\x1a")
+    except UnicodeError as error:
+        raise FormatError(path, number + 1, f"the text is damaged ({error})") from None
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
+        raise FormatError(path, number + 1, f"the compressed data is cut off ({error})") from None
+    except OSError as error:
+        raise FormatError(path, None, error.strerror or str(error)) from None
+
+
+def split_lines(text: str) -> list[str]:
+    """Lines of text that came by some other way than a file."""
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def files_under(path: Path) -> list[Path]:
+    """A file itself, or the visible files below a folder, in the order a person would sort."""
+    if not path.exists():
+        raise FormatError(path, None, "no such file or folder")
+    if not path.is_dir():
+        return [path]
+    found = [
+        file
+        for file in path.rglob("*")
+        if file.is_file() and not any(p.startswith(".") for p in file.relative_to(path).parts)
+    ]
+    return sorted(found, key=lambda file: natural_order(str(file)))
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts `utt-2` before `utt-10`."""
+    parts = re.split(r"([0-9]+)", name)
+    return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else (0, p) for i, p in enumerate(parts)]
+
+
+def uncompressed_name(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in _COMPRESSED_SUFFIXES else path
+
+
+def _decompressed(raw: io.BufferedReader) -> Any:
+    head = raw.peek(8)
+    opener = next((o for magic, o in _DECOMPRESSORS.items() if head.startswith(magic)), None)
+    return opener(raw) if opener else raw
+
+
+def _check_encoding(encoding: str | None) -> None:
+    try:
+        b"\0\0\0\0".decode(encoding or "utf-8")
+    except (LookupError, UnicodeError):
+        raise InputError(f"{encoding!r} is not a text encoding", field="encoding") from None
+
+
+def _encoding_of(head: bytes, stated: str | None) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows in its spaces and line ends, which put NULs on one side only.
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(len(head) // 40, 8 * min(even, odd)) and not stated:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return stated or "utf-8"
+
+
+def _checked(line: str, path: Path, number: int, encoding: str) -> str:
+    if "\0" in line:
+        raise FormatError(path, number, "this is a binary file, not text (it has a NUL byte)")
+    if undecoded := _UNDECODED.search(line):
+        raise FormatError(
+            path,
+            number,
+            f"byte 0x{ord(undecoded[0]) - 0xDC00:02x} is not {encoding}; save the file as UTF-8, "
+            "or name its code page, as in --encoding cp1252",
+        )
+    return line.lstrip("\ufeff")  # Files joined with `cat` keep a mark at each seam.

@@ -1,0 +1,1 @@
+"""Local context: back-off n-grams, estimated, read, written and scored."""

@@ -1,0 +1,177 @@
+"""The successor index: a back-off n-gram as a trie in four flat arrays.
+
+Nodes are laid out order by order, each order sorted by history and then by word, so the words
+seen after a history are one sorted slice. A unigram's node is its word id. Every n-gram's prefix
+and suffix are present too. A history is the node of its last word, last two words, and so on.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from multispan.arrays import Flags, Floats, Ints
+from multispan.jit import inlined, kernel
+from multispan.paths import Paths
+from multispan.vocabulary import END, START, UNKNOWN
+
+ABSENT = -1
+
+
+@dataclass(frozen=True)
+class Level:
+    """The n-grams of one order, sorted. `prefix` counts from the start of the order below."""
+
+    prefix: Ints
+    word: Ints
+    logprob: Floats
+    backoff: Floats
+
+
+@dataclass(frozen=True)
+class NgramIndex:
+    word: Ints
+    logprob: Floats
+    backoff: Floats
+    """For every node below the highest order."""
+    children: Ints
+    """The successors of node `i` are nodes `children[i]` up to `children[i + 1]`."""
+    bounds: Ints
+    """The first node of each order, then the number of nodes."""
+
+    @classmethod
+    def of(cls, levels: list[Level]) -> "NgramIndex":
+        bounds = np.cumsum([0, *(len(level.word) for level in levels)])
+        fanout = [
+            np.bincount(upper.prefix, minlength=len(lower.word))
+            for lower, upper in zip(levels, levels[1:], strict=False)
+        ]
+        return cls(
+            np.concatenate([level.word for level in levels], dtype=np.int32),
+            np.concatenate([level.logprob for level in levels], dtype=np.float32),
+            np.concatenate([level.backoff for level in levels[:-1]], dtype=np.float32),
+            np.cumsum(np.concatenate([bounds[1:2], *fanout])).astype(np.uint32),
+            bounds,
+        )
+
+    def arrays(self) -> Mapping[str, Ints]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def order(self) -> int:
+        return len(self.bounds) - 1
+
+    @cached_property
+    def unigram(self) -> Floats:
+        probabilities: Floats = np.exp(self.logprob[: self.bounds[1]])
+        probabilities[START] = 0
+        return probabilities
+
+    def parents(self) -> Ints:
+        """Each node less its last word; `ABSENT` for unigrams."""
+        owners = np.repeat(np.arange(len(self.backoff), dtype=np.int32), np.diff(self.children))
+        return np.concatenate([np.full(self.bounds[1], ABSENT, np.int32), owners])
+
+    def suffixes(self) -> Ints:
+        """Each node less its first word; `ABSENT` for unigrams."""
+        return _suffixes(self.word, self.children, self.parents())
+
+    def extend(self, paths: Paths, first: int, stop: int) -> None:
+        """Score nodes `first` up to `stop`, whose parents are scored already."""
+        if paths.history is None:
+            paths.history = np.empty((len(paths.word), self.order - 1), np.int32)
+        _extend(
+            self.word, self.logprob, self.backoff, self.children,
+            paths.parent, paths.word, paths.history, paths.ngram, paths.known, first, stop,
+        )  # fmt: skip
+
+    def distribution(self, history: Ints, out: Floats) -> None:
+        """Fill `out` with P(word | history) for the first `len(out)` words."""
+        fill_distribution(
+            self.word, self.logprob, self.backoff, self.children, self.unigram, history, out
+        )
+
+
+@inlined
+def find_child(word: Ints, children: Ints, node: int, wanted: int) -> int:
+    if node == ABSENT:
+        return ABSENT
+    low = np.int64(children[node])
+    # Ids are distinct and sorted, so a common word lies near the front of a long slice.
+    length = min(np.int64(children[node + 1]) - low, wanted + 1)
+    if length == 0:
+        return ABSENT
+    while length > 1:
+        half = length >> 1
+        low += half if word[low + half] <= wanted else 0
+        length -= half
+    return int(low) if word[low] == wanted else ABSENT
+
+
+@inlined
+def _begin_sentence(history: Ints, node: int) -> None:
+    history[node, 0] = START
+    for length in range(1, history.shape[1]):
+        history[node, length] = ABSENT
+
+
+@kernel
+def _extend(
+    word: Ints, logprob: Floats, backoff: Floats, children: Ints,
+    parent: Ints, keys: Ints, history: Ints, scores: Floats, known: Flags, first: int, stop: int,
+) -> None:  # fmt: skip
+    span = history.shape[1]
+    _begin_sentence(history, 0)
+    for node in range(first, stop):
+        wanted = max(keys[node], UNKNOWN)
+        known[node] = wanted != UNKNOWN
+        history[node, 0] = wanted
+        score = logprob[wanted]
+        found = wanted
+        for length in range(span):
+            context = history[parent[node], length]
+            if found != ABSENT:
+                found = find_child(word, children, context, wanted)
+            if found != ABSENT:
+                score = logprob[found]
+            elif context != ABSENT:
+                score += backoff[context]
+            if length + 1 < span:
+                history[node, length + 1] = found
+        scores[node] = score
+        if wanted == END:
+            _begin_sentence(history, node)
+
+
+@kernel
+def fill_distribution(
+    word: Ints, logprob: Floats, backoff: Floats, children: Ints,
+    unigram: Floats, history: Ints, out: Floats,
+) -> None:  # fmt: skip
+    remaining = np.float32(0)
+    for context in history:
+        if context != ABSENT:
+            remaining += backoff[context]
+    scale = np.exp(remaining)
+    for candidate in range(len(out)):
+        out[candidate] = unigram[candidate] * scale
+    for context in history:
+        if context != ABSENT:
+            remaining -= backoff[context]
+            for node in range(children[context], children[context + 1]):
+                if word[node] >= len(out):
+                    break
+                out[word[node]] = np.exp(logprob[node] + remaining)
+    out[START] = 0
+
+
+@kernel
+def _suffixes(word: Ints, children: Ints, parents: Ints) -> Ints:
+    suffix = np.full(len(word), ABSENT, np.int32)
+    for node in range(children[0], len(word)):
+        shorter = suffix[parents[node]]
+        suffix[node] = (
+            word[node] if shorter == ABSENT else find_child(word, children, shorter, word[node])
+        )
+    return suffix

@@ -1,0 +1,98 @@
+"""Scoring through KenLM: selectable for every bundle, and the only way for a binary model."""
+
+import tempfile
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from multispan.arrays import LN_10
+from multispan.errors import FormatError
+from multispan.ngram.arpa_reader import read_arpa
+from multispan.ngram.arpa_writer import write_arpa
+from multispan.paths import Paths
+from multispan.text import UNKNOWN_WORD
+from multispan.vocabulary import END, Vocabulary
+
+_BINARY_MAGIC = b"mmap lm "
+
+
+class Engine(Protocol):
+    @property
+    def order(self) -> int: ...
+
+    def extend(self, paths: Paths, first: int, stop: int) -> None:
+        """Fill `paths.ngram` and `paths.known` for nodes `first` up to `stop`."""
+
+
+class Kenlm:
+    """A KenLM model that speaks natural logs and never reuses a state."""
+
+    def __init__(self, path: Path) -> None:
+        import kenlm
+
+        config = kenlm.Config()
+        config.show_progress = False
+        config.arpa_complain = kenlm.ARPALoadComplain.NONE
+        try:
+            self._model = kenlm.Model(str(path), config)
+        except (OSError, UnicodeError) as error:
+            raise FormatError(path, None, f"KenLM cannot load it: {error}") from None
+        self._new_state = kenlm.State
+        self.order: int = self._model.order
+        self.start = kenlm.State()
+        self._model.BeginSentenceWrite(self.start)
+
+    @classmethod
+    def from_any(cls, path: Path, encoding: str | None = None) -> "Kenlm":
+        """Load a binary, or any ARPA file by way of a clean copy."""
+        if is_kenlm_binary(path):
+            return cls(path)
+        arpa = read_arpa(path, encoding)
+        with tempfile.TemporaryDirectory() as folder:
+            clean = Path(folder, "clean.arpa")
+            index = arpa.index(np.arange(len(arpa.spellings)))
+            write_arpa(clean, index, Vocabulary.of(arpa.spellings))
+            return cls(clean)
+
+    def spelling(self, word: str) -> str:
+        """The word in the letter case that the model has it in, or `<unk>`."""
+        cases = (word, word.lower(), word.upper(), word.title())
+        return next((case for case in cases if case in self._model), UNKNOWN_WORD)
+
+    def step(self, state: Any, word: str) -> tuple[float, Any]:
+        following = self._new_state()
+        return LN_10 * self._model.BaseScore(state, word, following), following
+
+
+def is_kenlm_binary(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_BINARY_MAGIC)) == _BINARY_MAGIC
+
+
+class KenlmEngine:
+    def __init__(self, path: Path, vocabulary: Vocabulary) -> None:
+        self._model = Kenlm(path)
+        self._vocabulary = vocabulary
+        self._spellings = vocabulary.letters.tobytes().decode().split("\n")
+        # A binary cannot list its words, so it may know some that the vocabulary lacks.
+        self._may_know_more = is_kenlm_binary(path)
+        self.order = self._model.order
+
+    def extend(self, paths: Paths, first: int, stop: int) -> None:
+        if paths.history is None:
+            unknown = self._vocabulary.unknown_words(paths.texts if self._may_know_more else ())
+            others = {key: self._model.spelling(word) for key, word in unknown.items()}
+            paths.history = ({0: self._model.start}, others)
+        states, others = paths.history
+        parents, keys = paths.parent[first:stop].tolist(), paths.word[first:stop].tolist()
+        scores, known = [], []
+        for node, (parent, key) in enumerate(zip(parents, keys, strict=True), first):
+            word = self._spellings[key] if key >= 0 else others.get(key, UNKNOWN_WORD)
+            score, state = self._model.step(states[parent], word)
+            states[node] = self._model.start if key == END else state
+            scores.append(score)
+            known.append(word != UNKNOWN_WORD)
+        paths.ngram[first:stop], paths.known[first:stop] = scores, known

@@ -1,0 +1,45 @@
+"""Cutting a document into sentences, whether it is prose or already one sentence a line."""
+
+import regex
+
+from multispan.files import split_lines
+
+ABBREVIATIONS = frozenset(
+    "mr mrs ms dr prof st jr sr messrs gen col capt lt sgt rev hon gov sen vs etc".split()  # noqa: SIM905
+)
+
+_STOP = regex.compile(r"""[.!?…؟।։።]+[\p{Pf}\p{Pe}"']*(?=\s|$)|[。！？]+[\p{Pf}\p{Pe}]*""")
+_PARAGRAPH = regex.compile(r"\n\s*\n\s*+(?!\p{Ll})")
+_LAST_WORD = regex.compile(r"(?r)[\p{L}\p{M}]*$")
+_NEXT_LETTER = regex.compile(r"\W{0,8}(\w)")
+_LINES_FOR_EACH_STOP = 8
+
+
+def sentences(document: str) -> list[str]:
+    """Prose is cut at its full stops, across line breaks. Text that has few is cut at each line."""
+    lines = split_lines(document)
+    filled = [line for line in lines if line.strip()]
+    if len(_STOP.findall(document)) * _LINES_FOR_EACH_STOP < len(filled):
+        return filled
+    prose = "\n".join(lines)
+    is_cased = prose != prose.lower()
+    return [s for paragraph in _PARAGRAPH.split(prose) for s in _cut(paragraph, is_cased)]
+
+
+def _cut(paragraph: str, is_cased: bool) -> list[str]:
+    found, start = [], 0
+    for stop in _STOP.finditer(paragraph):
+        if _ends_sentence(paragraph, stop, is_cased):
+            found.append(paragraph[start : stop.end()])
+            start = stop.end()
+    return [*found, paragraph[start:]]
+
+
+def _ends_sentence(paragraph: str, stop: "regex.Match[str]", is_cased: bool) -> bool:
+    following = _NEXT_LETTER.match(paragraph, stop.end())
+    if is_cased and following and following[1].islower():
+        return False
+    last = _LAST_WORD.search(paragraph[max(stop.start() - 12, 0) : stop.start()])
+    word = last[0] if last and stop[0] == "." else ""
+    is_initial = len(word) == 1 and word.isupper() and word != "I"
+    return not (is_initial or word.lower() in ABBREVIATIONS)
