@@ -10,8 +10,9 @@ import tempfile
 import wave
 from pathlib import Path
 
-from corpora import BUILD, nbest_file
 from pocketsphinx import Decoder
+
+from corpora import BUILD, nbest_file
 
 FOLDER = BUILD / "synthetic"
 VOICES = ("slt", "rms", "awb")

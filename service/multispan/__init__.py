@@ -1,0 +1,53 @@
+"""Multispan gives a speech recogniser a memory of the document being dictated.
+
+The names in `__all__`, and those of `multispan.client`, are the public interface. They load on
+first use, so that importing the client loads neither NumPy nor KenLM.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from multispan.errors import ConflictError, InputError, MultispanError, MultispanWarning
+from multispan.records import Hypothesis, Ranking
+
+if TYPE_CHECKING:
+    from multispan.formats.inputs import read_utterances
+    from multispan.library import evaluate, perplexity, rescore, train, tune
+    from multispan.model import Model, Session
+    from multispan.rescoring.utterance import Utterance
+    from multispan.semantic.inference import Classifier
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Classifier",
+    "ConflictError",
+    "Hypothesis",
+    "InputError",
+    "Model",
+    "MultispanError",
+    "MultispanWarning",
+    "Ranking",
+    "Session",
+    "Utterance",
+    "evaluate",
+    "perplexity",
+    "read_utterances",
+    "rescore",
+    "train",
+    "tune",
+]
+
+_HOMES = {
+    "Classifier": "semantic.inference",
+    "Model": "model",
+    "Session": "model",
+    "Utterance": "rescoring.utterance",
+    "read_utterances": "formats.inputs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'multispan' has no attribute {name!r}")
+    return getattr(import_module(f"multispan.{_HOMES.get(name, 'library')}"), name)

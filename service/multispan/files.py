@@ -30,6 +30,10 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _COMPRESSED_SUFFIXES = {".gz", ".bz2", ".xz"}
 
 
+class BinaryFileError(FormatError):
+    """A file that is not text in any encoding."""
+
+
 def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
     """The lines of a file, without their endings. `encoding` applies where there is no mark."""
     _check_encoding(encoding)
@@ -37,7 +41,10 @@ def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
     try:
         with path.open("rb") as raw:
             stream = _decompressed(raw)
-            chosen = _encoding_of(stream.peek(4096)[:4096], encoding)
+            head = stream.peek(4096)[:4096]
+            chosen = _encoding_of(head, encoding)
+            if "\0" in head.decode(chosen, "ignore"):
+                raise BinaryFileError(path, None, "this is a binary file, not text")
             with io.TextIOWrapper(stream, chosen, errors="surrogateescape") as text:
                 for number, line in enumerate(text, 1):
                     if not line.isascii() or "\0" in line:
@@ -106,7 +113,7 @@ def _encoding_of(head: bytes, stated: str | None) -> str:
 
 def _checked(line: str, path: Path, number: int, encoding: str) -> str:
     if "\0" in line:
-        raise FormatError(path, number, "this is a binary file, not text (it has a NUL byte)")
+        raise FormatError(path, number, "the line has a NUL byte, which text does not")
     if undecoded := _UNDECODED.search(line):
         raise FormatError(
             path,

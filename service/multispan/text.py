@@ -7,6 +7,7 @@ is encoded make no difference.
 
 import unicodedata
 from collections.abc import Set
+from itertools import islice
 
 import regex
 
@@ -65,6 +66,13 @@ def words(text: str, whole: Set[str] = frozenset()) -> list[str]:
     return found
 
 
+def has_more_words(text: str, limit: int) -> bool:
+    """Stops counting at the limit, and takes one word for every 50 characters at least."""
+    if len(text) <= limit or len(text) > 50 * limit:
+        return len(text) > limit
+    return next(islice(_WORD.finditer(lowered(text)), limit, None), None) is not None
+
+
 def is_plain(data: bytes) -> bool:
     """Whether ASCII text is already its words, apart from letter case. Most decoder output is."""
     rest = data.translate(None, _PLAIN)
@@ -88,3 +96,10 @@ def pieces(text: str) -> list[str]:
 def is_unspaced(word: str) -> bool:
     """Whether a word begins in a script that is written without spaces."""
     return _ONE_CHARACTER.match(word) is not None
+
+
+def comparable(piece: str) -> str:
+    """A piece with its case and punctuation gone, for telling whether two are the same word."""
+    return (
+        piece.lower() if piece.isascii() and piece.isalpha() else "".join(words(piece)).casefold()
+    )

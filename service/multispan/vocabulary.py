@@ -90,7 +90,9 @@ class Vocabulary:
         low, high = np.searchsorted(forms, [wanted[:_SORTED], wanted[: _SORTED - 1] + b"\xff"])
         chosen = order[low:high]
         if len(wanted) >= _SORTED:
-            chosen = [w for w in chosen if text.folded(self.spelling(w)).encode().startswith(wanted)]
+            chosen = [
+                w for w in chosen if text.folded(self.spelling(w)).encode().startswith(wanted)
+            ]
         flags = np.zeros(len(self), bool)
         flags[chosen] = True
         return flags

@@ -5,6 +5,7 @@ seen after a history are one sorted slice. A unigram's node is its word id. Ever
 and suffix are present too. A history is the node of its last word, last two words, and so on.
 """
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,7 +46,7 @@ class NgramIndex:
         bounds = np.cumsum([0, *(len(level.word) for level in levels)])
         fanout = [
             np.bincount(upper.prefix, minlength=len(lower.word))
-            for lower, upper in zip(levels, levels[1:], strict=False)
+            for lower, upper in itertools.pairwise(levels)
         ]
         return cls(
             np.concatenate([level.word for level in levels], dtype=np.int32),
@@ -86,9 +87,13 @@ class NgramIndex:
             paths.parent, paths.word, paths.history, paths.ngram, paths.known, first, stop,
         )  # fmt: skip
 
+    def histories(self, paths: Paths, nodes: Ints) -> Ints:
+        """The history after each of `nodes`, whichever engine scored `paths`."""
+        return _histories(self.word, self.children, paths.parent, paths.word, nodes, self.order)
+
     def distribution(self, history: Ints, out: Floats) -> None:
         """Fill `out` with P(word | history) for the first `len(out)` words."""
-        fill_distribution(
+        _distribution(
             self.word, self.logprob, self.backoff, self.children, self.unigram, history, out
         )
 
@@ -145,7 +150,27 @@ def _extend(
 
 
 @kernel
-def fill_distribution(
+def _histories(
+    word: Ints, children: Ints, parent: Ints, keys: Ints, nodes: Ints, order: int
+) -> Ints:
+    found = np.full((len(nodes), order - 1), ABSENT, np.int32)
+    latest = np.empty(order - 1, np.int64)
+    for row in range(len(nodes)):
+        node = nodes[row]
+        for length in range(order - 1):
+            opens = node == 0 or keys[node] == END
+            latest[length] = context = START if opens else max(keys[node], UNKNOWN)
+            for later in range(length - 1, -1, -1):
+                context = find_child(word, children, context, latest[later])
+            found[row, length] = context
+            if opens:
+                break
+            node = parent[node]
+    return found
+
+
+@kernel
+def _distribution(
     word: Ints, logprob: Floats, backoff: Floats, children: Ints,
     unigram: Floats, history: Ints, out: Floats,
 ) -> None:  # fmt: skip

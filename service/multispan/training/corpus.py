@@ -11,7 +11,7 @@ import numpy as np
 from multispan import text
 from multispan.arrays import Ints
 from multispan.errors import InputError, MultispanWarning
-from multispan.training.sentences import ABBREVIATIONS, sentences
+from multispan.sentences import ABBREVIATIONS, sentences
 from multispan.vocabulary import END, FIRST_WORD, MARKERS, UNKNOWN, Vocabulary
 
 _WRITTEN_FORM_SHARE = 0.001

@@ -3,12 +3,12 @@
 import csv
 import json
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain, dropwhile
 from pathlib import Path
 
 from multispan.errors import FormatError, MultispanWarning
-from multispan.files import files_under, read_lines, uncompressed_name
+from multispan.files import BinaryFileError, read_lines, uncompressed_name
 
 _TABLE_SUFFIXES = {".csv", ".tsv"}
 _JSON_SUFFIXES = {".jsonl", ".ndjson", ".json"}
@@ -16,17 +16,18 @@ _TITLE_LINES = 10
 
 
 def read_documents(
-    sources: Iterable[Path], encoding: str | None = None, column: str = "text"
+    path: Path, encoding: str | None = None, column: str = "text", *, may_skip: bool = False
 ) -> Iterator[str]:
-    """The text of each document: a whole text file, a JSON record or a table's row."""
-    for source in sources:
-        for path in files_under(source):
-            try:
-                yield from _documents_in(path, encoding, column)
-            except FormatError as error:
-                if path == source or error.line != 1 or "binary file" not in str(error):
-                    raise
-                warnings.warn(f"{path} is not text; left out", MultispanWarning, stacklevel=2)
+    """The text of each document: a whole text file, a JSON record or a table's row.
+
+    With `may_skip`, a file that is not text at all, such as an image in a folder, is left out.
+    """
+    try:
+        yield from _documents_in(path, encoding, column)
+    except BinaryFileError:
+        if not may_skip:
+            raise
+        warnings.warn(f"{path} is not text; left out", MultispanWarning, stacklevel=2)
 
 
 def _documents_in(path: Path, encoding: str | None, column: str) -> Iterator[str]:

@@ -1,0 +1,106 @@
+"""One worker's application."""
+
+import asyncio
+import gc
+import logging
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from typing import Any, cast
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Match
+
+from multispan import __version__
+from multispan.api.gateway import Gateway
+from multispan.api.operations import add_operations
+from multispan.api.problems import Problem, problem
+from multispan.api.routes import add_routes
+from multispan.api.service import Service
+from multispan.api.warmup import warm_up
+from multispan.errors import UnavailableError
+
+_SWEEP_SECONDS = 30
+_log = logging.getLogger("multispan")
+
+
+def create_app(service: Service) -> FastAPI:
+    app = FastAPIOffline(
+        title="Multispan",
+        summary="Rescores speech recognition output with a memory of the document so far.",
+        version=__version__,
+        redoc_url=None,
+        redirect_slashes=False,
+        swagger_ui_parameters={"validatorUrl": None},
+        lifespan=_lifespan,
+        exception_handlers={HTTPException: _routing_problem},
+    )
+    app.state.service = service
+    built_in = list(app.router.routes)
+    app.router.routes.clear()
+    add_routes(app)
+    add_operations(app)
+    app.router.routes.extend(built_in)
+    app.add_middleware(Gateway, settings=service.settings, metrics=service.metrics)
+    app.openapi = lambda: _openapi(app, bool(service.settings.keys()))  # type: ignore[method-assign]
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    service: Service = app.state.service
+    # A thread that parses a large lattice then yields to short requests within a millisecond.
+    sys.setswitchinterval(0.001)
+    upkeep = asyncio.create_task(_upkeep(service))
+    yield
+    upkeep.cancel()
+    await asyncio.gather(upkeep, return_exceptions=True)
+    service.close()
+
+
+async def _upkeep(service: Service) -> None:
+    task = cast(asyncio.Task[None], asyncio.current_task())
+    try:
+        await service.long.run(lambda: warm_up(service.model, task.done))
+    except Exception:
+        _log.exception("the model failed its first use, so this worker will never be ready")
+        raise
+    gc.freeze()  # The compiler's many objects would slow every later collection.
+    service.is_warm = True
+    _log.info("ready")
+    while True:
+        await asyncio.sleep(min(service.settings.session_ttl, _SWEEP_SECONDS))
+        with suppress(UnavailableError):
+            await service.short.run(service.keeper.sweep)
+
+
+async def _routing_problem(request: Request, error: Exception) -> Response:
+    status = cast(HTTPException, error).status_code
+    if status != 405:
+        return problem(status, "there is no such route")
+    routes = [
+        route for route in request.app.routes if route.matches(request.scope)[0] != Match.NONE
+    ]
+    exact = [route for route in routes if getattr(route, "path", "") == request.url.path]
+    allowed = {method for route in exact or routes for method in getattr(route, "methods", ["GET"])}
+    return problem(status, "the route does not take this method", Allow=", ".join(sorted(allowed)))
+
+
+def _openapi(app: FastAPI, has_keys: bool) -> dict[str, Any]:
+    if app.openapi_schema is None:
+        schema = get_openapi(
+            title=app.title, version=app.version, summary=app.summary, routes=app.routes
+        )
+        schema["components"]["schemas"]["Problem"] = Problem.model_json_schema()
+        if has_keys:
+            schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+            for path, operations in schema["paths"].items():
+                for operation in operations.values() if path.startswith("/v1") else ():
+                    operation["security"] = [{"key": []}]
+        app.openapi_schema = schema
+    return app.openapi_schema

@@ -1,0 +1,69 @@
+"""Prometheus metrics, summed over every worker through files in `PROMETHEUS_MULTIPROC_DIR`."""
+
+from collections.abc import Iterable
+from functools import cache
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
+from prometheus_client.core import GaugeMetricFamily, Metric
+
+from multispan.records import Ranking
+
+_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"multispan_{name}", meaning, labels, registry=None)
+
+        def histogram(name: str, meaning: str, label: str) -> Histogram:
+            return Histogram(f"multispan_{name}", meaning, [label], registry=None, buckets=_SECONDS)
+
+        # Finding a labelled series costs more than counting in it.
+        self._requests = cache(counter("requests", "Requests.", "route", "method", "status").labels)
+        self._errors = cache(
+            counter("errors", "Answers of 400 and above.", "route", "status").labels
+        )
+        self._latency = cache(histogram("request_seconds", "Time to answer.", "route").labels)
+        self._store = cache(histogram("store_seconds", "Time in the store.", "operation").labels)
+        self._words = counter("words_scored", "Words in the hypotheses that were ranked.")
+        self._unknown = counter("unknown_words", "Those of them that the n-gram lacks.")
+        self._rescorings = counter("rescorings", "Lists and lattices that were ranked.")
+        self._changes = counter("winner_changes", "Those whose winner was not the first pass's.")
+
+    def request(self, route: str, method: str, status: int, seconds: float) -> None:
+        self._requests(route, method, status).inc()
+        self._latency(route).observe(seconds)
+        if status >= 400:
+            self._errors(route, status).inc()
+
+    def store(self, operation: str, seconds: float) -> None:
+        self._store(operation).observe(seconds)
+
+    def rescoring(self, ranking: Ranking, winner_changed: bool) -> None:
+        self._rescorings.inc()
+        self._words.inc(ranking.words_scored)
+        if ranking.unknown_words:
+            self._unknown.inc(ranking.unknown_words)
+        if winner_changed:
+            self._changes.inc()
+
+    def exposition(self, sessions: int | None) -> bytes:
+        """`sessions` is None while the store is down."""
+        registry = CollectorRegistry()
+        multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+        registry.register(_StoreGauges(sessions))
+        return generate_latest(registry)
+
+
+class _StoreGauges:
+    def __init__(self, sessions: int | None) -> None:
+        self._sessions = sessions
+
+    def collect(self) -> Iterable[Metric]:
+        is_up = self._sessions is not None
+        yield GaugeMetricFamily("multispan_store_up", "Whether the store takes writes.", is_up)
+        if self._sessions is not None:
+            yield GaugeMetricFamily(
+                "multispan_live_sessions", "In the whole store.", self._sessions
+            )

@@ -1,0 +1,61 @@
+"""Health checks, metrics and the dashboard. None needs a key, and none shows any user's text."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from fastapi import FastAPI, Request
+from prometheus_client import CONTENT_TYPE_LATEST
+from starlette.responses import FileResponse, PlainTextResponse, RedirectResponse, Response
+from starlette.staticfiles import StaticFiles
+
+from multispan.api.answers import Health
+from multispan.api.problems import documented, problem
+from multispan.api.service import Service
+from multispan.errors import UnavailableError
+
+_DASHBOARD = Path(__file__).parent / "dashboard"
+_OWN_CONTENT_ONLY = {"Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'"}
+
+
+async def healthz() -> Health:
+    """Whether this worker is alive."""
+    return Health("ok")
+
+
+async def readyz(request: Request) -> Health | Response:
+    """Whether its kernels are compiled and its store takes writes."""
+    service: Service = request.app.state.service
+    fault = await service.watch.run(service.store_fault) if service.is_warm else "still compiling"
+    return problem(503, fault) if fault else Health("ready")
+
+
+async def metrics(request: Request) -> Response:
+    """In Prometheus's format, summed over the workers."""
+    service: Service = request.app.state.service
+
+    def work() -> bytes:
+        sessions = None
+        with suppress(UnavailableError):
+            sessions = None if service.store_fault() else service.keeper.count()
+        return service.metrics.exposition(sessions)
+
+    return Response(await service.watch.run(work), media_type=CONTENT_TYPE_LATEST)
+
+
+async def dashboard() -> Response:
+    return FileResponse(_DASHBOARD / "index.html", headers=_OWN_CONTENT_ONLY)
+
+
+async def home() -> Response:
+    return RedirectResponse("dashboard")
+
+
+def add_operations(app: FastAPI) -> None:
+    app.get("/healthz", tags=["Operations"])(healthz)
+    app.get("/readyz", tags=["Operations"], response_model=Health, responses=documented(503))(
+        readyz
+    )
+    app.get("/metrics", tags=["Operations"], response_class=PlainTextResponse)(metrics)
+    app.get("/dashboard", include_in_schema=False)(dashboard)
+    app.get("/", include_in_schema=False)(home)
+    app.mount("/dashboard-files", StaticFiles(directory=_DASHBOARD))

@@ -1,0 +1,84 @@
+"""Errors as RFC 9457 problem documents that name the field, the cause and the remedy."""
+
+from http import HTTPStatus
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
+from starlette.responses import Response
+
+from multispan import errors
+
+MEDIA_TYPE = "application/problem+json"
+
+_STATUSES: dict[type[Exception], int] = {
+    errors.LimitError: 413,
+    errors.InputError: 422,
+    errors.UnknownSessionError: 404,
+    errors.ConflictError: 409,
+    errors.OverloadError: 429,
+    errors.UnavailableError: 503,
+}
+REMEDIES = {
+    400: "Send a body of valid JSON in UTF-8.",
+    401: "Send an API key as `Authorization: Bearer KEY`.",
+    404: "Check the path. If the session is gone, create another.",
+    405: "Use one of the methods in the Allow header.",
+    409: "Read the session again, and decide from its present state.",
+    413: "Send less at once, or have the operator raise the limit.",
+    415: "Send the body plain, or with `Content-Encoding: gzip`.",
+    422: "Correct the field, and send the request again. Nothing was changed.",
+    429: "Wait for Retry-After, and send the request again.",
+    500: "Report this with the X-Request-ID header.",
+    503: "Wait for Retry-After, and send the request again, with the same utterance_id.",
+}
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    field: str | None = None
+    remedy: str
+
+
+class Refusal(errors.MultispanError):
+    """A refusal that only makes sense over HTTP."""
+
+    def __init__(self, status: int, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+
+
+def problem(status: int, detail: str, field: str | None = None, **headers: str) -> Response:
+    remedy, title = REMEDIES.get(status, ""), HTTPStatus(status).phrase
+    detail = detail.encode(errors="replace").decode()
+    body = Problem(title=title, status=status, detail=detail, field=field, remedy=remedy)
+    if status in (429, 503):
+        headers["Retry-After"] = "1"
+    if status == 401:
+        headers["WWW-Authenticate"] = "Bearer"
+    return Response(to_json(body, exclude_none=True), status, headers, MEDIA_TYPE)
+
+
+def problem_from(error: errors.MultispanError | ValidationError) -> Response:
+    if isinstance(error, Refusal):
+        return problem(error.status, str(error))
+    if isinstance(error, errors.MultispanError):
+        status = next((s for kind, s in _STATUSES.items() if isinstance(error, kind)), 500)
+        return problem(status, str(error), getattr(error, "field", None))
+    faults = error.errors(include_url=False, include_input=False, include_context=False)[:5]
+    fields = [".".join(map(str, fault["loc"]))[:100] or "body" for fault in faults]
+    detail = "; ".join(
+        f"{field}: {fault['msg']}" for field, fault in zip(fields, faults, strict=True)
+    )
+    return problem(400 if faults[0]["type"] == "json_invalid" else 422, detail, fields[0])
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    schema = {"$ref": "#/components/schemas/Problem"}
+    return {
+        status: {"description": REMEDIES[status], "content": {MEDIA_TYPE: {"schema": schema}}}
+        for status in sorted(statuses)
+    }

@@ -1,0 +1,92 @@
+"""Starting the workers, after every check that can be made beforehand."""
+
+import ipaddress
+import json
+import logging
+import logging.config
+import os
+import signal
+import sys
+import tempfile
+from typing import TYPE_CHECKING
+
+import uvicorn
+
+from multispan.api.logs import LOG_CONFIG
+from multispan.api.settings import ServerSettings
+from multispan.errors import InputError, UnavailableError
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+    from multispan.api.service import Service
+
+_HANDED_OVER = "MULTISPAN_WORKER_SETTINGS"
+_SHUTDOWN_SECONDS = 60
+_log = logging.getLogger("multispan")
+
+
+def run(settings: ServerSettings) -> None:
+    # uvicorn raises the signal again once it has drained; this way the folder below is removed.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    # Counters live in memory where they can, so that a full disk does not stop them.
+    memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    with tempfile.TemporaryDirectory(prefix="multispan-metrics-", dir=memory) as folder:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        logging.config.dictConfig(LOG_CONFIG)
+        service = _checked_service(settings)
+        if settings.workers == 1:
+            from multispan.api.app import create_app
+
+            app: FastAPI | str = create_app(service)
+        else:
+            service.close()
+            del service
+            secrets = {"api_keys": settings.api_keys.get_secret_value()}
+            os.environ[_HANDED_OVER] = json.dumps(settings.model_dump(mode="json") | secrets)
+            app = f"{__name__}:worker"
+        uvicorn.run(
+            app,
+            factory=isinstance(app, str),
+            host=settings.host,
+            port=settings.port,
+            workers=settings.workers,
+            log_config=LOG_CONFIG,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            ws="none",
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
+        )
+
+
+def worker() -> "FastAPI":
+    from multispan.api.app import create_app
+    from multispan.api.service import Service
+
+    return create_app(Service(ServerSettings(**json.loads(os.environ[_HANDED_OVER]))))
+
+
+def check_exposure(settings: ServerSettings) -> None:
+    try:
+        is_loopback = ipaddress.ip_address(settings.host).is_loopback
+    except ValueError:
+        is_loopback = settings.host == "localhost"
+    if not (settings.keys() or is_loopback or settings.allow_unauthenticated):
+        raise InputError(
+            f"listening on {settings.host} with no API key would let anyone in; "
+            "set MULTISPAN_API_KEYS, or pass --allow-unauthenticated"
+        )
+
+
+def _checked_service(settings: ServerSettings) -> "Service":
+    """A store that is down may come back, so only one that is too new stops the start."""
+    from multispan.api.service import Service
+
+    service = Service(settings)
+    try:
+        service.keeper.probe()
+    except UnavailableError as error:
+        _log.warning("%s; not ready until it is back", error)
+    return service

@@ -1,0 +1,166 @@
+"""A trained model on disk: a manifest, an n-gram, and arrays that workers map and share."""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from multispan.errors import BundleError
+from multispan.methods.base import Part
+
+FORMAT_VERSION = 1
+MANIFEST, WEIGHTS = "manifest.json", "weights.json"
+ARPA, BINARY = "ngram.arpa", "ngram.binary"
+VOCABULARY, INDEX, COMMON = "vocabulary", "index", "common"
+_ARRAYS = "arrays"
+
+
+class Bundle:
+    def __init__(self, path: Path) -> None:
+        """Open a bundle, after checking every file against the manifest."""
+        self.path = path
+        self.manifest = read_versioned(path / MANIFEST, FORMAT_VERSION, _no_bundle(path))
+        if self.manifest.pop("checksum", None) != _digest(self.manifest):
+            raise BundleError(f"{path / MANIFEST} is damaged: it fails its own checksum")
+        self.identity = _digest(self.manifest)[:16]
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(self._verify, self.manifest["files"]))
+        # Mapped now, so that a running server outlasts the bundle's replacement.
+        self.parts = {name: self._map(name) for name in self.manifest["parts"]}
+
+    @property
+    def ngram_file(self) -> Path:
+        return self.path / (ARPA if INDEX in self.parts else BINARY)
+
+    def _verify(self, name: str) -> None:
+        try:
+            found = _describe(self.path / name)
+        except OSError as error:
+            raise BundleError(f"{self.path / name} cannot be read: {error.strerror}") from None
+        if found != self.manifest["files"][name]:
+            raise BundleError(
+                f"{self.path / name} is damaged: its size or checksum is not the manifest's; "
+                "copy the bundle again, or train it again"
+            )
+
+    def _map(self, name: str) -> Part:
+        entry = self.manifest["parts"][name]
+        # Copy-on-write pages are shared as read-only ones are, and need no second compilation.
+        arrays = {
+            key: np.asarray(np.load(self.path / _array_file(name, key), "c", allow_pickle=False))
+            for key in entry["arrays"]
+        }
+        return Part(arrays, entry["parameters"])
+
+    def add(self, parts: Mapping[str, Part]) -> None:
+        """Write new parts' arrays, then name them in the manifest in one step."""
+        _write_parts(self.path, self.manifest, parts)
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """A folder that becomes `path` if all goes well. Weights and others' files there are kept."""
+    path = path.resolve()
+    if path.exists() and not _is_replaceable(path):
+        raise BundleError(f"{path} exists and is not a bundle; choose another --out")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=f".{path.name}-", dir=path.parent) as scratch:
+        new, old = Path(scratch, "new"), Path(scratch, "old")
+        (new / _ARRAYS).mkdir(parents=True)
+        yield new
+        if path.exists():
+            for kept in path.iterdir():
+                if kept.name not in (MANIFEST, ARPA, BINARY, _ARRAYS):
+                    (shutil.copytree if kept.is_dir() else shutil.copy2)(kept, new / kept.name)
+            path.rename(old)
+        try:
+            new.rename(path)
+        finally:
+            if old.exists() and not path.exists():
+                old.rename(path)
+
+
+def write_bundle(folder: Path, description: dict[str, Any], parts: Mapping[str, Part]) -> None:
+    """Complete a staged folder that already holds its n-gram file."""
+    files = {name: _describe(folder / name) for name in (ARPA, BINARY) if (folder / name).exists()}
+    for name in files:
+        _flush(folder / name)
+    manifest = {"format_version": FORMAT_VERSION, **description, "parts": {}, "files": files}
+    _write_parts(folder, manifest, parts)
+
+
+def read_versioned(path: Path, newest: int, if_missing: str) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise BundleError(if_missing) from None
+    except (OSError, ValueError, RecursionError) as error:
+        raise BundleError(f"{path} is damaged: {error}") from None
+    if not isinstance(content, dict) or not isinstance(content.get("format_version"), int):
+        raise BundleError(f"{path} is damaged, or is not Multispan's: it has no format_version")
+    if content["format_version"] > newest:
+        raise BundleError(
+            f"{path} has format version {content['format_version']}, which is newer than this "
+            f"release reads ({newest}); upgrade Multispan"
+        )
+    return content
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Readers see the old file or the new one, never a part."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n")
+        _flush(draft)
+        draft.replace(path)
+    except OSError as error:
+        raise BundleError(f"{path} cannot be written: {error.strerror}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _write_parts(folder: Path, manifest: dict[str, Any], parts: Mapping[str, Part]) -> None:
+    for name, part in parts.items():
+        for key, array in part.arrays.items():
+            file = _array_file(name, key)
+            np.save(folder / file, np.ascontiguousarray(array), allow_pickle=False)
+            _flush(folder / file)
+            manifest["files"][file] = _describe(folder / file)
+        manifest["parts"][name] = {"arrays": list(part.arrays), "parameters": dict(part.parameters)}
+    write_json(folder / MANIFEST, {**manifest, "checksum": _digest(manifest)})
+
+
+def _array_file(part: str, key: str) -> str:
+    return f"{_ARRAYS}/{part}.{key}.npy"
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def _describe(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return {"bytes": path.stat().st_size, "sha256": digest}
+
+
+def _digest(manifest: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(manifest, sort_keys=True).encode()).hexdigest()
+
+
+def _is_replaceable(path: Path) -> bool:
+    is_bundle = (path / MANIFEST).is_file() and (path / _ARRAYS).is_dir()
+    return is_bundle or (path.is_dir() and not any(path.iterdir()))
+
+
+def _no_bundle(path: Path) -> str:
+    return f"{path} is not a bundle: it has no {MANIFEST}; make one with `multispan train`"

@@ -1,0 +1,69 @@
+"""The `multispan` command. Results go to standard output, and all else to standard error."""
+
+import io
+import logging
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from multispan import __version__
+from multispan.cli import classifying, measuring, rescoring, serving, training
+from multispan.cli.console import say
+from multispan.errors import MultispanError, MultispanWarning
+
+app = typer.Typer(
+    help="Rescore speech recognition output with a memory of the document so far.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    training.train,
+    training.extend,
+    training.demo,
+    measuring.tune,
+    rescoring.rescore,
+    measuring.evaluate,
+    measuring.perplexity,
+    classifying.classify,
+    serving.serve,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"multispan {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    say(f"warning: {message}")
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("default", MultispanWarning)
+    logging.getLogger("multispan").addHandler(logging.StreamHandler())
+    logging.getLogger("multispan").setLevel(logging.INFO)
+    try:
+        app()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (MultispanError, OSError) as error:
+        say(f"error: {error}")
+        sys.exit(1)

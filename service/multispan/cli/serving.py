@@ -1,0 +1,59 @@
+"""`serve`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from multispan.cli.console import say
+from multispan.cli.options import EngineName, WeightsFile
+from multispan.cli.training import demo_bundle
+from multispan.errors import InputError
+
+
+def serve(
+    model: Annotated[Path | None, Option(help="A bundle. Default: the small demo.")] = None,
+    host: Annotated[str | None, Option(help="Default: 127.0.0.1.")] = None,
+    port: Annotated[int | None, Option(help="Default: 8000.")] = None,
+    workers: Annotated[int | None, Option(help="Processes. Default: 1.")] = None,
+    store: Annotated[
+        str | None,
+        Option(help="sqlite:///FILE or redis://HOST. Default: SQLite in your data folder."),
+    ] = None,
+    session_ttl: Annotated[
+        float | None, Option(help="Idle seconds before a session expires. Default: a day.")
+    ] = None,
+    weights: WeightsFile = None,
+    engine: Annotated[EngineName | None, Option(help="What answers n-gram look-ups.")] = None,
+    examples: Annotated[Path | None, Option(help="Labelled examples for /v1/classify.")] = None,
+    words: Annotated[Path | None, Option(help="Kaldi's words.txt, for lattices with ids.")] = None,
+    old_lm: Annotated[
+        Path | None, Option(help="The n-gram in Kaldi lattices' graph costs.")
+    ] = None,
+    api_keys_file: Annotated[Path | None, Option(help="One key a line.")] = None,
+    allow_unauthenticated: Annotated[
+        bool | None, Option("--allow-unauthenticated", help="Listen beyond loopback with no key.")
+    ] = None,
+    access_log: Annotated[bool | None, Option(help="Log each request. Default: yes.")] = None,
+) -> None:
+    """Serve a bundle over HTTP. Each option, and each limit, is also a MULTISPAN_ variable."""
+    given: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}
+    # Workers are the parallelism; threads inside a matrix product would only fight them.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    from pydantic import ValidationError
+
+    from multispan.api import server
+    from multispan.api.settings import ServerSettings
+
+    try:
+        settings = ServerSettings(**given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"the setting {fault['loc'][0]}: {fault['msg']}") from None
+    server.check_exposure(settings)
+    if settings.model is None:
+        say("no --model was given, so this serves the demo, which is too small for real use")
+        settings.model = demo_bundle()
+    server.run(settings)

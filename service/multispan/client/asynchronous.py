@@ -1,0 +1,127 @@
+"""The client for asyncio. It mirrors the blocking one, call for call."""
+
+import asyncio
+from collections.abc import Generator, Iterable, Mapping
+from contextlib import suppress
+from typing import Any, Self, Unpack
+
+import httpx
+
+from multispan.client import calls
+from multispan.client.calls import Call, Result, ServerError
+from multispan.records import Hypothesis, NextWord, Ranking
+
+
+class AsyncClient:
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        timeout: float = 30,
+        retries: int = 5,
+    ) -> None:
+        self._http = httpx.AsyncClient(**calls.connection(url, api_key, timeout))
+        self._retries = retries
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    def session(self, **options: Unpack[calls.SessionOptions]) -> "_Opening":
+        """Begin a document: await this, or use it in `async with` to delete it at the end."""
+        return _Opening(self, calls.create(options))
+
+    def resume(self, session_id: str) -> "AsyncRemoteSession":
+        return AsyncRemoteSession(self, session_id)
+
+    def import_session(self, exported: Mapping[str, Any]) -> "_Opening":
+        return _Opening(self, calls.restore(exported))
+
+    async def classify(self, text: str) -> str | None:
+        return await self._send(calls.classify(text))
+
+    async def model(self) -> dict[str, Any]:
+        return await self._send(calls.describe())
+
+    async def _send(self, call: Call[Result]) -> Result:
+        attempt = 0
+        while True:
+            outcome: httpx.Response | httpx.TransportError
+            try:
+                outcome = await self._http.request(call.method, call.path, json=call.body)
+            except httpx.TransportError as error:
+                outcome = error
+            pause = calls.pause_before_retry(outcome, attempt)
+            if pause is None or attempt >= self._retries:
+                return call.result(outcome)
+            attempt += 1
+            await asyncio.sleep(pause)
+
+
+class _Opening:
+    def __init__(self, client: AsyncClient, call: Call[str]) -> None:
+        self._client, self._call = client, call
+
+    def __await__(self) -> Generator[Any, None, "AsyncRemoteSession"]:
+        return self.__aenter__().__await__()
+
+    async def __aenter__(self) -> "AsyncRemoteSession":
+        self._session = self._client.resume(await self._client._send(self._call))
+        return self._session
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self._session.__aexit__(*exception)
+
+
+class AsyncRemoteSession:
+    """`commit`, `undo` and `reset` return the new revision."""
+
+    def __init__(self, client: AsyncClient, session_id: str) -> None:
+        self.id = session_id
+        self._send, self._calls = client._send, calls.SessionCalls(session_id)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, failure: object, *details: object) -> None:
+        with suppress(*[ServerError] if failure else []):
+            await self.delete()
+
+    async def rescore(
+        self, hypotheses: Iterable[Hypothesis], **options: Unpack[calls.ListOptions]
+    ) -> Ranking:
+        return await self._send(self._calls.rescore(hypotheses, options))
+
+    async def rescore_lattice(
+        self, lattice: str, **options: Unpack[calls.LatticeOptions]
+    ) -> Ranking:
+        return await self._send(self._calls.lattice(lattice, options))
+
+    async def next_words(
+        self, prefix: str = "", **options: Unpack[calls.NextOptions]
+    ) -> list[NextWord]:
+        return await self._send(self._calls.next_words(prefix, options))
+
+    async def commit(self, text: str, **options: Unpack[calls.CommitOptions]) -> int:
+        return await self._send(self._calls.commit(text, options))
+
+    async def undo(self) -> int:
+        return await self._send(self._calls.undo((await self.state()).revision))
+
+    async def reset(self) -> int:
+        return await self._send(self._calls.reset((await self.state()).revision))
+
+    async def state(self) -> calls.SessionState:
+        return await self._send(self._calls.state())
+
+    async def export(self) -> dict[str, Any]:
+        return await self._send(self._calls.export())
+
+    async def delete(self) -> None:
+        await self._send(self._calls.delete())

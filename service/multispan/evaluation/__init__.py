@@ -1,0 +1,1 @@
+"""Rescoring whole files, and measuring and tuning the result."""

@@ -1,0 +1,95 @@
+"""Counting errors against a reference, by word or by character."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from multispan import text
+from multispan.arrays import Ints
+from multispan.errors import InputError
+from multispan.jit import kernel
+from multispan.rescoring.utterance import Utterance
+
+Unit: TypeAlias = Literal["word", "character"]
+
+_UNPUNCTUATED = re.compile(r"[a-z' ]*")
+
+
+def tokens(sentence: str, unit: Unit) -> list[str]:
+    """Case and punctuation do not count. Text that has no punctuation is split as sclite would."""
+    lowered = text.lowered(sentence)
+    words = lowered.split() if _UNPUNCTUATED.fullmatch(lowered) else text.words(sentence)
+    return list("".join(words).casefold()) if unit == "character" else [w.casefold() for w in words]
+
+
+def references_of(utterances: Sequence[Utterance]) -> list[str]:
+    for utterance in utterances:
+        if utterance.reference is None:
+            message = f"{utterance.id!r} has no reference; give them with --references"
+            raise InputError(message, field="references")
+    return [utterance.reference or "" for utterance in utterances]
+
+
+def natural_unit(references: Iterable[str]) -> Unit:
+    """Characters, for scripts that are written without spaces."""
+    words = [word for sentence in references for word in text.words(sentence)]
+    return "character" if 2 * sum(map(text.is_unspaced, words)) > len(words) else "word"
+
+
+def count_errors(reference: Sequence[str], sentence: str, unit: Unit) -> int:
+    return Levenshtein.distance(reference, tokens(sentence, unit))
+
+
+def matched(said: Sequence[str], other: Sequence[str]) -> list[bool]:
+    """Whether each token of `said` is aligned to the same token in `other`."""
+    right = [False] * len(said)
+    for block in Levenshtein.editops(said, other).as_matching_blocks():
+        right[block.a : block.a + block.size] = [True] * block.size
+    return right
+
+
+def oracle_errors(reference: Sequence[str], utterance: Utterance, unit: Unit) -> int:
+    """The fewest errors of any hypothesis, or of any path through the lattice."""
+    lattice = utterance.lattice
+    if lattice is None:
+        return min(count_errors(reference, h.text, unit) for h in utterance.hypotheses)
+    number = {token: place for place, token in enumerate(reference)}
+    spelled = [[number.get(token, -1) for token in tokens(label, unit)] for label in lattice.labels]
+    return _fewest_edits(
+        lattice.source, lattice.target, lattice.label, lattice.nodes,
+        np.array([token for label in spelled for token in label], np.int64),
+        np.cumsum([0, *map(len, spelled)]), np.array([number[t] for t in reference], np.int64),
+    )  # fmt: skip
+
+
+@kernel
+def _fewest_edits(
+    source: Ints,
+    target: Ints,
+    label: Ints,
+    nodes: int,
+    spelled: Ints,
+    starts: Ints,
+    reference: Ints,
+) -> int:
+    width = len(reference) + 1
+    edits, row = np.full((nodes, width), 1 << 30, np.int32), np.empty(width, np.int32)
+    for place in range(width):
+        edits[0, place] = place
+    for link in range(len(source)):
+        for place in range(width):
+            row[place] = edits[source[link], place]
+        for token in spelled[starts[label[link]] : starts[label[link] + 1]]:
+            diagonal = row[0]
+            row[0] += 1
+            for place in range(1, width):
+                best = min(
+                    diagonal + (token != reference[place - 1]), min(row[place], row[place - 1]) + 1
+                )
+                diagonal, row[place] = row[place], best
+        for place in range(width):
+            edits[target[link], place] = min(edits[target[link], place], row[place])
+    return int(edits[nodes - 1, width - 1])

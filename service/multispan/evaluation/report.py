@@ -1,0 +1,150 @@
+"""Error rates of the first pass, each method and the oracle, with their significance."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from multispan import text
+from multispan.arrays import Floats
+from multispan.errors import InputError
+from multispan.evaluation import errors, statistics
+from multispan.methods import FIRST_PASS, NGRAM
+from multispan.model import Model
+from multispan.model.batch import outcomes
+from multispan.records import Word
+from multispan.rescoring.ranking import Options
+from multispan.rescoring.utterance import Utterance
+from multispan.vocabulary import FIRST_WORD
+
+ORACLE = "oracle"
+_FUNCTION_WORDS = 150
+
+
+@dataclass
+class Comparison:
+    difference: float
+    """In points of error rate. Below 0 is better."""
+    interval: tuple[float, float]
+    p_value: float
+
+
+@dataclass
+class SystemResult:
+    errors: int
+    error_rate: float
+    """In percent, as are the intervals."""
+    interval: tuple[float, float]
+    content_error_rate: float | None = None
+    """Of reference words outside the corpus's 150 commonest, the share missed."""
+    calibration_error: float | None = None
+    normalised_cross_entropy: float | None = None
+    against: dict[str, Comparison] = field(default_factory=dict)
+
+
+@dataclass
+class Evaluation:
+    unit: errors.Unit
+    utterances: int
+    documents: int
+    reference_length: int
+    systems: dict[str, SystemResult]
+    """`none`, which is the first pass, then each method, then `oracle`."""
+
+
+class Scoresheet:
+    """References, and the means to compare any system's output with them."""
+
+    def __init__(self, utterances: Sequence[Utterance], unit: errors.Unit | None) -> None:
+        sentences = errors.references_of(utterances)
+        self.unit = unit or errors.natural_unit(sentences)
+        self.references = [errors.tokens(sentence, self.unit) for sentence in sentences]
+        self.lengths = np.array([len(reference) for reference in self.references])
+        self.document = np.unique([str(u.doc) for u in utterances], return_inverse=True)[1]
+        if not self.lengths.any():
+            raise InputError("the references have no words", field="references")
+
+    def errors(self, sentences: Sequence[str]) -> Floats:
+        pairs = zip(self.references, sentences, strict=True)
+        return np.array([errors.count_errors(ref, sentence, self.unit) for ref, sentence in pairs])
+
+    def result(self, counts: Floats, baselines: Mapping[str, Floats]) -> SystemResult:
+        against = {
+            name: Comparison(*self._rate(counts - other), statistics.matched_pairs(counts - other))
+            for name, other in baselines.items()
+        }
+        return SystemResult(int(counts.sum()), *self._rate(counts), against=against)
+
+    def _rate(self, counts: Floats) -> tuple[float, tuple[float, float]]:
+        interval = statistics.bootstrap_interval(counts, self.lengths, self.document)
+        return float(100 * counts.sum() / self.lengths.sum()), interval
+
+    def right_words(self, number: int, words: Sequence[str]) -> list[bool]:
+        """Whether each of an utterance's words is right in all its parts."""
+        parts = [errors.tokens(word, self.unit) for word in words]
+        right = iter(errors.matched([t for part in parts for t in part], self.references[number]))
+        return [all([next(right) for _ in part]) for part in parts]  # noqa: C419
+
+    def content_error_rate(
+        self, sentences: Sequence[str], function_words: set[str]
+    ) -> float | None:
+        found = [
+            is_right
+            for reference, sentence in zip(self.references, sentences, strict=True)
+            for word, is_right in zip(
+                reference,
+                errors.matched(reference, errors.tokens(sentence, self.unit)),
+                strict=True,
+            )
+            if word not in function_words
+        ]
+        return 100 * found.count(False) / len(found) if found else None
+
+
+def evaluate_methods(
+    model: Model,
+    utterances: Sequence[Utterance],
+    methods: Sequence[str],
+    options: Options,
+    unit: errors.Unit | None = None,
+    forgetting: float | None = None,
+    phrases: Sequence[str] = (),
+    whole_recording: bool = False,
+) -> Evaluation:
+    sheet, vocabulary = Scoresheet(utterances, unit), model._vocabulary
+    commonest = range(FIRST_WORD, min(FIRST_WORD + _FUNCTION_WORDS, len(vocabulary)))
+    function_words = {text.folded(vocabulary.spelling(word)) for word in commonest}
+    systems, baselines = {}, dict[str, Floats]()
+    for method in sorted(
+        dict.fromkeys([FIRST_PASS, *methods]), key=lambda m: m not in (FIRST_PASS, NGRAM)
+    ):
+        is_first = method == FIRST_PASS
+        start = partial(
+            model.session, method=method, forgetting=forgetting, phrases=() if is_first else phrases
+        )
+        own = Options(
+            confidence=True, pruning=options.pruning, recombine=options.recombine and not is_first
+        )
+        found = {n: o.ranking for n, o in outcomes(start, utterances, own, None, whole_recording)}
+        rankings = [found[number] for number in range(len(utterances))]
+        sentences = [ranking.best.text for ranking in rankings]
+        counts = sheet.errors(sentences)
+        systems[method] = result = sheet.result(counts, baselines)
+        result.content_error_rate = sheet.content_error_rate(sentences, function_words)
+        _add_confidence(result, sheet, [ranking.words or [] for ranking in rankings])
+        if method in (FIRST_PASS, NGRAM):
+            baselines[method] = counts
+    pairs = zip(sheet.references, utterances, strict=True)
+    fewest = np.array([errors.oracle_errors(ref, u, sheet.unit) for ref, u in pairs])
+    systems[ORACLE] = sheet.result(fewest, {})
+    documents = int(sheet.document.max()) + 1
+    return Evaluation(sheet.unit, len(utterances), documents, int(sheet.lengths.sum()), systems)
+
+
+def _add_confidence(result: SystemResult, sheet: Scoresheet, words: list[list[Word]]) -> None:
+    confidence = np.array([word.confidence for sentence in words for word in sentence])
+    judged = (sheet.right_words(n, [w.word for w in sentence]) for n, sentence in enumerate(words))
+    right = np.array([is_right for sentence in judged for is_right in sentence], bool)
+    result.calibration_error = statistics.calibration_error(confidence, right)
+    result.normalised_cross_entropy = statistics.normalised_cross_entropy(confidence, right)

@@ -1,0 +1,1 @@
+"""Decoders' files, to and from the core records."""

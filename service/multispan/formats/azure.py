@@ -1,0 +1,54 @@
+"""Azure Speech's detailed results, real-time or batch. The score is the log of the confidence."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from multispan.formats.base import ReadOptions, Source
+from multispan.records import Hypothesis, Seconds
+from multispan.rescoring.utterance import Utterance
+
+_TICKS_A_SECOND = 1e7
+
+
+def recognises(head: str) -> bool:
+    return any(
+        f'"{key}"' in head.lower()
+        for key in ("nbest", "recognitionstatus", "combinedrecognizedphrases")
+    )
+
+
+def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
+    count = 0
+    for line, record in source.json_records():
+        with source.expecting(line, '{"NBest": [{"Lexical": ..., "Confidence": ...}]}'):
+            for phrase in map(_lowered, _lowered(record).get("recognizedphrases", [record])):
+                failed = phrase.get("recognitionstatus", "Success") not in ("Success", 0)
+                listed = phrase.get("nbest") or [] if failed else phrase["nbest"]
+                hypotheses = [_hypothesis(source, line, _lowered(entry)) for entry in listed]
+                start, end = _span(source, line, phrase) or (None, None)
+                count += 1
+                yield Utterance(
+                    f"{source.name}-{count}", hypotheses or [Hypothesis("")],
+                    doc=source.name, start=start, end=end, recording=source.name,
+                )  # fmt: skip
+
+
+def _lowered(record: Any) -> dict[str, Any]:
+    return {key.lower(): value for key, value in record.items()}
+
+
+def _span(source: Source, line: int, entry: dict[str, Any]) -> tuple[Seconds, Seconds] | None:
+    ticks = [entry.get(f"{key}inticks", entry.get(key)) for key in ("offset", "duration")]
+    if not all(isinstance(value, int | float) for value in ticks):
+        return None
+    start, length = (source.number(value, line, "time") / _TICKS_A_SECOND for value in ticks)
+    return start, start + length
+
+
+def _hypothesis(source: Source, line: int, entry: dict[str, Any]) -> Hypothesis:
+    spans = [_span(source, line, _lowered(word)) for word in entry.get("words") or ()]
+    return Hypothesis(
+        source.string(entry["lexical"], line),
+        source.log_confidence(entry["confidence"], line),
+        times=tuple(span for span in spans if span) or None,
+    )

@@ -1,0 +1,123 @@
+"""What every reader takes and gives."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from multispan.errors import FormatError, InputError
+from multispan.files import read_lines, uncompressed_name
+from multispan.records import Seconds
+from multispan.rescoring.nbest import LARGEST_SCORE
+
+LEAST_CONFIDENCE = 1e-4
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    encoding: str | None = None
+    symbols: Mapping[int, str] | None = None
+    acoustic_scale: float | None = None
+    frame_shift: Seconds = 0.01
+    manifest: Path | None = None
+    beam_size: int | None = None
+    max_links: int = 2_000_000
+    files_allowed: bool = True
+    """Whether a reader may look for companions, such as `words.txt`, beside its input."""
+
+    def __post_init__(self) -> None:
+        for name in ("acoustic_scale", "frame_shift", "beam_size"):
+            if (value := getattr(self, name)) is not None and not 0 < value < 1e9:
+                raise InputError(f"{name} must be a number above 0", field=name)
+
+
+@dataclass
+class Source:
+    """A file's lines, each with its number. Blank ones are kept."""
+
+    path: Path
+    lines: list[str] = field(repr=False)
+
+    @classmethod
+    def read(cls, path: Path, options: ReadOptions) -> "Source":
+        return cls(path, list(read_lines(path, options.encoding)))
+
+    @property
+    def name(self) -> str:
+        """The file's name as an id: no extension, and no spaces."""
+        name = uncompressed_name(self.path)
+        return "_".join((name.stem if name.suffix[1:].isalpha() else name.name).split())
+
+    def filled(self) -> Iterator[tuple[int, str]]:
+        return ((n, line.strip()) for n, line in enumerate(self.lines, 1) if line.strip())
+
+    def error(self, line: int | None, cause: str) -> FormatError:
+        return FormatError(self.path, line, cause)
+
+    def number(self, value: object, line: int, what: str = "score") -> float:
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)  # type: ignore[arg-type]
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if not abs(number) < LARGEST_SCORE / 1e12:
+            raise self.error(line, f"the {what} must be a finite number, not {str(value)[:40]!r}")
+        return number
+
+    def log_confidence(self, value: object, line: int) -> float:
+        confidence = self.number(value, line, "confidence")
+        if not 0 <= confidence <= 1.001:
+            raise self.error(line, f"a confidence must be from 0 to 1, not {confidence}")
+        return math.log(min(max(confidence, LEAST_CONFIDENCE), 1))
+
+    def string(self, value: object, line: int, what: str = "text") -> str:
+        if not isinstance(value, str):
+            raise self.error(line, f"the {what} must be a string, not {str(value)[:40]!r}")
+        if not value.isascii() and value != value.encode(errors="replace").decode():
+            raise self.error(line, f"the {what} has half of a surrogate pair")
+        return value
+
+    def json_values(self) -> Iterator[tuple[int, Any]]:
+        """Each JSON value and its first line, whether one a line or spread over many."""
+        text, decoder = "\n".join(self.lines), json.JSONDecoder()
+        at, line = 0, 1
+        while True:
+            start = json.decoder.WHITESPACE.match(text, at).end()  # type: ignore[attr-defined]
+            if start == len(text):
+                return
+            line += text.count("\n", at, start)
+            try:
+                value, at = decoder.raw_decode(text, start)
+            except json.JSONDecodeError as error:
+                raise self.error(error.lineno, f"this is not valid JSON: {error.msg}") from None
+            except (RecursionError, ValueError):
+                raise self.error(line, "this JSON is too deep, or has too long a number") from None
+            yield line, value
+            line += text.count("\n", start, at)
+
+    def json_records(self) -> Iterator[tuple[int, Any]]:
+        """As `json_values`, with a top-level array taken as its items."""
+        for line, value in self.json_values():
+            yield from ((line, item) for item in (value if isinstance(value, list) else [value]))
+
+    @contextmanager
+    def expecting(self, line: int, shape: str) -> Iterator[None]:
+        """Turn a missing or mistyped JSON field into a located error."""
+        try:
+            yield
+        except KeyError as missing:
+            raise self.error(line, f"{missing} is missing; expected {shape}") from None
+        except (AttributeError, IndexError, TypeError):
+            raise self.error(line, f"expected {shape}") from None
+
+    def table(self) -> dict[str, tuple[int, str]]:
+        """Kaldi's `key rest` lines, as each key's line number and rest."""
+        rows: dict[str, tuple[int, str]] = {}
+        for number, line in self.filled():
+            key, *rest = line.split(maxsplit=1)
+            if key in rows:
+                raise self.error(number, f"{key!r} was already on line {rows[key][0]}")
+            rows[key] = number, "".join(rest)
+        return rows

@@ -1,0 +1,84 @@
+"""From paths to utterances that are grouped into documents and have their references."""
+
+import logging
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypeAlias
+
+from multispan.errors import InputError, MultispanWarning
+from multispan.formats.base import ReadOptions
+from multispan.formats.grouping import group
+from multispan.formats.reading import read_path
+from multispan.formats.references import attach_references
+from multispan.formats.symbols import read_symbols
+from multispan.ngram.kenlm_engine import Kenlm
+from multispan.rescoring.old_model import with_old_model
+from multispan.rescoring.utterance import Utterance
+
+AnyPath: TypeAlias = str | os.PathLike[str]
+
+_log = logging.getLogger("multispan")
+
+
+def as_paths(paths: AnyPath | Iterable[AnyPath]) -> list[Path]:
+    return [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+
+
+def read_utterances(
+    paths: AnyPath | Iterable[AnyPath],
+    *,
+    format: str | None = None,
+    references: AnyPath | None = None,
+    doc_pattern: str | None = None,
+    segments: AnyPath | None = None,
+    encoding: str | None = None,
+    words: AnyPath | None = None,
+    acoustic_scale: float | None = None,
+    frame_shift: float = ReadOptions.frame_shift,
+    old_lm: AnyPath | None = None,
+    manifest: AnyPath | None = None,
+    beam_size: int | None = None,
+    keep_going: bool = False,
+) -> list[Utterance]:
+    """Read N-best lists or lattices, in input order. The options are the CLI's.
+
+    With `keep_going`, a lattice that cannot be read becomes an utterance with an `error`.
+    """
+    symbols = read_symbols(Path(words), encoding) if words else None
+    options = ReadOptions(
+        encoding,
+        symbols,
+        acoustic_scale,
+        frame_shift,
+        Path(manifest) if manifest else None,
+        beam_size,
+    )
+    found = [item for path in as_paths(paths) for item in read_path(path, format, options)]
+    utterances = [item for item in found if isinstance(item, Utterance)]
+    if passed_over := [str(item) for item in found if isinstance(item, Path)]:
+        message = f"{len(passed_over)} file(s) are no decoder's output and were passed over"
+        warnings.warn(f"{message}: {', '.join(passed_over[:3])}", MultispanWarning, stacklevel=2)
+    if not utterances:
+        raise InputError(f"there are no utterances in {', '.join(map(str, as_paths(paths)))}")
+    if old_lm:
+        _subtract(utterances, Kenlm.from_any(Path(old_lm), encoding), options)
+    for utterance in utterances:
+        if utterance.error and not keep_going:
+            raise utterance.error
+    readable = [utterance for utterance in utterances if not utterance.error]
+    if how := group(readable, doc_pattern, Path(segments) if segments else None, options):
+        _log.info("%s", how)
+    if references:
+        attach_references(utterances, Path(references), options)
+    return utterances
+
+
+def _subtract(utterances: list[Utterance], old: Kenlm, options: ReadOptions) -> None:
+    for utterance in utterances:
+        if utterance.lattice and utterance.lattice.kind == "graph":
+            try:
+                utterance.lattice = with_old_model(utterance.lattice, old, options.max_links)
+            except InputError as error:
+                utterance.lattice, utterance.error = None, InputError(f"{utterance.id}: {error}")

@@ -1,0 +1,143 @@
+"""Kaldi's text archives of `Lattice` and `CompactLattice`, with words or with ids."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from multispan.arrays import Floats, Ints
+from multispan.errors import FormatError, LimitError
+from multispan.formats.base import ReadOptions, Source
+from multispan.formats.labels import Labels
+from multispan.formats.symbols import is_count, symbols_for, word_of
+from multispan.rescoring.lattice import Lattice, checked
+from multispan.rescoring.utterance import Utterance
+
+_ARC = re.compile(r"[0-9]+\s+[0-9]+\s+\S+(\s+\S+){0,2}|[0-9]+(\s+\S+,\S+)?")
+_WEIGHT = re.compile(r"[-+.\w]+,[-+.\w]+(,[0-9_]*)?")
+
+Row = tuple[int, list[str]]
+_FINAL = -1
+
+
+def recognises(head: str) -> bool:
+    lines = [line.strip() for line in head.split("\n") if line.strip()]
+    if len(lines) > 1 and _ARC.fullmatch(lines[1]) and len(lines[0].split()) <= 2:
+        return True
+    return bool(lines and _ARC.fullmatch(lines[0]) and _WEIGHT.fullmatch(lines[0].split()[-1]))
+
+
+def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
+    entries = list(_entries(source))
+    arcs = [(n, f) for _, _, rows in entries for n, f in rows if len(_bare(f)) > 2]
+    has_ids = all(is_count(_bare(fields)[-1]) for _, fields in arcs)
+    needed = next((n for n, fields in arcs if _bare(fields)[-1] != "0"), None)
+    symbols = (symbols_for(source, needed, options) if needed else {}) if has_ids else None
+    for key, line, rows in entries:
+        utterance = Utterance(key)
+        try:
+            if len(rows) > options.max_links:
+                raise LimitError(f"{source.path}: {key} has more than {options.max_links} links")
+            utterance.lattice = _lattice(source, line, rows, symbols, options)
+        except (FormatError, LimitError) as error:
+            utterance.error = error
+        yield utterance
+
+
+def _entries(source: Source) -> Iterator[tuple[str, int, list[Row]]]:
+    """A key follows a blank line, or is anything that cannot be an arc or a final state."""
+    key: str | None = None
+    rows: list[Row] = []
+    key_line, after_blank = 1, True
+    for number, line in enumerate(source.lines, 1):
+        fields = line.split()
+        if not fields:
+            after_blank = True
+            continue
+        is_number = is_count(fields[0])
+        if len(fields) <= 2 and (not is_number or (after_blank and _is_key(source, number))):
+            if key is not None or rows:
+                yield key or source.name, key_line, rows
+            key, key_line, rows = " ".join(fields), number, []
+        else:
+            rows.append((number, fields))
+        after_blank = False
+    if key is not None or rows:
+        yield key or source.name, key_line, rows
+
+
+def _is_key(source: Source, number: int) -> bool:
+    """Whether a number after a blank line is a key: it is, if an arc from state 0 comes next."""
+    following = next(
+        (line.split() for line in source.lines[number : number + 3] if line.strip()), []
+    )
+    return len(source.lines[number - 1].split()) == 1 and following[:1] == ["0"]
+
+
+def _bare(fields: list[str]) -> list[str]:
+    """A line's fields, less its weight."""
+    has_weight = len(fields) == 2 or (len(fields) > 3 and "," in fields[-1] and len(fields[-1]) > 1)
+    return fields[:-1] if has_weight else fields
+
+
+def _weight(source: Source, line: int, weight: str) -> tuple[float, float, int]:
+    """Graph cost, acoustic cost and number of frames."""
+    parts = weight.split(",")
+    if len(parts) not in (2, 3):
+        raise source.error(line, f"expected a weight like 1.5,-2.5,3_4, found {weight[:40]!r}")
+    if "Infinity" in parts[:2] or "inf" in parts[:2]:
+        return 0.0, math.inf, 0
+    frames = parts[2].count("_") + 1 if len(parts) == 3 and parts[2] else 0
+    return source.number(parts[0], line, "cost"), source.number(parts[1], line, "cost"), frames
+
+
+def _lattice(
+    source: Source,
+    key_line: int,
+    rows: list[Row],
+    symbols: Mapping[int, str] | None,
+    options: ReadOptions,
+) -> Lattice:
+    labels, states, links = Labels(), {_FINAL: 0}, []
+    for line, fields in rows or [(key_line, ["0"])]:
+        bare = _bare(fields)
+        if len(bare) not in (1, 3, 4) or not all(map(is_count, bare[: max(len(bare) - 1, 1)])):
+            raise source.error(
+                line, f"expected an arc or a final state, found {' '.join(fields)[:60]!r}"
+            )
+        graph, acoustic, frames = _weight(source, line, fields[-1] if bare != fields else "0,0")
+        word = bare[-1] if len(bare) > 1 else ""
+        if word and symbols is not None:
+            word = word_of(symbols, word, source, line)
+        tail = states.setdefault(int(bare[0]), len(states))
+        head = states.setdefault(int(bare[1]), len(states)) if len(bare) > 1 else 0
+        frames += len(bare) == 4 and bare[2] != "0"
+        links.append((line, tail, head, labels.number(word), graph, acoustic, frames))
+    lines, tails, heads, label, graphs, acoustics, lengths = map(np.array, zip(*links, strict=True))
+    if 0 not in heads:
+        raise source.error(int(lines[-1]), "the lattice has no final state; is the file cut off?")
+    score = -acoustics * (options.acoustic_scale or 1) - graphs
+    draft = Lattice(
+        len(states), tails, heads, label, labels.words(), score, -graphs, None, kind="graph"
+    )
+    if lengths.any():
+        draft = replace(draft, times=_frames(draft, lengths) * options.frame_shift)
+    return checked(draft, 1, 0, source.path, lines)
+
+
+def _frames(draft: Lattice, lengths: Ints) -> Floats:
+    """Each state's frame. Every path to a state has the same length, so any one tells it."""
+    leaving: list[list[tuple[int, int]]] = [[] for _ in range(draft.nodes)]
+    for tail, head, length in zip(
+        draft.source.tolist(), draft.target.tolist(), lengths.tolist(), strict=True
+    ):
+        leaving[tail].append((head, length))
+    frames, pending = {1: 0}, [1]
+    for state in pending:
+        for head, length in leaving[state]:
+            if head not in frames:
+                frames[head] = frames[state] + length
+                pending.append(head)
+    return np.array([frames.get(state, 0) for state in range(draft.nodes)], float)

@@ -1,0 +1,103 @@
+"""The lines of an SLF lattice, as a header and columns of node and link fields."""
+
+import re
+from dataclasses import dataclass, field
+
+from multispan.errors import LimitError
+from multispan.formats.base import Source
+
+_SHORT = {
+    "VERSION": "V", "UTTERANCE": "U", "NODES": "N", "LINKS": "L", "time": "t", "WORD": "W",
+    "START": "S", "END": "E", "acoustic": "a", "language": "l",
+}  # fmt: skip
+_FIELD = re.compile(
+    r"""\s*([^\s=]+)=("(?:[^"\\]|\\.)*"(?=\s|$)|'(?:[^'\\=]|\\.)*'(?=\s|$)|(?:[^\s\\]|\\.?)*)"""
+)
+_COMMENT = re.compile(r"\s*#")
+_ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)", re.DOTALL)
+_USED = set("ISEWLtalr")
+
+
+@dataclass
+class Rows:
+    """The nodes, or the links. A field that a row lacks is None."""
+
+    lines: list[int] = field(default_factory=list)
+    columns: dict[str, list[str | None]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def column(self, name: str, default: str) -> list[str]:
+        given = self.columns.get(name, [None] * len(self))
+        return [default if value is None else value for value in given]
+
+
+@dataclass
+class Parsed:
+    source: Source
+    header: dict[str, tuple[int, str]]
+    nodes: Rows
+    links: Rows
+    last_line: int
+
+    def setting(self, name: str, default: float) -> float:
+        line, value = self.header.get(name, (1, default))
+        return self.source.number(value, line, name)
+
+
+def parse(source: Source, first: int, stop: int, max_links: int) -> Parsed:
+    header: dict[str, tuple[int, str]] = {}
+    numbers: dict[str, list[int]] = {"I=": [], "J=": []}
+    last_line = first + 1
+    for number, line in enumerate(source.lines[first:stop], first + 1):
+        if line[:2] in numbers:
+            numbers[line[:2]].append(last_line := number)
+        elif fields := _fields(source, number, line.strip()):
+            last_line = number
+            if "J" in fields or "I" in fields:
+                numbers["J=" if "J" in fields else "I="].append(number)
+            else:
+                header |= {name: (number, value) for name, value in fields.items()}
+    if len(numbers["J="]) > max_links or len(numbers["I="]) > 2 * max_links:
+        raise LimitError(f"{source.path}: the lattice is past the limit of {max_links} links")
+    return Parsed(source, header, *(_rows(source, lines) for lines in numbers.values()), last_line)
+
+
+def _rows(source: Source, numbers: list[int]) -> Rows:
+    """Lines that all have the same plain fields, as a program writes them, are split at once."""
+    if not numbers:
+        return Rows()
+    text = "\n".join([source.lines[number - 1] for number in numbers])
+    tokens, width = text.replace("=", "= ").split(), 2 * source.lines[numbers[0] - 1].count("=")
+    is_plain = not any(mark in text for mark in ("\\", '="', "='", "#", "= ", "=\t"))
+    if is_plain and len(tokens) == width * len(numbers) == 2 * text.count("="):
+        names = [set(tokens[place::width]) for place in range(0, width, 2)]
+        if all(len(same) == 1 and min(same).endswith("=") for same in names):
+            short = (_SHORT.get(min(same)[:-1], min(same)[:-1]) for same in names)
+            return Rows(numbers, {n: [*tokens[2 * i + 1 :: width]] for i, n in enumerate(short)})
+    rows = [_fields(source, number, source.lines[number - 1].strip()) for number in numbers]
+    present = {name for row in rows for name in row if name in _USED}
+    return Rows(numbers, {name: [row.get(name) for row in rows] for name in present})
+
+
+def _fields(source: Source, number: int, line: str) -> dict[str, str]:
+    fields, at = {}, 0
+    while at < len(line) and not _COMMENT.match(line, at):
+        pair = _FIELD.match(line, at)
+        if not pair:
+            raise source.error(number, f"expected name=value, found {line[at:].strip()[:40]!r}")
+        fields[_SHORT.get(pair[1], pair[1])], at = _unquoted(source, number, pair[2]), pair.end()
+    return fields
+
+
+def _unquoted(source: Source, number: int, value: str) -> str:
+    if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'":
+        value = value[1:-1]
+    if "\\" not in value:
+        return value
+    raw = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], value.encode())
+    try:
+        return raw.decode()
+    except UnicodeError:
+        raise source.error(number, f"the octal escapes of {value[:40]!r} are not UTF-8") from None

@@ -1,0 +1,77 @@
+"""SRILM's N-best files, one an utterance, in all three of its forms."""
+
+import re
+from collections.abc import Iterator
+
+from multispan.arrays import LN_10
+from multispan.formats.base import ReadOptions, Source
+from multispan.formats.labels import is_word
+from multispan.formats.symbols import is_count
+from multispan.records import Hypothesis
+from multispan.rescoring.utterance import Utterance
+
+BYTELOG = 1024 / 10000.5
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_PLAIN = re.compile(rf"\s*{_NUMBER}\s+{_NUMBER}\s+[0-9]+(\s|$)")
+_SCORED = re.compile(r"\(\s*([^\s()]+)\s*\)(.*)")
+_TIMED = re.compile(r"\s*(\S+)\s+\(\s*st:\s*(\S+)\s+et:\s*(\S+)\s+g:\s*(\S+)\s+a:\s*([^\s)]+)\s*\)")
+
+
+def recognises(head: str) -> bool:
+    return head.lstrip().startswith("NBestList") or _PLAIN.match(head) is not None
+
+
+def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
+    lines = list(source.filled())
+    version = lines.pop(0)[1] if lines and lines[0][1].startswith("NBestList") else None
+    forms = {None: _plain, "NBestList1.0": _scored, "NBestList2.0": _timed}
+    if version not in forms:
+        raise source.error(1, f"{version} is not NBestList1.0 or NBestList2.0")
+    if not lines:
+        raise source.error(1, "the list of hypotheses is empty")
+    hypotheses = [forms[version](source, number, line) for number, line in lines]
+    if options.acoustic_scale:
+        for each in hypotheses:
+            each.score = (each.score - each.language) * options.acoustic_scale + each.language
+    yield Utterance(source.name, hypotheses)
+
+
+def _plain(source: Source, number: int, line: str) -> Hypothesis:
+    fields = line.split()
+    if len(fields) < 3 or not is_count(fields[2]):
+        raise source.error(
+            number, "expected an acoustic score, a language score, a count and words"
+        )
+    acoustic, language = (LN_10 * source.number(field, number) for field in fields[:2])
+    return Hypothesis(" ".join(filter(is_word, fields[3:])), acoustic + language, language)
+
+
+def _total(source: Source, number: int, line: str) -> tuple[float, str]:
+    found = _SCORED.fullmatch(line)
+    if not found:
+        raise source.error(number, "expected a score in parentheses, and then words")
+    return BYTELOG * source.number(found[1], number), found[2]
+
+
+def _scored(source: Source, number: int, line: str) -> Hypothesis:
+    score, rest = _total(source, number, line)
+    return Hypothesis(" ".join(filter(is_word, rest.split())), score)
+
+
+def _timed(source: Source, number: int, line: str) -> Hypothesis:
+    """Phones and states lie within their word's time span, and are passed over."""
+    score, rest = _total(source, number, line)
+    words, times, language, at, last = [], [], 0.0, 0, (0.0, -1.0)
+    while at < len(rest):
+        token = _TIMED.match(rest, at)
+        if not token:
+            raise source.error(number, f"expected `word ( st: et: g: a: )` at {rest[at:][:30]!r}")
+        start, end, grammar, _ = (source.number(f, number, "field") for f in token.groups()[1:])
+        at = token.end()
+        if start < last[1] and end <= last[1]:
+            continue
+        last, language = (start, end), language + BYTELOG * grammar
+        if is_word(token[1]):
+            words.append(token[1])
+            times.append(last)
+    return Hypothesis(" ".join(words), score, language, tuple(times))

@@ -1,0 +1,77 @@
+"""The optimisers that methods fit their few parameters with."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from multispan.arrays import Flags, Floats
+from multispan.methods.base import Part, PseudodocumentMethod
+
+if TYPE_CHECKING:
+    from multispan.methods.material import Material
+
+
+def search(
+    loss: Callable[[dict[str, float]], float], start: Mapping[str, float], evaluations: int = 60
+) -> dict[str, float]:
+    """Minimise over positive parameters by Nelder-Mead, within a factor of 50 of the start."""
+    from scipy.optimize import minimize
+
+    def named(steps: Floats) -> dict[str, float]:
+        factors = np.exp(np.clip(steps, -3.9, 3.9)).tolist()
+        return {name: start[name] * factor for name, factor in zip(start, factors, strict=True)}
+
+    simplex = np.vstack([np.zeros(len(start)), -0.6 * np.eye(len(start))])
+    options = {"initial_simplex": simplex, "maxfev": evaluations, "xatol": 0.05, "fatol": 2e-5}
+    found = minimize(lambda x: loss(named(x)), simplex[0], method="Nelder-Mead", options=options)
+    return named(found.x)
+
+
+def fit_part(
+    method: type[PseudodocumentMethod],
+    part: Callable[[dict[str, float]], Part],
+    start: dict[str, float],
+    material: "Material",
+) -> Part:
+    """The `part` whose values best predict held-out text. They may not change the increments."""
+    trials = material.trials.first(20_000)
+    if not trials.suffice:
+        return part(start)
+    unfitted = method(part(start), material.common, None)
+    documents, which, inside = unfitted.along(trials, unfitted.forgetting)
+    words, ngram, logs = trials.word[inside], trials.ngram[inside], np.zeros_like(trials.ngram)
+
+    def loss(values: dict[str, float]) -> float:
+        fitted = method(part(values), material.common, None)
+        logs[inside] = fitted.log_ratios(documents, which, words, ngram)
+        return trials.loss(logs)
+
+    return part(search(loss, start, 15 * len(start)))
+
+
+def logistic(features: Floats, offsets: Floats, labels: Flags, prior: Floats) -> Floats:
+    """Logistic regression by Newton's method, drawn gently toward `prior`."""
+
+    def loss(weights: Floats) -> float:
+        margins = np.where(labels, -1, 1) * (offsets + features @ weights)
+        return float(np.logaddexp(0, margins).sum() + 0.5 * np.sum((weights - prior) ** 2))
+
+    weights: Floats = prior.astype(np.float64)
+    current = loss(weights)
+    for _ in range(25):
+        predicted = 0.5 + 0.5 * np.tanh(0.5 * (offsets + features @ weights))
+        slope = features.T @ (predicted - labels) + weights - prior
+        curvature = (features.T * (predicted * (1 - predicted))) @ features + np.eye(len(prior))
+        step = np.linalg.solve(curvature, slope)
+        while (improved := loss(weights - step)) > current and np.abs(step).max() > 1e-6:
+            step /= 2
+        weights, gain, current = weights - step, current - improved, improved
+        if gain < 1e-3:
+            break
+    return weights
+
+
+def rate_of(span: float) -> float:
+    """The λ whose memory is about `span` words long."""
+    return float(np.exp(-1 / span))

@@ -1,0 +1,106 @@
+"""Held-out text as a guessing game, by which every method's parameters are fitted.
+
+At each position the word that really came next is mixed with rivals drawn from an n-gram that
+never saw this text, and from the words already used. The best way to pick out the real word uses
+the true ratio r, so fitting the game by likelihood calibrates r with no sum over the vocabulary,
+and leaves Z near 1 (noise-contrastive estimation; Gutmann and Hyvärinen, 2010).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from multispan.arrays import Flags, Floats, Ints
+from multispan.methods.base import Method
+from multispan.ngram.index import NgramIndex
+from multispan.ngram.sampling import draw_words
+from multispan.paths import Paths
+from multispan.vocabulary import END
+
+_FROM_NGRAM, _FROM_DOCUMENT = 7, 4
+_FEWEST_POSITIONS = 1000
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A chain of real words, nodes 1 to `length`, and then each position's rivals."""
+
+    parent: Ints
+    word: Ints
+    ngram: Floats
+    odds: Floats
+    """The log odds that a node's word is the real one, were r 1."""
+    length: int
+
+    def paths(self) -> Paths:
+        paths = Paths(self.parent, self.word)
+        paths.ngram = self.ngram
+        return paths
+
+
+class Trials:
+    def __init__(self, passages: Sequence[Passage]) -> None:
+        self.passages = passages
+        self.word = self._joined(lambda p: p.word)
+        self.ngram = self._joined(lambda p: p.ngram)
+        self.odds = self._joined(lambda p: p.odds)
+        self.is_real: Flags = self._joined(lambda p: np.arange(len(p.word)) <= p.length)
+        self.positions = sum(passage.length for passage in passages)
+        self.suffice = self.positions >= _FEWEST_POSITIONS
+        """Whether there is enough text to fit on. If not, methods keep their starting values."""
+
+    @classmethod
+    def draw(cls, texts: Sequence[Ints], index: NgramIndex, seed: int) -> "Trials":
+        if not texts:
+            return cls([])
+        generator = np.random.default_rng(seed)
+        running = Paths.chain(np.concatenate(texts))
+        index.extend(running, 1, len(running))
+        uniform = generator.random((len(running) - 1, _FROM_NGRAM))
+        drawn = draw_words(index, running.history[:-1], uniform)
+        rivals = np.split(drawn, np.cumsum([len(text) for text in texts])[:-1])
+        return cls([_passage(t, r, index, generator) for t, r in zip(texts, rivals, strict=True)])
+
+    def _joined(self, values: Callable[[Passage], Floats]) -> Floats:
+        parts = [values(passage)[1:] for passage in self.passages]
+        return np.concatenate(parts) if parts else np.zeros(0, np.int64)
+
+    def first(self, positions: int) -> "Trials":
+        """Fewer passages, for a method with few parameters or a high cost."""
+        lengths = np.cumsum([passage.length for passage in self.passages])
+        return Trials(self.passages[: np.searchsorted(lengths, positions) + 1])
+
+    def loss_of(self, method: Method) -> float:
+        ratios = []
+        for passage in self.passages:
+            paths = passage.paths()
+            method.extend(method.start(method.forgetting), paths, 1, len(paths))
+            ratios.append(paths.ratio[1:])
+        return self.loss(np.concatenate(ratios))
+
+    def loss(self, log_ratios: Floats) -> float:
+        """The game's negative log likelihood for each position."""
+        margins = np.where(self.is_real, -1, 1) * (self.odds + log_ratios)
+        softplus = np.maximum(margins, 0) + np.log1p(np.exp(-np.abs(margins)))
+        return float(softplus.sum(dtype=np.float64)) / self.positions
+
+
+def _passage(words: Ints, drawn: Ints, index: NgramIndex, rng: np.random.Generator) -> Passage:
+    length = len(words)
+    distinct, first_use = np.unique(words, return_index=True)
+    arrivals = np.sort(first_use[distinct != END])
+    used = np.searchsorted(arrivals, np.arange(length))
+    picks = (rng.random((length - 1, _FROM_DOCUMENT)) * used[1:, None]).astype(int)
+    sources = [np.arange(length).repeat(_FROM_NGRAM), np.arange(1, length).repeat(_FROM_DOCUMENT)]
+    parent = np.concatenate([np.arange(-1, length), *sources], dtype=np.int32)
+    word = np.concatenate([Paths.chain(words).word, drawn.ravel(), words[arrivals[picks]].ravel()])
+    paths = Paths(parent, word)
+    index.extend(paths, 1, len(paths))
+    paths.ngram[0] = 0
+    place = np.minimum(np.searchsorted(distinct, word), len(distinct) - 1)
+    was_used = (distinct[place] == word) & (first_use[place] < parent) & (word != END)
+    probability = np.exp(paths.ngram.astype(np.float64))
+    expected = _FROM_NGRAM * probability + was_used * _FROM_DOCUMENT / np.maximum(used[parent], 1)
+    odds = np.log(probability / expected).astype(np.float32)
+    return Passage(parent, word, paths.ngram, odds, length)

@@ -1,0 +1,1 @@
+"""Ranking N-best lists and lattices, with word confidence."""

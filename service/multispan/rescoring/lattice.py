@@ -1,0 +1,142 @@
+"""A word lattice, and the checks that make one from whatever a file holds."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from multispan.arrays import Flags, Floats, Ints
+from multispan.errors import FormatError
+from multispan.jit import kernel
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Nodes are numbered in topological order from the start, 0, to the end, the last.
+
+    Links are sorted by target, and every one lies on a path from the start to the end.
+    """
+
+    nodes: int
+    source: Ints
+    target: Ints
+    label: Ints
+    labels: list[str]
+    """Label 0 is no word: a filler, a sentence mark or an epsilon."""
+    score: Floats
+    """Each link's whole first-pass score, by the lattice's own scales."""
+    language: Floats
+    """The part of `score` that came from the first pass's language model."""
+    times: Floats | None
+    """Each node's time in seconds. A link's word lasts from its source to its target."""
+    language_scale: float = 1.0
+    """Scores are divided by this, so that weights count in units of a language model's score."""
+    kind: Literal["lattice", "graph"] = "lattice"
+    gain: Floats | None = None
+    """What rescoring has added to each link's score."""
+
+    @property
+    def total(self) -> Floats:
+        return self.score if self.gain is None else self.score + self.gain
+
+    def with_links(self, links: Ints) -> "Lattice":
+        names = ["source", "target", "label", "score", "language"]
+        names += [] if self.gain is None else ["gain"]
+        return replace(self, **{name: getattr(self, name)[links] for name in names})
+
+    def within(self, beam: float) -> "Lattice":
+        """Only the links of paths that score within `beam` of the best."""
+        total = self.total
+        forward, backward = best_scores(self.source, self.target, total, self.nodes)
+        through = forward[self.source] + total + backward[self.target]
+        margin = beam + 1e-12 * np.abs(total).sum()  # The best path must survive rounding.
+        return trimmed(self.with_links(through >= backward[0] - margin), 0, self.nodes - 1)
+
+
+def checked(draft: Lattice, start: int, end: int, origin: object, lines: Ints) -> Lattice:
+    """Order and trim a lattice whose nodes and links come in any order. `lines` locates each link."""
+    by_source = np.argsort(draft.source, kind="stable")
+    rank = _topological_rank(draft.source[by_source], draft.target[by_source], draft.nodes)
+    if (rank < 0).any():
+        line = int(lines[_link_on_cycle(draft, rank < 0)])
+        raise FormatError(origin, line, "this link is part of a cycle, which a lattice cannot have")
+    times = None if draft.times is None else draft.times[np.argsort(rank)]
+    draft = replace(draft, source=rank[draft.source], target=rank[draft.target], times=times)
+    usable = np.flatnonzero(np.isfinite(draft.score))
+    draft = draft.with_links(usable[np.argsort(draft.target[usable], kind="stable")])
+    lattice = trimmed(draft, int(rank[start]), int(rank[end]))
+    if lattice.nodes == 0:
+        line = int(lines.max()) if len(lines) else 1
+        raise FormatError(origin, line, "no path leads from the lattice's start to its end")
+    return lattice
+
+
+def trimmed(lattice: Lattice, start: int, end: int) -> Lattice:
+    """Drop dead ends and unreachable nodes from a lattice that is already in order."""
+    alive = _on_some_path(lattice.source, lattice.target, lattice.nodes, start, end)
+    kept = lattice.with_links(alive[lattice.source] & alive[lattice.target])
+    number = np.cumsum(alive) - 1
+    return replace(
+        kept,
+        nodes=int(alive.sum()),
+        source=number[kept.source],
+        target=number[kept.target],
+        times=None if kept.times is None else kept.times[alive],
+    )
+
+
+def _link_on_cycle(draft: Lattice, stuck: Flags) -> int:
+    links = np.flatnonzero(stuck[draft.source] & stuck[draft.target])
+    link_into = dict(zip(draft.target[links].tolist(), links.tolist(), strict=True))
+    node, visited = int(draft.target[links[0]]), set()
+    while node not in visited:
+        visited.add(node)
+        node = int(draft.source[link_into[node]])
+    return int(link_into[node])
+
+
+@kernel
+def _topological_rank(source: Ints, target: Ints, nodes: int) -> Ints:
+    """Kahn's algorithm on links sorted by source. Nodes on or after a cycle get -1."""
+    waiting, first = np.zeros(nodes, np.int64), np.zeros(nodes + 1, np.int64)
+    for link in range(len(source)):
+        waiting[target[link]] += 1
+        first[source[link] + 1] += 1
+    rank, queue = np.full(nodes, -1, np.int64), np.empty(nodes, np.int64)
+    queued = done = 0
+    for node in range(nodes):
+        first[node + 1] += first[node]
+        if waiting[node] == 0:
+            queue[queued], queued = node, queued + 1
+    while done < queued:
+        node = queue[done]
+        rank[node], done = done, done + 1
+        for link in range(first[node], first[node + 1]):
+            waiting[target[link]] -= 1
+            if waiting[target[link]] == 0:
+                queue[queued], queued = target[link], queued + 1
+    return rank
+
+
+@kernel
+def _on_some_path(source: Ints, target: Ints, nodes: int, start: int, end: int) -> Flags:
+    reached, alive = np.zeros(nodes, np.bool_), np.zeros(nodes, np.bool_)
+    reached[start] = True
+    for link in range(len(source)):
+        reached[target[link]] |= reached[source[link]]
+    alive[end] = reached[end]
+    for link in range(len(source) - 1, -1, -1):
+        alive[source[link]] |= alive[target[link]] and reached[source[link]]
+    return alive
+
+
+@kernel
+def best_scores(source: Ints, target: Ints, score: Floats, nodes: int) -> tuple[Floats, Floats]:
+    """The best score from the start to each node, and from each node to the end."""
+    forward, backward = np.full(nodes, -np.inf), np.full(nodes, -np.inf)
+    forward[0] = backward[nodes - 1] = 0
+    for link in range(len(source)):
+        forward[target[link]] = max(forward[target[link]], forward[source[link]] + score[link])
+    for link in range(len(source) - 1, -1, -1):
+        backward[source[link]] = max(backward[source[link]], backward[target[link]] + score[link])
+    return forward, backward

@@ -1,0 +1,1 @@
+"""Long-range context: the LSA space, the pseudodocument, the word cache, clusters and topics."""

@@ -1,0 +1,169 @@
+"""Word vectors refitted by likelihood, starting from the LSA space.
+
+The SVD minimises a squared error, which is not what a language model is judged by. Here each word
+gets an increment, which it adds to the pseudodocument, and a probe, whose product with the
+pseudodocument is the word's log ratio. The first half of the pseudodocument forgets slowly and
+the second quickly. Each half begins with its count of remembered words, which scales it.
+
+Both are learned by noise-contrastive estimation (Gutmann and Hyvärinen, 2010). The noise is a
+word that followed the same one or two words elsewhere in the corpus, so the vectors learn what
+the n-gram does not know. A table of offsets by count stands in for the cache, for the same reason.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from multispan.arrays import Floats, Ints
+from multispan.jit import inlined, kernel, single
+from multispan.ngram.grouping import grouped
+from multispan.semantic.space import Space
+from multispan.vocabulary import END, FIRST_WORD, START, UNKNOWN
+
+FAST_POWER = 25.0
+"""The quick half forgets at λ to this power."""
+SLOW_PRIOR, FAST_PRIOR = 25.0, 5.0
+"""Each half is divided by its word count plus this, so a short context says little."""
+TRAINING_RATE = 0.997
+
+_EPOCHS, _NOISE_WORDS = 2, 3
+_COMMON_HISTORY = 100
+"""A history seen less often gives way to a shorter one, as the source of noise."""
+_COMMON_WORD = 1e-4
+"""Words more probable than this are tried less often, as both the real word and noise."""
+_PROBE_STEP, _INCREMENT_STEP = 1.6, 2.5
+_SEGMENTS_AT_ONCE = 200
+
+
+@dataclass(frozen=True)
+class Triggers:
+    increments: Floats
+    probes: Floats
+
+
+def initial_triggers(space: Space, width: int) -> Triggers:
+    """Vectors that score about as the plain LSA closeness does."""
+    split = width // 2
+    directions = space.word_directions()
+    increments = np.zeros((len(space), width), np.float32)
+    probes = np.zeros_like(increments)
+    for first, stop in ((0, split), (split, width)):
+        used = min(stop - first - 1, directions.shape[1])
+        increments[:, first] = 1
+        probes[:, first + 1 : first + 1 + used] = directions[:, :used]
+        increments[:, first + 1 : first + 1 + used] = (
+            directions[:, :used] * space.confidence[:, None] * 10
+        )
+    return Triggers(increments, probes)
+
+
+def refit(
+    triggers: Triggers,
+    words: Ints,
+    pair_at: Ints,
+    segments: Ints,
+    seed: int,
+    report: Callable[[float], None],
+) -> None:
+    """Learn in place from `segments`, rows of start and stop in `words`."""
+    generator = np.random.default_rng(seed)
+    size = len(triggers.probes)
+    counts = np.bincount(words, minlength=size)[:size] + 1.0
+    kept = np.minimum(np.sqrt(_COMMON_WORD * len(words) / counts), 1).astype(np.float32)
+    kept[:FIRST_WORD] = 0
+    band = np.log2(np.arange(size) + 1).astype(np.int32)
+    offsets = np.zeros((band.max() + 1, 6), np.float32)
+    squares = np.tile(np.array([1, 0.01], np.float32), (size, 1))
+    group, bounds, followers = _histories(words, pair_at, size)
+    order = np.concatenate([generator.permutation(len(segments)) for _ in range(_EPOCHS)])
+    for done in range(0, len(order), _SEGMENTS_AT_ONCE):
+        pace = min(1.0, 2.05 - 2 * done / len(order))
+        for start, stop in segments[order[done : done + _SEGMENTS_AT_ONCE]]:
+            low, high = bounds[group[start:stop]], bounds[group[start:stop] + 1]
+            uniform = generator.random((2, stop - start, 1 + _NOISE_WORDS), np.float32)
+            picks = low[:, None] + (uniform[0] * (high - low - 0.5)[:, None]).astype(np.int64)
+            trials = followers[picks]
+            trials[:, 0] = spoken = np.where(words[start:stop] < size, words[start:stop], UNKNOWN)
+            trials[uniform[1] >= kept[trials]] = UNKNOWN
+            _learn(
+                spoken, trials, triggers.increments, triggers.probes,
+                squares, offsets, band, pace,
+            )  # fmt: skip
+        report(done / len(order))
+
+
+def _histories(words: Ints, pair_at: Ints, size: int) -> tuple[Ints, Ints, Ints]:
+    """Group positions by their longest common history. Returns groups, bounds and their words."""
+    previous, pair = np.roll(words, 1), np.roll(pair_at, 1)
+    word_counts = np.bincount(words)
+    group = np.where((word_counts >= _COMMON_HISTORY)[previous], previous, START)
+    has_pair = (np.bincount(pair) >= _COMMON_HISTORY)[pair] & (previous != END)
+    group[has_pair] = pair[has_pair] + len(word_counts)
+    followers = words[grouped(np.arange(len(words), dtype=np.uint32), group)]
+    followers[followers >= size] = UNKNOWN
+    return group, np.concatenate([[0], np.cumsum(np.bincount(group))]), followers
+
+
+@kernel
+def _learn(
+    words: Ints, trials: Ints, increments: Floats, probes: Floats,
+    squares: Floats, offsets: Floats, band: Ints, pace: float,
+) -> None:  # fmt: skip
+    """One segment: AdaGrad on the probes going forward, and on the increments going back."""
+    width = probes.shape[1]
+    split = width // 2
+    rates = np.full(width, TRAINING_RATE, np.float32)
+    rates[split:] = TRAINING_RATE**FAST_POWER
+    vector, scale = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    context = np.zeros(width, np.float32)
+    slopes = np.zeros((len(words), width), np.float32)
+    seen = np.zeros(len(probes), np.uint8)
+    for at in range(len(words)):
+        slow, fast = single(1 / (vector[0] + SLOW_PRIOR)), single(1 / (vector[split] + FAST_PRIOR))
+        energy = single(0)
+        for axis in range(width):
+            scale[axis] = slow if axis < split else fast
+            context[axis] = vector[axis] * scale[axis]
+            energy += context[axis] * context[axis]
+        for trial in range(trials.shape[1]):
+            word = trials[at, trial]
+            if word == UNKNOWN:
+                continue
+            logit = offsets[band[word], seen[word]] - single(math.log(_NOISE_WORDS))
+            for axis in range(width):
+                logit += probes[word, axis] * context[axis]
+            error = single((trial == 0) - 1 / (1 + math.exp(-logit)))
+            offsets[band[word], seen[word]] += 0.002 * error * (seen[word] > 0)
+            squares[word, 0] += error * error * energy
+            step = single(pace * _PROBE_STEP * error / math.sqrt(squares[word, 0]))
+            for axis in range(width):
+                slopes[at, axis] += error * probes[word, axis] * scale[axis]
+                probes[word, axis] += step * context[axis]
+        if words[at] != END:
+            seen[words[at]] = min(seen[words[at]] + 1, offsets.shape[1] - 1)
+            for axis in range(width):
+                vector[axis] = rates[axis] * vector[axis] + increments[words[at], axis]
+    _learn_increments(words, slopes, rates, increments, split, squares, pace, context)
+
+
+@inlined
+def _learn_increments(
+    words: Ints, slopes: Floats, rates: Floats, increments: Floats, split: int,
+    squares: Floats, pace: float, carried: Floats,
+) -> None:  # fmt: skip
+    for axis in range(len(carried)):
+        carried[axis] = 0
+    for at in range(len(words) - 1, -1, -1):
+        word = words[at]
+        if word >= FIRST_WORD:
+            carried[0] = carried[split] = energy = single(0)
+            for axis in range(len(carried)):
+                energy += carried[axis] * carried[axis]
+            squares[word, 1] += energy
+            step = single(pace * _INCREMENT_STEP / math.sqrt(squares[word, 1]))
+            for axis in range(len(carried)):
+                increments[word, axis] += step * carried[axis]
+        for axis in range(len(carried)):
+            carried[axis] = rates[axis] * carried[axis] + slopes[at, axis]

@@ -1,0 +1,1 @@
+"""Sessions that outlast a request, a worker and a restart."""

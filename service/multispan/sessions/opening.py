@@ -1,0 +1,22 @@
+"""From a `--store` URL to a store."""
+
+from pathlib import Path
+
+from platformdirs import user_data_path
+
+from multispan.errors import InputError
+from multispan.sessions.sqlite_store import SqliteStore
+from multispan.sessions.store import Lifetime, Store
+
+
+def open_store(url: str | None, idle_seconds: float) -> Store:
+    lifetime = Lifetime(idle_seconds)
+    if not url:
+        return SqliteStore(user_data_path("multispan") / "sessions.db", lifetime)
+    if url.startswith("sqlite:///") and url.removeprefix("sqlite:///") not in ("", ":memory:"):
+        return SqliteStore(Path(url.removeprefix("sqlite:///")).expanduser(), lifetime)
+    if url.startswith(("redis://", "rediss://", "unix://")):
+        from multispan.sessions.redis_store import RedisStore
+
+        return RedisStore(url, lifetime)
+    raise InputError("the store must be sqlite:///FILE or redis://HOST", field="store")

@@ -1,0 +1,188 @@
+"""Sessions in one SQLite file, shared by the workers of one machine."""
+
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from multispan.errors import InputError, UnavailableError
+from multispan.sessions.store import FORMAT_VERSION, Lifetime, Stored, check_format
+
+_BUSY_SECONDS = 2
+_SCHEMA = (
+    """CREATE TABLE sessions (
+        key TEXT PRIMARY KEY, head TEXT NOT NULL, expires REAL NOT NULL) WITHOUT ROWID""",
+    "CREATE INDEX by_expiry ON sessions (expires)",
+    """CREATE TABLE settings (
+        key TEXT PRIMARY KEY REFERENCES sessions ON DELETE CASCADE, value TEXT NOT NULL)""",
+    """CREATE TABLE commits (
+        key TEXT REFERENCES sessions ON DELETE CASCADE, number INTEGER, value TEXT NOT NULL,
+        PRIMARY KEY (key, number)) WITHOUT ROWID""",
+    "CREATE TABLE tally (sessions INTEGER NOT NULL)",
+    "INSERT INTO tally VALUES (0)",
+    """CREATE TRIGGER opened AFTER INSERT ON sessions
+        BEGIN UPDATE tally SET sessions = sessions + 1; END""",
+    """CREATE TRIGGER closed AFTER DELETE ON sessions
+        BEGIN UPDATE tally SET sessions = sessions - 1; END""",
+    "CREATE TABLE probe (filler BLOB)",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+_LIVE = "SELECT sessions - (SELECT count(*) FROM sessions WHERE expires <= ?) FROM tally"
+
+
+class SqliteStore:
+    def __init__(self, path: Path, lifetime: Lifetime) -> None:
+        self._path, self._lifetime = path, lifetime
+        self._idle: list[sqlite3.Connection] = []
+        # Threads queue here, which is far quicker than SQLite's own sleeping and retrying.
+        self._writer = threading.Lock()
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if not path.exists():
+                path.touch(0o600)
+            self._set_up()
+            self._peeker = self._connect(timeout=0)
+        except (OSError, UnavailableError) as error:
+            raise InputError(f"the session store {path} cannot be opened: {error}") from None
+
+    def _set_up(self) -> None:
+        with self._writing() as db:
+            version = db.execute("PRAGMA user_version").fetchone()[0]
+            check_format(version, str(self._path))
+            if not version and db.execute("SELECT 1 FROM sqlite_master").fetchone():
+                raise InputError(f"{self._path} is another program's database")
+            for statement in () if version else _SCHEMA:
+                db.execute(statement)
+        with self._connection() as db:
+            db.execute("PRAGMA journal_mode = WAL")
+
+    def _connect(self, timeout: float) -> sqlite3.Connection:
+        db = sqlite3.connect(self._path, timeout, isolation_level=None, check_same_thread=False)
+        try:
+            for pragma in ("synchronous = FULL", "foreign_keys = ON", "secure_delete = ON"):
+                db.execute(f"PRAGMA {pragma}")
+        except sqlite3.Error:
+            db.close()
+            raise
+        return db
+
+    @contextmanager
+    def _connection(self) -> Iterator[sqlite3.Connection]:
+        db = None
+        try:
+            try:
+                db = self._idle.pop()
+            except IndexError:
+                db = self._connect(_BUSY_SECONDS)
+            yield db
+            self._idle.append(db)
+            db = None
+        except sqlite3.Error as error:
+            raise UnavailableError(f"the session store failed: {error}") from None
+        finally:
+            if db:
+                db.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        if not self._writer.acquire(timeout=_BUSY_SECONDS):
+            raise UnavailableError("the session store is too busy")
+        try:
+            with self._connection() as db:
+                db.execute("BEGIN IMMEDIATE")
+                yield db
+                db.execute("COMMIT")
+        finally:
+            self._writer.release()
+
+    def peek(self, key: str) -> str | None:
+        query = "SELECT head FROM sessions WHERE key = ? AND expires > ?"
+        try:
+            rows = self._peeker.execute(
+                query, (key, time.time() + self._lifetime.idle_seconds)
+            ).fetchall()
+        except sqlite3.Error:
+            return None
+        return rows[0][0] if rows else None
+
+    def read(self, key: str, skip: int) -> Stored | None:
+        now = time.time()
+        with self._connection() as db:
+            db.execute("BEGIN")
+            found = db.execute(
+                "SELECT value, head, expires FROM sessions JOIN settings USING (key) "
+                "WHERE key = ? AND expires > ?",
+                (key, now),
+            ).fetchall()
+            query = "SELECT value FROM commits WHERE key = ? AND number >= ? ORDER BY number"
+            commits = [value for (value,) in db.execute(query, (key, skip))]
+            db.execute("COMMIT")
+        if not found:
+            return None
+        settings, head, expires = found[0]
+        if expires <= now + self._lifetime.idle_seconds:
+            with suppress(UnavailableError), self._writing() as db:
+                db.execute("UPDATE sessions SET expires = ? WHERE key = ?", (self._expiry(), key))
+        return Stored(settings, head, commits)
+
+    def create(self, key: str, session: Stored, most_sessions: int) -> bool:
+        with self._writing() as db:
+            if has_room := bool(db.execute(_LIVE, (time.time(),)).fetchone()[0] < most_sessions):
+                db.execute(
+                    "INSERT INTO sessions VALUES (?, ?, ?)", (key, session.head, self._expiry())
+                )
+                db.execute("INSERT INTO settings VALUES (?, ?)", (key, session.settings))
+                _append(db, key, session.commits, 0)
+        return has_room
+
+    def write(self, key: str, expected: str, head: str, commits: Sequence[str], first: int) -> bool:
+        with self._writing() as db:
+            won = db.execute(
+                "UPDATE sessions SET head = ?, expires = ? WHERE key = ? AND head = ?",
+                (head, self._expiry(), key, expected),
+            ).rowcount
+            if won:
+                db.execute("DELETE FROM commits WHERE key = ? AND number >= ?", (key, first))
+                _append(db, key, commits, first)
+        return bool(won)
+
+    def delete(self, key: str) -> bool:
+        with self._writing() as db:
+            query = "DELETE FROM sessions WHERE key = ? AND expires > ?"
+            return bool(db.execute(query, (key, time.time())).rowcount)
+
+    def count(self) -> int:
+        with self._connection() as db:
+            return int(db.execute(_LIVE, (time.time(),)).fetchall()[0][0])
+
+    def sweep(self) -> None:
+        batch = "DELETE FROM sessions WHERE key IN (SELECT key FROM sessions WHERE expires <= ? LIMIT 200)"
+        while True:
+            with self._writing() as db:
+                if not db.execute(batch, (time.time(),)).rowcount:
+                    break
+            time.sleep(0.02)
+        with self._connection() as db:
+            # Erased text lingers in the write-ahead log until this.
+            db.execute("PRAGMA busy_timeout = 100")
+            db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            db.execute(f"PRAGMA busy_timeout = {_BUSY_SECONDS * 1000}")
+
+    def probe(self) -> None:
+        with self._writing() as db:
+            db.execute("DELETE FROM probe")
+            db.execute("INSERT INTO probe VALUES (randomblob(32768))")
+
+    def close(self) -> None:
+        for db in (*self._idle, self._peeker):
+            db.close()
+
+    def _expiry(self) -> float:
+        return time.time() + self._lifetime.granted
+
+
+def _append(db: sqlite3.Connection, key: str, commits: Sequence[str], first: int) -> None:
+    rows = [(key, number, value) for number, value in enumerate(commits, first)]
+    db.executemany("INSERT INTO commits VALUES (?, ?, ?)", rows)
