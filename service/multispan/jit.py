@@ -13,6 +13,8 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 single = cast(Callable[[float], float], np.float32)
 """Keeps a kernel's arithmetic in 32 bits, where a bare number would widen it to 64."""
+wide = cast(Callable[[int], int], np.int64)
+"""Makes an unsigned number safe to subtract."""
 
 
 def kernel(function: Function) -> Function:

@@ -58,7 +58,7 @@ def words(text: str, whole: Set[str] = frozenset()) -> list[str]:
     text = _OTHER_UNKNOWN.sub(UNKNOWN_WORD, _NOT_SPEECH.sub(" ", lowered(text)))
     if not whole:
         return _WORD.findall(text)
-    found = []
+    found: list[str] = []
     for token in text.split():
         bare = token.strip('.,;:!?"()')
         kept = token if token in whole else bare if bare in whole else None

@@ -88,7 +88,7 @@ class Vocabulary:
         forms, order = self._alphabetical
         wanted = text.folded(letters).encode(errors="replace")
         low, high = np.searchsorted(forms, [wanted[:_SORTED], wanted[: _SORTED - 1] + b"\xff"])
-        chosen = order[low:high]
+        chosen = order[low:high].tolist()
         if len(wanted) >= _SORTED:
             chosen = [
                 w for w in chosen if text.folded(self.spelling(w)).encode().startswith(wanted)

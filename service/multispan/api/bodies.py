@@ -53,7 +53,7 @@ def json_text(body: bytes, encoding: bytes, settings: ServerSettings) -> bytes:
     deepest = settings.max_json_depth
     if body.count(b"{") + body.count(b"[") > deepest and _depth(body) > deepest:
         raise past_limit("the JSON's depth", "max_json_depth", settings)
-    return body.removeprefix(b"\xef\xbb\xbf") or b"{}"
+    return body.removeprefix(b"\xef\xbb\xbf")
 
 
 def _inflated(body: bytes, settings: ServerSettings) -> bytes:

@@ -116,7 +116,7 @@ async def create_session(
     call: Call, body: schemas.NewSession | None = None
 ) -> answers.SessionState:
     """Begin a document."""
-    service, given = call.service, body or schemas.NewSession()
+    service, given = call.service, body or schemas.NewSession.model_validate({})
 
     def work() -> answers.SessionState:
         session = service.start(given, given.phrases)
@@ -145,8 +145,8 @@ async def export_session(call: Call, id: SessionId) -> schemas.ExportedSession:
         format_version=FORMAT_VERSION, method=settings.method, forgetting=settings.forgetting,
         phrases=list(settings.phrases), revision=head.revision, words=head.words,
         commits=[
-            schemas.ExportedCommit(text=c.text, utterance_id=c.utterance_id, is_context=c.is_context)
-            for c in commits
+            schemas.ExportedCommit.model_validate(logged, from_attributes=True)
+            for logged in commits
         ],
     )  # fmt: skip
 

@@ -59,6 +59,8 @@ class DirectRoute(APIRoute):
 
                     def parse() -> tuple[int, Any]:
                         plain = json_text(raw, encoding, service.settings)
+                        if not plain and body and body.default is None:
+                            return 0, None
                         return len(plain), schema.model_validate_json(plain)
 
                     is_slow = encoding or len(raw) > 8 * _LONG_BODY_BYTES

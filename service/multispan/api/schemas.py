@@ -1,6 +1,6 @@
-"""The bodies of requests. Types are strict and unknown fields refused, so a slip is never silent."""
+"""Request bodies. Types are strict and unknown fields refused, so a slip is never silent."""
 
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, with_config
 from pydantic.dataclasses import dataclass
@@ -39,6 +39,7 @@ class HypothesisBody:
     text: str
     score: Annotated[Score, Field(description="The first pass's score, as a natural log.")]
     language: Annotated[Score, Field(description="Its language model's part of `score`.")] = 0.0
+    times: ClassVar[None] = None
 
 
 @with_config(ConfigDict(extra="forbid", strict=True))

@@ -14,7 +14,7 @@ from multispan.api.bodies import past_limit
 from multispan.api.lanes import Lane
 from multispan.api.metrics import Metrics
 from multispan.api.settings import ServerSettings
-from multispan.errors import ConflictError, InputError, MultispanError
+from multispan.errors import ConflictError, InputError, LimitError, MultispanError
 from multispan.formats.base import ReadOptions
 from multispan.formats.examples import read_examples
 from multispan.formats.lattice_writers import slf_text
@@ -152,6 +152,10 @@ class Service:
         )  # fmt: skip
         try:
             lattice = parse_lattice(body.lattice, body.format, options)
+        except LimitError:
+            raise past_limit(
+                "the number of links", "max_lattice_links", self.settings, "lattice"
+            ) from None
         except InputError as error:
             error.field = "lattice"
             raise

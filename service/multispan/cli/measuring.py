@@ -101,14 +101,15 @@ def evaluate(
 
 
 def _table(report: "Evaluation") -> Iterator[str]:
-    yield f"{report.utterances} utterances, {report.documents} documents, {report.reference_length} {report.unit}s"
+    length = f"{report.reference_length} {report.unit}s"
+    yield f"{report.utterances} utterances, {report.documents} documents, {length}"
     rate = "WER %" if report.unit == "word" else "CER %"
     yield f"{'':14}{rate:>6}  {'95% interval':16}{'against the first pass':36}against ngram"
     for name, system in report.systems.items():
         changes = "".join(
-            f"{c.difference:+.2f} ({c.interval[0]:+.2f} to {c.interval[1]:+.2f}), p={c.p_value:.2g}".ljust(
-                36
-            )
+            "{:+.2f} ({:+.2f} to {:+.2f}), p={:.2g}".format(
+                c.difference, *c.interval, c.p_value
+            ).ljust(36)
             for c in system.against.values()
         )
         label, interval = (

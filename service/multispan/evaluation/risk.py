@@ -49,7 +49,7 @@ class Lists:
             expected = np.add.reduceat(posteriors * self._errors, self._starts)
             slopes = posteriors * (self._errors - expected[self._owner]) * counted[self._owner]
             penalty = _CAUTION * weights @ weights
-            return expected @ counted + penalty, slopes @ columns + 2 * _CAUTION * weights
+            return float(expected @ counted + penalty), slopes @ columns + 2 * _CAUTION * weights
 
         given = np.append(start[free], 1) * units
         guesses = (given / np.linalg.norm(given), np.eye(len(given))[-1])

@@ -86,8 +86,8 @@ def tune_method(
     counts, evidence, right = tuner.decode(weights)
     prior = np.array(UNTUNED[kind].confidence)
     confidence = logistic(evidence, np.zeros(len(right)), right, prior)
-    rates = (float(100 * c.sum() / sheet.lengths.sum()) for c in (first_pass, counts))
-    result = TuningResult(method, kind, asdict(weights), *rates, helps=helps)
+    before, after = (float(100 * c.sum() / sheet.lengths.sum()) for c in (first_pass, counts))
+    result = TuningResult(method, kind, asdict(weights), before, after, helps)
     return Tuning(weights, tuple(confidence.tolist())), result
 
 

@@ -35,4 +35,4 @@ def read(folder: Path, options: ReadOptions) -> Iterator[Utterance]:
             tensor = _TENSOR.fullmatch(value)
             score = scores.number(tensor[1] if tensor else value, line)
             lists.setdefault(key, []).append(Hypothesis(sentence, score))
-    return (Utterance(key, hypotheses) for key, hypotheses in lists.items())
+    return (Utterance(key, lists[key]) for key in sorted(lists, key=natural_order))

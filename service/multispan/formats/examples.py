@@ -9,7 +9,7 @@ _ACTION_NAMES, _TEXT_NAMES = ("action", "label", "intent"), ("text", "utterance"
 
 
 def read_examples(path: Path, encoding: str | None = None) -> list[tuple[str, str]]:
-    """JSON Lines of `action` and `text`, or a table of those columns, in that order unless headed."""
+    """JSON Lines of `action` and `text`, or a table of them, in that order unless headed."""
     source = Source.read(path, ReadOptions(encoding))
     lines = [
         (n, line)

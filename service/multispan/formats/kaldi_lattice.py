@@ -35,6 +35,8 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
     has_ids = all(is_count(_bare(fields)[-1]) for _, fields in arcs)
     needed = next((n for n, fields in arcs if _bare(fields)[-1] != "0"), None)
     symbols = (symbols_for(source, needed, options) if needed else {}) if has_ids else None
+    if symbols:
+        _check_table(source, symbols, arcs)
     for key, line, rows in entries:
         utterance = Utterance(key)
         try:
@@ -44,6 +46,15 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
         except (FormatError, LimitError) as error:
             utterance.error = error
         yield utterance
+
+
+def _check_table(source: Source, symbols: Mapping[int, str], arcs: list[Row]) -> None:
+    """Another archive's table would turn the ids that it does have into the wrong words."""
+    line_of = {int(_bare(fields)[-1]): line for line, fields in reversed(arcs)}
+    missing = line_of.keys() - symbols.keys() - {0}
+    if len(missing) > max(2, len(line_of) // 10):
+        cause = f"words.txt is not this archive's: it lacks {len(missing)} of {len(line_of)} ids"
+        raise source.error(min(map(line_of.__getitem__, missing)), cause)
 
 
 def _entries(source: Source) -> Iterator[tuple[str, int, list[Row]]]:

@@ -16,7 +16,7 @@ def attach_references(utterances: Sequence[Utterance], path: Path, options: Read
     ids = {utterance.id for utterance in utterances}
     as_trn = {match[2].strip(): match[1].strip() for _, match in found if match}
     first_words = {line.split()[0] for _, line in source.filled()}
-    if len(ids & as_trn.keys()) > len(ids & first_words):
+    if len(ids & as_trn.keys()) >= max(len(ids & first_words), 1):
         seen = set()
         for number, match in found:
             if not match or match[2] in seen:

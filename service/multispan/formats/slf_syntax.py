@@ -61,7 +61,8 @@ def parse(source: Source, first: int, stop: int, max_links: int) -> Parsed:
                 header |= {name: (number, value) for name, value in fields.items()}
     if len(numbers["J="]) > max_links or len(numbers["I="]) > 2 * max_links:
         raise LimitError(f"{source.path}: the lattice is past the limit of {max_links} links")
-    return Parsed(source, header, *(_rows(source, lines) for lines in numbers.values()), last_line)
+    nodes, links = (_rows(source, lines) for lines in numbers.values())
+    return Parsed(source, header, nodes, links, last_line)
 
 
 def _rows(source: Source, numbers: list[int]) -> Rows:

@@ -46,7 +46,7 @@ class Constraints:
 
     def _orders(self) -> list[slice]:
         bounds = self._index.bounds.tolist()
-        return [slice(low, high) for low, high in itertools.pairwise(bounds)]
+        return [slice(low, high) for low, high in itertools.pairwise(bounds[1:])]
 
     def _model(self, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Summed weights, gains over each suffix, topic factors, and Z with no history."""
@@ -113,7 +113,7 @@ class Constraints:
         found = minimize(
             loss, start / unit, jac=True, method="L-BFGS-B",
             options={"maxiter": iterations, "maxcor": 5, "ftol": 0, "gtol": 1e-7},
-            callback=lambda _: report(next(steps) / iterations),
+            callback=lambda _: report(next(steps) / (iterations + 2)),
         )  # fmt: skip
         weights: Floats = found.x * unit
         return weights

@@ -69,7 +69,7 @@ class Trials:
     def first(self, positions: int) -> "Trials":
         """Fewer passages, for a method with few parameters or a high cost."""
         lengths = np.cumsum([passage.length for passage in self.passages])
-        return Trials(self.passages[: np.searchsorted(lengths, positions) + 1])
+        return Trials(self.passages[: int(np.searchsorted(lengths, positions)) + 1])
 
     def loss_of(self, method: Method) -> float:
         ratios = []

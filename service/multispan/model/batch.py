@@ -49,7 +49,7 @@ def outcomes(
 
 
 def _neighbours(sentences: Sequence[str], place: int) -> list[str]:
-    """The sentences on both sides of one, farthest first, so that the nearest are least forgotten."""
+    """The sentences on both sides of one, farthest first, so the nearest are least forgotten."""
     found, words = [], 0
     for distance in range(1, len(sentences)):
         for near in (place - distance, place + distance):

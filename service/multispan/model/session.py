@@ -92,7 +92,7 @@ class Session:
         confidence: bool = False,
         recombine: bool = False,
     ) -> Ranking:
-        """Rank an N-best list. `weights` overrides some of the model's; `phrases` adds to the session's."""
+        """Rank an N-best list. `weights` overrides the model's; `phrases` adds to the session's."""
         is_plain = not (normalize or explain or confidence or recombine)
         options = _PLAIN if is_plain else Options(normalize, explain, confidence, recombine)
         return self._rank(hypotheses, options, weights, phrases).ranking
@@ -223,7 +223,7 @@ class Session:
         return twin
 
     def _before(self, utterance_id: str | None) -> "Session":
-        """The context in which an utterance was first scored, so that a retry gets the same answer."""
+        """The context that an utterance was first scored in, so a retry gets the same answer."""
         place = self._place_of(utterance_id)
         if place is None:
             return self

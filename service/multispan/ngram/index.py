@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from multispan.arrays import Flags, Floats, Ints
-from multispan.jit import inlined, kernel
+from multispan.jit import inlined, kernel, wide
 from multispan.paths import Paths
 from multispan.vocabulary import END, START, UNKNOWN
 
@@ -102,16 +102,16 @@ class NgramIndex:
 def find_child(word: Ints, children: Ints, node: int, wanted: int) -> int:
     if node == ABSENT:
         return ABSENT
-    low = np.int64(children[node])
+    low = wide(children[node])
     # Ids are distinct and sorted, so a common word lies near the front of a long slice.
-    length = min(np.int64(children[node + 1]) - low, wanted + 1)
+    length = min(wide(children[node + 1]) - low, wanted + 1)
     if length == 0:
         return ABSENT
     while length > 1:
         half = length >> 1
         low += half if word[low + half] <= wanted else 0
         length -= half
-    return int(low) if word[low] == wanted else ABSENT
+    return low if word[low] == wanted else ABSENT
 
 
 @inlined

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from multispan.arrays import LN_10, Flags, Floats, Ints
-from multispan.ngram.grouping import grouped
 from multispan.ngram.index import Level, NgramIndex
+from multispan.sorting import grouped
 from multispan.vocabulary import END, START
 
 FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)

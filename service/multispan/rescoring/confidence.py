@@ -43,7 +43,7 @@ def list_posteriors(table: Table, place: int) -> Floats:
 
 
 def evidence(scorer: Scorer, table: Table, place: int, posteriors: Floats) -> Evidence:
-    """`posteriors` has one for each piece. Pieces that are not words, such as `--`, are left out."""
+    """`posteriors` has one for each piece. Those that are not words, like `--`, are left out."""
     hypothesis, paths = table.hypotheses[place], table.paths
     tokens = hypothesis.text.split()
     spans = hypothesis.times if hypothesis.times and len(hypothesis.times) == len(tokens) else None
@@ -59,10 +59,10 @@ def evidence(scorer: Scorer, table: Table, place: int, posteriors: Floats) -> Ev
             if own:
                 pieces.append(piece)
                 times.append(_share(spans[number], part, len(parts)) if spans else (None, None))
-                unknown = not paths.known[own[0]]
-                rows.append((posterior, paths.ngram[own[0]], paths.ratio[own[0]], unknown))
-    posterior, ngram, ratio, unknown = np.array(rows, float).reshape(-1, 4).T
-    columns = [posterior**0, np.log(posterior / (1 - posterior)), posterior, ngram, ratio, unknown]
+                node = own[0]
+                rows.append((posterior, paths.ngram[node], paths.ratio[node], paths.known[node]))
+    mass, ngram, ratio, known = np.array(rows, float).reshape(-1, 4).T
+    columns = [np.ones_like(mass), np.log(mass / (1 - mass)), mass, ngram, ratio, 1 - known]
     return Evidence(pieces, times, np.stack(columns, axis=1))
 
 

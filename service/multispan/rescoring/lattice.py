@@ -54,7 +54,7 @@ class Lattice:
 
 
 def checked(draft: Lattice, start: int, end: int, origin: object, lines: Ints) -> Lattice:
-    """Order and trim a lattice whose nodes and links come in any order. `lines` locates each link."""
+    """Sort and trim a lattice that comes in any order. `lines` locates each link."""
     by_source = np.argsort(draft.source, kind="stable")
     rank = _topological_rank(draft.source[by_source], draft.target[by_source], draft.nodes)
     if (rank < 0).any():

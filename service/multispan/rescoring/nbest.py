@@ -47,11 +47,10 @@ class Table:
 
     def ranking(self, normalized: bool, given: int) -> Ranking:
         """Hypotheses from number `given` on were recombined."""
+        rows = enumerate(zip(self.hypotheses, self.results.tolist(), strict=True))
         scored = [
-            Scored(place if place < given else None, h.text, *result, place >= given)
-            for place, (h, result) in enumerate(
-                zip(self.hypotheses, self.results.tolist(), strict=True)
-            )
+            Scored(place if place < given else None, h.text, total, logprob, share, place >= given)
+            for place, (h, (total, logprob, share)) in rows
         ]
         scored.sort(key=_TOTAL, reverse=True)
         return Ranking(scored, normalized, self.words, self.unknown_words)

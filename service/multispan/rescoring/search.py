@@ -82,8 +82,9 @@ def _search(
     arrivals = np.searchsorted(level[links["target"]], np.arange(len(bounds))).tolist()
     stepped, placed, scored = 0, 1, 1
     for depth in range(1, len(bounds) - 1):
+        departed = leaving[departures[depth - 1] : departures[depth]]
         proposed, grown = _propose(
-            links, arrivals[depth], arrivals[depth + 1], leaving[departures[depth - 1] : departures[depth]],
+            links, arrivals[depth], arrivals[depth + 1], departed,
             level, depth, bounds, pruning.beam, held, tokens, steps, stepped,
             slots, paths.parent, paths.word, scored,
         )  # fmt: skip
@@ -94,7 +95,8 @@ def _search(
         placed = _select(
             links, steps[stepped:proposed], weights.vector, bounds[depth + 1], pruning.beam,
             pruning.tokens_at_a_node, span, held, tokens, placed,
-            paths.parent, paths.word, paths.ngram, paths.ratio, paths.known, states, units, progress,
+            paths.parent, paths.word, paths.ngram, paths.ratio, paths.known,
+            states, units, progress,
         )  # fmt: skip
         stepped, scored = proposed, grown
     return steps[:stepped], tokens[:placed]

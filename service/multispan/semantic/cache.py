@@ -45,7 +45,7 @@ class WordCache:
 
     def words(self) -> Ints:
         keys: Ints = self.table["key"]
-        return keys[(keys != 0) & (keys < _PAIR_BIT)]
+        return np.extract((keys != 0) & (keys < _PAIR_BIT), keys)
 
 
 @inlined

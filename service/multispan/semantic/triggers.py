@@ -18,8 +18,8 @@ import numpy as np
 
 from multispan.arrays import Floats, Ints
 from multispan.jit import inlined, kernel, single
-from multispan.ngram.grouping import grouped
 from multispan.semantic.space import Space
+from multispan.sorting import grouped
 from multispan.vocabulary import END, FIRST_WORD, START, UNKNOWN
 
 FAST_POWER = 25.0

@@ -158,7 +158,8 @@ class SqliteStore:
             return int(db.execute(_LIVE, (time.time(),)).fetchall()[0][0])
 
     def sweep(self) -> None:
-        batch = "DELETE FROM sessions WHERE key IN (SELECT key FROM sessions WHERE expires <= ? LIMIT 200)"
+        expired = "SELECT key FROM sessions WHERE expires <= ? LIMIT 200"
+        batch = f"DELETE FROM sessions WHERE key IN ({expired})"
         while True:
             with self._writing() as db:
                 if not db.execute(batch, (time.time(),)).rowcount:

@@ -58,7 +58,7 @@ def train_bundle(
         warn_of_written_forms(corpus)
         progress("n-gram", 0)
         if ngram is None:
-            vocabulary, overlap = Vocabulary.of(corpus.spellings), {}
+            vocabulary, overlap = Vocabulary.of(corpus.spellings), dict[str, float]()
             material = _material(corpus, corpus.words, vocabulary, settings, progress)
         else:
             vocabulary, index, ids, overlap = adopt_ngram(ngram, corpus, encoding)

@@ -1,0 +1,54 @@
+from contextlib import ExitStack
+
+import hypothesis
+import pytest
+
+import multispan
+import toy
+from processes import Redis, Server
+from support import program, write
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=100,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)  # fmt: skip
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def corpus(tmp_path_factory):
+    records = [{"text": document} for document in toy.documents(240)]
+    return write(tmp_path_factory.mktemp("corpus") / "toy.jsonl", records)
+
+
+@pytest.fixture(scope="session")
+def model(corpus, tmp_path_factory):
+    """Has every method. Tests must leave it untuned."""
+    return multispan.train(
+        corpus, tmp_path_factory.mktemp("model") / "toy", rank=8, topics=4, word_clusters=6,
+        document_clusters=4, extra_methods=["topic-maxent", "topic-tree"],
+    )  # fmt: skip
+
+
+@pytest.fixture(scope="session")
+def dev(tmp_path_factory):
+    return write(tmp_path_factory.mktemp("dev") / "dev.jsonl", toy.dev_set())
+
+
+@pytest.fixture(scope="session")
+def server(model, tmp_path_factory):
+    with Server(model.path, tmp_path_factory.mktemp("server")) as running:
+        yield running
+
+
+@pytest.fixture(scope="module", params=["sqlite", "redis"])
+def store(request, tmp_path_factory):
+    """A store's URL, and its Redis process if it has one."""
+    folder = tmp_path_factory.mktemp(request.param)
+    with ExitStack() as stack:
+        if request.param == "sqlite":
+            yield f"sqlite:///{folder}/sessions.db", None
+        else:
+            program("redis-server")
+            redis = stack.enter_context(Redis(folder))
+            yield redis.url, redis

@@ -1,0 +1,105 @@
+import asyncio
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+import toy
+from multispan.client import AsyncClient, Client, Hypothesis, ServerError
+from processes import free_port
+from test_lattices import FORK
+
+PAIR = [Hypothesis("they had no sale", -1), Hypothesis("they had no sail", -1)]
+
+
+def test_importing_the_client_loads_neither_numpy_nor_kenlm():
+    script = "import sys, multispan.client; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "httpx" in loaded
+    assert not loaded & {"numpy", "kenlm", "numba"}
+
+
+def test_the_client_gives_what_the_library_does(server, model):
+    local = model.session(context=toy.SEA)
+    with Client(server.url) as client:
+        with client.session(context=toy.SEA) as session:
+            options = {"explain": True, "confidence": True}
+            assert session.rescore(PAIR, **options) == local.rescore(PAIR, **options)
+            assert session.next_words("the", top_k=2) == local.next_words("the", top_k=2)
+            assert (
+                session.rescore_lattice(FORK, commit=True, confusion_network=True).consensus
+                == "the sail"
+            )
+            assert (session.commit("a"), session.undo(), session.state().words) == (2, 3, 24)
+            assert client.import_session(session.export()).reset() == 4
+        with pytest.raises(ServerError) as refusal:
+            session.state()
+        assert refusal.value.status == 404
+        with pytest.raises(ServerError) as refusal:
+            client.session(forgetting=2)
+        assert refusal.value.field == "forgetting"
+
+
+def test_the_async_client(server):
+    async def dictate():
+        async with AsyncClient(server.url) as client:
+            async with client.session(context=toy.SEA) as session:
+                await asyncio.gather(*(session.commit("the ship") for _ in range(10)))
+                assert (await session.rescore(PAIR)).best.index == 1
+                twin = await client.import_session(await session.export())
+            assert (await twin.undo(), (await twin.state()).words) == (11, 40)
+            with pytest.raises(ServerError, match="404"):
+                await session.state()
+
+    asyncio.run(dictate())
+
+
+@contextmanager
+def losing_every_other_answer(server):
+    """A relay that lets each POST reach the server, but hangs up on every other answer."""
+    lost, listener = [], socket.create_server(("127.0.0.1", 0))
+
+    def relay():
+        posts = 0
+        while (client := listener.accept()[0]) and (request := client.recv(65536)):
+            if request.startswith(b"POST") and not request.endswith(b"}"):
+                request += client.recv(65536)
+            with client, socket.create_connection(("127.0.0.1", server.port)) as upstream:
+                upstream.sendall(request.replace(b"keep-alive", b"close"))
+                answer = b"".join(iter(lambda: upstream.recv(65536), b""))
+                posts += request.startswith(b"POST")
+                (lost.append if posts % 2 and request.startswith(b"POST") else client.sendall)(
+                    answer
+                )
+        client.close()
+
+    thread = threading.Thread(target=relay, daemon=True)
+    thread.start()
+    try:
+        yield f"http://127.0.0.1:{listener.getsockname()[1]}", lost
+    finally:
+        socket.create_connection(listener.getsockname()).close()
+        thread.join()
+        listener.close()
+
+
+def test_a_retry_never_commits_or_undoes_twice(server):
+    with losing_every_other_answer(server) as (url, lost), Client(url) as client:
+        session = client.session()
+        assert session.commit("the ship") == 1
+        session.rescore(PAIR, commit=True)
+        assert (session.state().revision, session.state().words, len(lost)) == (2, 6, 3)
+        with pytest.raises(ServerError, match="409"):
+            session.undo()
+        assert session.state().words == 2
+
+
+def test_no_server_is_a_clear_error():
+    with (
+        Client(f"http://127.0.0.1:{free_port()}", retries=1) as client,
+        pytest.raises(ServerError, match="did not answer"),
+    ):
+        client.model()

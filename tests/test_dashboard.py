@@ -1,0 +1,72 @@
+import re
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import toy
+from processes import Server
+from support import program
+
+MARKUP = "<img/src=x/onerror=document.title='run'>"
+
+
+@pytest.fixture
+def page():
+    """Fails the test on a script error, or on a request for anything but the server."""
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"), args=flags)
+        page, faults = browser.new_page(), []
+        page.on("pageerror", faults.append)
+        page.route(
+            lambda url: not url.startswith("http://127.0.0.1"),
+            lambda r: (faults.append(r), r.abort()),
+        )
+        expect.set_options(timeout=20_000)
+        yield page
+        browser.close()
+    assert not faults
+
+
+def test_health_charts_and_the_playground(page, server):
+    page.goto(f"{server.url}/dashboard")
+    expect(page.locator("#status")).to_have_text("Ready")
+    page.fill("#hypotheses", "they had no sale | -1\nthey had no sail | -1")
+    for context, winner, topic in (
+        ("the ship and the crew", "sail", "mast"),
+        (toy.SHOP, "sale", "debt"),
+    ):
+        page.fill("#context", context)
+        expect(page.locator("#ranking li").first.locator(".word").last).to_contain_text(winner)
+        assert topic in toy_topic(page)
+    expect(page.locator("#words")).not_to_have_text("0")
+    expect(page.locator("#traffic path.first")).to_have_attribute("d", re.compile("L"))
+
+
+def toy_topic(page):
+    """The words of the toy topic that the page shows first."""
+    shown = page.locator("#topics li").first.inner_text().split()[-1]
+    return next(words for words in toy.TOPICS.values() if shown in words.split())
+
+
+def test_markup_in_the_users_text_stays_text(page, server):
+    page.goto(f"{server.url}/dashboard")
+    page.fill("#context", MARKUP)
+    page.fill("#hypotheses", f"{MARKUP} <b> &amp;")
+    expect(page.locator("#ranking .word span").last).to_have_text("&amp;")
+    assert "<b>" in page.locator("#ranking").inner_text()
+    assert (page.title(), page.locator("main img, main b").count()) == ("Multispan", 0)
+
+
+def test_the_playground_asks_for_a_key_and_the_page_notices_an_outage(page, model, tmp_path):
+    with Server(model.path, tmp_path, api_keys="secret") as server:
+        page.goto(f"{server.url}/dashboard")
+        expect(page.locator("#problem")).to_contain_text("API key")
+        page.fill("#key", "secret")
+        expect(page.locator("#ranking li")).to_have_count(3)
+    expect(page.locator("#status")).to_have_text("Unreachable")
+
+
+def test_the_api_reference_works_with_no_internet(page, server):
+    page.goto(f"{server.url}/docs")
+    expect(page.get_by_text("/v1/sessions/{id}/rescore").first).to_be_visible()

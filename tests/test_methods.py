@@ -1,0 +1,165 @@
+import math
+from collections import Counter
+
+import kenlm
+import numpy as np
+import pytest
+
+import multispan
+import toy
+from multispan import Hypothesis
+from multispan.methods import METHODS
+from multispan.methods.base import Part
+from multispan.methods.maxent_constraints import Constraints
+from multispan.methods.topic_linear import weight_by_em
+from multispan.ngram.kneser_ney import NgramCounts
+from multispan.paths import Paths
+
+WITH_CONTEXT = [name for name in METHODS if name not in ("none", "ngram")]
+every_method = pytest.mark.parametrize("method", METHODS)
+
+
+def vocabulary_of(model):
+    return [model._vocabulary.spelling(n) for n in range(len(model._vocabulary)) if n != 1]
+
+
+def logprobs(session, prefix, candidates, normalize=False):
+    found = session.next_words(prefix, candidates=candidates, normalize=normalize)
+    return np.array([word.logprob for word in found])
+
+
+@every_method
+@pytest.mark.parametrize("prefix", ["", "we saw the", "the zebra and the ship and the"])
+def test_the_exact_distribution_equals_a_brute_force_sum_through_kenlm(model, method, prefix):
+    """The fast path gives r for one word at a time, KenLM the n-gram, and this test the sum."""
+    session = model.session(method=method, context=toy.SEA + " the zebra.")
+    peer = kenlm.Model(str(model.path / "ngram.arpa"))
+    words = vocabulary_of(model) + (["zebra"] if method in ("cache", "multispan") else [])
+    place, weighted = len(prefix.split()), []
+    for word in words:
+        sentence = f"{prefix} {word}".removesuffix("</s>")
+        ratio = (
+            session.rescore([Hypothesis(sentence)], explain=True).best.explanation[place].semantic
+        )
+        weighted.append(10 ** list(peer.full_scores(sentence))[place][0] * math.exp(ratio))
+    exact = np.exp(logprobs(session, prefix, words, normalize=True))
+    assert exact.sum() == pytest.approx(1, abs=1e-4)
+    assert exact == pytest.approx(np.array(weighted) / sum(weighted), rel=1e-3)
+    listed = session.next_words(prefix, top_k=999, normalize=True)
+    wanted = dict(zip(words[1:], exact[1:], strict=True))
+    assert {w.word: math.exp(w.logprob) for w in listed} == pytest.approx(wanted, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", [m for m in WITH_CONTEXT if m != "topic-linear"])
+def test_context_lowers_perplexity_and_picks_the_homophone(model, method):
+    unseen = toy.documents(8, seed=9)
+    found, plain = (multispan.perplexity(model, unseen, method=m) for m in (method, "ngram"))
+    assert found.perplexity < plain.perplexity
+    sea, shop = (
+        np.diff(logprobs(model.session(method=method, context=c), "they had no", ["sale", "sail"]))
+        for c in (toy.SEA + " a sail.", toy.SHOP + " a sale.")
+    )
+    assert sea > shop
+
+
+@pytest.mark.parametrize("method", [m for m in WITH_CONTEXT if m != "topic-maxent"])
+def test_r_is_one_for_no_context_the_sentence_end_and_a_new_unknown_word(model, method):
+    best = model.session(method=method).rescore([Hypothesis("ship crew zebra")], explain=True).best
+    first, _, unknown, end = (word.semantic for word in best.explanation)
+    assert (first, unknown, end) == pytest.approx((0, 0, 0), abs=1e-6)
+
+
+@every_method
+def test_a_path_and_a_commit_leave_the_same_memory(model, method):
+    sentences = toy.documents(1, seed=4, sentences=30)[0].split("\n") + ["the zebra"] * 2
+    running, stepwise = (model.session(method=method, forgetting=0.97) for _ in range(2))
+    paths = Paths.chain(model._vocabulary.encode(sentences))
+    running._scorer.extend(paths, 1, len(paths))
+    ratios = []
+    for sentence in sentences:
+        best = stepwise.rescore([Hypothesis(sentence)], explain=True).best
+        ratios += [word.semantic for word in best.explanation]
+        stepwise.commit(sentence)
+    assert ratios == pytest.approx(paths.ratio[1:], abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["cache", "multispan"])
+def test_a_name_the_ngram_lacks_is_helped_and_then_forgotten(model, method):
+    def gain(**settings):
+        session = model.session(method=method, context="the zebulon " + toy.SEA, **settings)
+        return -np.diff(logprobs(session, "we saw the", ["Zebulon", "Zachary"]))[0]
+
+    assert gain() > 0.5
+    assert gain(forgetting=0.3) == pytest.approx(0, abs=1e-3)
+
+
+def test_the_cache_follows_its_formula(model):
+    said, rate = ["ship", "crew", "ship", "rope"], 0.9
+    session = model.session(method="cache", forgetting=rate, context=" ".join(said))
+    fitted = model._bundle.parts["cache"].parameters
+    unigram = math.exp(
+        model._bundle.parts["common"].arrays["log_unigram"][model._vocabulary.encode(["ship"])[0]]
+    )
+    count, length = rate**3 + rate, sum(rate**age for age in range(4))
+    ratio = (count / unigram + fitted["prior_words"]) / (length + fitted["prior_words"])
+    found = session.rescore([Hypothesis("ship")], explain=True).best.explanation[0].semantic
+    assert found == pytest.approx(fitted["exponent"] * math.log(ratio), abs=1e-4)
+
+
+def test_the_topic_tree_holds_function_words_fixed_and_needs_no_normalising(model):
+    session, words = model.session(method="topic-tree", context=toy.SEA), vocabulary_of(model)
+    plain = model.session(method="ngram")
+    assert logprobs(session, "we saw", ["the"]) == pytest.approx(logprobs(plain, "we saw", ["the"]))
+    assert np.exp(logprobs(session, "we saw the", words)).sum() == pytest.approx(1, abs=1e-4)
+
+
+def test_topic_linear_mixes_in_the_topic_of_the_last_fifty_words(model):
+    """The toy's n-gram is so sharp that EM gives topics no weight, so one is set here."""
+    parts = model._bundle.parts
+    unigrams = parts["topic-linear"].arrays["unigrams"]
+    method = METHODS["topic-linear"](
+        Part({"unigrams": unigrams}, {"topic_weight": 0.3}), parts["common"], None
+    )
+    paths = Paths.chain(model._vocabulary.encode([toy.SHOP * 9, toy.SEA * 2, "the sail"]))
+    model._engine.extend(paths, 1, len(paths))
+    method.extend(method.start(1.0), paths, 1, len(paths))
+    ngram, topical = np.exp(paths.ngram[-2]), unigrams[:, paths.word[-2]].max()
+    assert ngram * np.exp(paths.ratio[-2]) == pytest.approx(0.7 * ngram + 0.3 * topical)
+
+
+def test_em_finds_the_likeliest_weight():
+    ratios = np.random.default_rng(0).lognormal(-0.5, 1.2, 2000)
+    grid = np.linspace(0.001, 0.999, 999)
+    best = grid[np.log(1 + np.outer(grid, ratios - 1)).sum(axis=1).argmax()]
+    assert weight_by_em(ratios) == pytest.approx(best, abs=2e-3)
+
+
+@pytest.mark.parametrize(("variance", "slack"), [(2.0, None), (1e4, 0.02)])
+def test_the_maxent_constraints_hold_at_convergence(variance, slack):
+    """Expected counts come from a sum over the whole vocabulary at every position."""
+    rng, size, shape = np.random.default_rng(0), 9, (3, 7)
+    words = np.append(rng.integers(2, size, 300), 2).astype(np.int32)
+    topics = rng.integers(-1, 2, len(words))
+    index = NgramCounts(words, np.zeros(len(words), bool), size, 3).estimate()
+    problem = Constraints(index, words, topics, shape)
+    weights = problem.solve(variance, variance, 3000, lambda done: None)
+    grams = []
+    for parent, word in zip(index.parents(), index.word.tolist(), strict=True):
+        grams.append((*(grams[parent] if parent >= 0 else ()), word))
+    names = grams + [("topic", t, w) for t in range(shape[0]) for w in range(shape[1])]
+    weight = dict(zip(names, weights, strict=True))
+    surplus, history = Counter(), (1,)
+    for word, topic in zip(words.tolist(), topics.tolist(), strict=True):
+        active = {}
+        for w in (w for w in range(size) if w != 1):
+            features = {(w,), (history[-1], w), (*history[-2:], w), ("topic", topic, w or None)}
+            active[w] = features & weight.keys()
+        mass = {w: math.exp(sum(weight[f] for f in features)) for w, features in active.items()}
+        for w, features in active.items():
+            for feature in features:
+                surplus[feature] += (w == word) - mass[w] / sum(mass.values())
+        history = (1,) if word == 2 else (*history, word)
+    assert any(name[0] == "topic" for name in surplus)
+    for name, difference in surplus.items():
+        wanted = 0 if slack else weight[name] / variance
+        assert difference == pytest.approx(wanted, abs=slack or 1e-3)
