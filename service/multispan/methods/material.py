@@ -65,10 +65,23 @@ class Material:
         return _log_unigram(np.bincount(self.words, minlength=self.vocabulary_size))
 
     @cached_property
-    def unseen_log_unigram(self) -> Floats:
+    def _unseen_counts(self) -> Ints:
         held = [self.words[start:stop] for start, stop in self.runs[self.held_out]]
-        counts = np.bincount(self.words, minlength=self.vocabulary_size)
-        return _log_unigram(counts - np.bincount(np.concatenate(held), minlength=len(counts)))
+        counts: Ints = np.bincount(self.words, minlength=self.vocabulary_size)
+        return counts - np.bincount(np.concatenate(held), minlength=len(counts))
+
+    @cached_property
+    def unseen_log_unigram(self) -> Floats:
+        return _log_unigram(self._unseen_counts)
+
+    def _strangers(self) -> Flags:
+        """Words that owe their place in the vocabulary, or in the space, to the held-out text."""
+        counts, size = self._unseen_counts, self.settings.space_words + FIRST_WORD
+        strangers: Flags = counts == 0
+        if len(counts) > size:
+            strangers[:size] |= counts[:size] < np.partition(counts, -size)[-size]
+        strangers[:FIRST_WORD] = False
+        return strangers
 
     @cached_property
     def run_counts(self) -> Sparse:
@@ -133,7 +146,9 @@ class Material:
         lengths = np.cumsum(passages[:, 1] - passages[:, 0])
         chosen = passages[: np.searchsorted(lengths, _TRIAL_POSITIONS) + 1]
         texts = [self.words[start:stop].astype(np.int64) for start, stop in chosen]
-        return Trials.draw(texts, self.unseen_index, self.settings.seed) if texts else Trials([])
+        if not texts:
+            return Trials([])
+        return Trials.draw(texts, self.unseen_index, self._strangers(), self.settings.seed)
 
     def passages(self, wanted: Flags, sizes: tuple[int, ...]) -> Ints:
         """Start and stop of stretches of one document, of each number of runs in turn."""

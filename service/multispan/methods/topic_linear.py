@@ -45,21 +45,25 @@ class TopicLinear(WindowMethod):
 
     @classmethod
     def train(cls, material: "Material") -> Part:
-        counts = material.topics.word_counts
-        general = np.exp(material.log_unigram[: counts.shape[1]])
-        general[:FIRST_WORD] = 0
-        own = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1) * general.sum()
-        unigrams = ((1 - _GENERAL_SHARE) * own + _GENERAL_SHARE * general).astype(np.float32)
         weight = 0.05
         if material.trials.suffice:
-            method = cls(Part({"unigrams": unigrams}, {"topic_weight": 0.5}), material.common, None)
+            even = Part(_unigrams(material, material.unseen_log_unigram), {"topic_weight": 0.5})
+            method = cls(even, material.common, None)
             ratios = []
             for passage in material.trials.first(100_000).passages:
                 paths = passage.paths()
                 method.extend(method.start(1.0), paths, 1, passage.length + 1)
                 ratios.append(2 * np.exp(paths.ratio[paths.ratio != 0], dtype=np.float64) - 1)
             weight = weight_by_em(np.maximum(np.concatenate(ratios), 0))
-        return Part({"unigrams": unigrams}, {"topic_weight": weight})
+        return Part(_unigrams(material, material.log_unigram), {"topic_weight": weight})
+
+
+def _unigrams(material: "Material", log_unigram: Floats) -> dict[str, Floats]:
+    counts = material.topics.word_counts
+    general = np.exp(log_unigram[: counts.shape[1]])
+    general[:FIRST_WORD] = 0
+    own = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1) * general.sum()
+    return {"unigrams": ((1 - _GENERAL_SHARE) * own + _GENERAL_SHARE * general).astype(np.float32)}
 
 
 def weight_by_em(topic_over_ngram: Floats) -> float:

@@ -51,16 +51,18 @@ class Trials:
         """Whether there is enough text to fit on. If not, methods keep their starting values."""
 
     @classmethod
-    def draw(cls, texts: Sequence[Ints], index: NgramIndex, seed: int) -> "Trials":
-        if not texts:
-            return cls([])
+    def draw(cls, texts: Sequence[Ints], index: NgramIndex, strangers: Flags, seed: int) -> "Trials":
+        """`strangers` become unknown words, as they would be in text that is truly new."""
         generator = np.random.default_rng(seed)
         running = Paths.chain(np.concatenate(texts))
         index.extend(running, 1, len(running))
         uniform = generator.random((len(running) - 1, _FROM_NGRAM))
         drawn = draw_words(index, running.history[:-1], uniform)
         rivals = np.split(drawn, np.cumsum([len(text) for text in texts])[:-1])
-        return cls([_passage(t, r, index, generator) for t, r in zip(texts, rivals, strict=True)])
+        passages = [_passage(t, r, index, generator) for t, r in zip(texts, rivals, strict=True)]
+        for passage in passages:
+            passage.word[strangers[passage.word]] *= -1
+        return cls(passages)
 
     def _joined(self, values: Callable[[Passage], Floats]) -> Floats:
         parts = [values(passage)[1:] for passage in self.passages]
