@@ -66,7 +66,3 @@ def prepare() -> None:
         folder = FOLDER / ("report" if number % 2 else "tune")
         folder.mkdir(parents=True, exist_ok=True)
         decode_chapter(chapter, VOICES[number % len(VOICES)], folder)
-
-
-if __name__ == "__main__":
-    prepare()

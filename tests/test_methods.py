@@ -14,6 +14,7 @@ from multispan.methods.maxent_constraints import Constraints
 from multispan.methods.topic_linear import weight_by_em
 from multispan.ngram.kneser_ney import NgramCounts
 from multispan.paths import Paths
+from multispan.rescoring.ranking import Options
 
 WITH_CONTEXT = [name for name in METHODS if name not in ("none", "ngram")]
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -81,6 +82,22 @@ def test_a_path_and_a_commit_leave_the_same_memory(model, method):
         ratios += [word.semantic for word in best.explanation]
         stepwise.commit(sentence)
     assert ratios == pytest.approx(paths.ratio[1:], abs=1e-4)
+
+
+@every_method
+def test_reused_arrays_give_what_fresh_ones_do(model, method):
+    lists = [[Hypothesis(**h) for h in record["hyps"]] for record in toy.dev_set(2)]
+    lists += [
+        [Hypothesis("Zoë, the zebra!", 1, -2), Hypothesis("")],
+        [Hypothesis("a " * 4096)],
+        [Hypothesis("½" * 4000)],
+    ]
+    sessions = [
+        model.session(method=method, context=c, phrases=["the ship"]) for c in (toy.SEA, toy.SHOP)
+    ]
+    for number, hypotheses in enumerate(lists):
+        session = sessions[number % 2]
+        assert session.rescore(hypotheses) == session._rank(hypotheses, Options()).ranking
 
 
 @pytest.mark.parametrize("method", ["cache", "multispan"])

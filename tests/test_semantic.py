@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse import csr_array
 
 import toy
-from multispan import Classifier, InputError
+from multispan import Classifier, InputError, quick_maths
 from multispan.formats.examples import read_examples
 from multispan.semantic import topic_tree
 from multispan.semantic.clusters import two_stage
@@ -136,3 +136,11 @@ def test_the_classify_command(tmp_path):
     examples = write(tmp_path / "e.jsonl", [{"action": a, "text": t} for a, t in EXAMPLES])
     found = json_lines(cli("classify", "--examples", examples, input="any mail\nzebra\n").stdout)
     assert [record["action"] for record in found] == ["mail", None]
+
+
+def test_the_inlined_logarithm_and_exponential():
+    for value in np.geomspace(1e-6, 1e6, 300, dtype=np.float32):
+        assert quick_maths.log(value) == pytest.approx(np.log(value), abs=3e-6)
+    for exponent in np.linspace(-20, 0, 300, dtype=np.float32):
+        assert quick_maths.decay(exponent) == pytest.approx(np.exp(exponent), rel=3e-6)
+    assert quick_maths.decay(np.float32(0)) == 1

@@ -9,7 +9,7 @@ import pytest
 
 import multispan
 import toy
-from multispan import Hypothesis, InputError, Model, MultispanError, MultispanWarning
+from multispan import InputError, Model, MultispanError, MultispanWarning
 from multispan.training.runs import cut_runs
 from support import cli, write
 

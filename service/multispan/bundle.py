@@ -2,17 +2,19 @@
 
 import hashlib
 import json
+import mmap
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from multispan.arrays import Floats
 from multispan.errors import BundleError
 from multispan.methods.base import Part
 
@@ -53,11 +55,7 @@ class Bundle:
 
     def _map(self, name: str) -> Part:
         entry = self.manifest["parts"][name]
-        # Copy-on-write pages are shared as read-only ones are, and need no second compilation.
-        arrays = {
-            key: np.asarray(np.load(self.path / _array_file(name, key), "c", allow_pickle=False))
-            for key in entry["arrays"]
-        }
+        arrays = {key: _mapped(self.path / _array_file(name, key)) for key in entry["arrays"]}
         return Part(arrays, entry["parameters"])
 
     def add(self, parts: Mapping[str, Part]) -> None:
@@ -136,6 +134,14 @@ def _write_parts(folder: Path, manifest: dict[str, Any], parts: Mapping[str, Par
             manifest["files"][file] = _describe(folder / file)
         manifest["parts"][name] = {"arrays": list(part.arrays), "parameters": dict(part.parameters)}
     write_json(folder / MANIFEST, {**manifest, "checksum": _digest(manifest)})
+
+
+def _mapped(path: Path) -> Floats:
+    # Copy-on-write pages are shared as read-only ones are, and need no second compilation.
+    array = np.load(path, "c", allow_pickle=False)
+    with suppress(AttributeError, OSError):
+        array.base.madvise(mmap.MADV_HUGEPAGE)  # Look-ups are scattered, so large pages help.
+    return np.asarray(array)
 
 
 def _array_file(part: str, key: str) -> str:

@@ -5,6 +5,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,7 +26,28 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled(function))
 
 
+def lean_kernel(function: Function) -> Function:
+    """A kernel that may not allocate, and so spends nothing on counting references."""
+    options = {"cache": True, "nogil": True, "_nrt": False}
+    return cast(Function, numba.njit(fastmath=_FAST_MATH, error_model="numpy", **options)(function))
+
+
 def inlined(function: Function) -> Function:
-    """A step that only kernels call. It may not allocate, which spares the reference counts."""
+    """A step that only kernels call. It may not allocate either."""
     compiled = numba.njit(fastmath=_FAST_MATH, error_model="numpy", forceinline=True, _nrt=False)
     return cast(Function, compiled(function))
+
+
+def _prefetch(typing_context: Any, array: Any, place: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])
+
+    return numba.void(array, numba.intp), generate
+
+
+prefetch = cast(Callable[[Any, int], None], intrinsic(_prefetch))
+"""Start loading an array's flat element from memory, without waiting for it."""

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from multispan.arrays import Floats, Ints
-from multispan.jit import inlined, kernel
+from multispan.jit import inlined, lean_kernel
 from multispan.vocabulary import END, START, first_slot
+
+NODE, SCORE, _FLAG = map(np.dtype, (np.int32, np.float32, np.bool_))
 
 
 class Paths:
@@ -23,11 +25,11 @@ class Paths:
         self.word = word
         self.texts = texts
         """Where the words came from, for an engine that needs their spelling."""
-        self.ngram: Floats = np.empty(len(word), np.float32)
+        self.ngram: Floats = np.empty(len(word), SCORE)
         """Log P(word | the words before it), filled by the n-gram engine."""
-        self.known = np.empty(len(word), np.bool_)
+        self.known = np.empty(len(word), _FLAG)
         """Whether the n-gram has the word, filled by the engine too."""
-        self.ratio: Floats = np.zeros(len(word), np.float32)
+        self.ratio: Floats = np.zeros(len(word), SCORE)
         """Log r(word, document), filled by the method."""
         self.history: Any = None
         """The engine's own state at each node."""
@@ -53,15 +55,6 @@ class Paths:
 
 
 @inlined
-def table_size(entries: int) -> int:
-    """A power of two that leaves a hash table at most half full."""
-    size = 16
-    while size < 2 * entries:
-        size *= 2
-    return size
-
-
-@inlined
 def child_slot(slots: Ints, parent: Ints, word: Ints, node: int, key: int) -> int:
     """The slot that holds the child of `node` for `key`, or the empty one where it belongs."""
     slot = first_slot(key * 1_000_003 + node, len(slots))
@@ -70,23 +63,29 @@ def child_slot(slots: Ints, parent: Ints, word: Ints, node: int, key: int) -> in
     return slot
 
 
-@kernel
 def prefix_tree(keys: Ints) -> tuple[Ints, Ints, Ints]:
-    """Parents, words, and the last node of each sentence, from keys with `END` after each."""
-    parent = np.empty(len(keys) + 1, np.int32)
-    word = np.empty(len(keys) + 1, np.int64)
-    leaves = np.empty(len(keys), np.int32)
-    slots = np.zeros(table_size(len(keys)), np.int32)
+    """Parents, words, and the last node of each sentence. The array of keys is used up."""
+    room = len(keys) + 1
+    parent, word = np.empty(room, NODE), np.empty(room, keys.dtype)
+    size, sentences = grow_tree(keys, parent, word, np.zeros(2 << room.bit_length(), NODE))
+    return parent[:size], word[:size], keys[:sentences]
+
+
+@lean_kernel
+def grow_tree(keys: Ints, parent: Ints, word: Ints, slots: Ints) -> tuple[int, int]:
     parent[0], word[0] = -1, START
     size, node, sentences = 1, 0, 0
     for key in keys:
-        slot = child_slot(slots, parent, word, node, key)
-        if slots[slot] == 0:
-            parent[size], word[size], slots[slot] = node, key, size
-            size += 1
-        node = slots[slot]
+        if node + 1 < size and parent[node + 1] == node and word[node + 1] == key:
+            node += 1
+        else:
+            slot = child_slot(slots, parent, word, node, key)
+            if slots[slot] == 0:
+                parent[size], word[size], slots[slot] = node, key, size
+                size += 1
+            node = slots[slot]
         if key == END:
-            leaves[sentences] = node
+            keys[sentences] = node
             sentences += 1
             node = 0
-    return parent[:size], word[:size], leaves[:sentences]
+    return size, sentences

@@ -34,7 +34,6 @@ _NOT_SPEECH = regex.compile(rf"</?s>|[<\[](?:{_NOISES})[>\]]|\+\+\w+\+\+|!sent_(
 _OTHER_UNKNOWN = regex.compile(r"\[(?:unk|oov)\]|<oov>")
 _APOSTROPHES = str.maketrans(dict.fromkeys("’‘ʼ´`＇", "'") | {"\u200b": " "})
 _INVISIBLE = regex.compile(r"[\p{Cf}\p{Variation_Selector}]|(?<=i)\u0307")
-_PLAIN = b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ \n"
 
 
 def lowered(text: str) -> str:
@@ -71,21 +70,6 @@ def has_more_words(text: str, limit: int) -> bool:
     if len(text) <= limit or len(text) > 50 * limit:
         return len(text) > limit
     return next(islice(_WORD.finditer(lowered(text)), limit, None), None) is not None
-
-
-def is_plain(data: bytes) -> bool:
-    """Whether ASCII text is already its words, apart from letter case. Most decoder output is."""
-    rest = data.translate(None, _PLAIN)
-    if not rest:
-        return True
-    if rest.strip(b"'"):
-        return False
-    at = data.find(b"'")
-    while at >= 0:
-        if not (data[at - 1 : at].isalpha() and data[at + 1 : at + 2].isalpha()):
-            return False
-        at = data.find(b"'", at + 1)
-    return True
 
 
 def pieces(text: str) -> list[str]:

@@ -4,7 +4,7 @@ A known word's key is its id. Ids run from the commonest word down, after the th
 unknown word's key is a negative hash of its spelling, so a cache can recognise it again.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,13 +12,14 @@ import numpy as np
 
 from multispan import text
 from multispan.arrays import Bytes, Flags, Ints
-from multispan.jit import inlined, kernel
+from multispan.jit import inlined, lean_kernel, prefetch
 
 UNKNOWN, START, END = 0, 1, 2
 FIRST_WORD = 3
 MARKERS = (text.UNKNOWN_WORD, text.SENTENCE_START, text.SENTENCE_END)
 
-_NEWLINE, _SPACE = 10, 32
+_NEWLINE, _SPACE, _APOSTROPHE = b"\n '"
+_KEY = np.dtype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Vocabulary:
         starts = np.concatenate([[0], np.flatnonzero(letters == _NEWLINE) + 1])
         forms = [text.folded(word).replace(" ", "_") or "_" for word in spellings]
         table = np.zeros((2 << len(forms).bit_length(), 2), np.int64)
-        hashes = encode_lines("\n".join(forms).encode(), table)[::2]
+        hashes = _keys_of(_lines(forms), table)[::2]
         _fill(table, hashes.copy())
         irregular = [
             number
@@ -65,23 +66,23 @@ class Vocabulary:
     def words(self, sentence: str) -> list[str]:
         return text.words(sentence, self._whole)
 
-    def normalised(self, sentences: Sequence[str]) -> bytes:
-        """One line of words for each sentence, as `encode_lines` reads them."""
-        joined = "\n".join(sentences)
-        if joined.isascii():
-            data = joined.encode()
-            if text.is_plain(data) and data.count(b"\n") == len(sentences) - 1:
-                return data
-        return "\n".join(" ".join(self.words(s)) for s in sentences).casefold().encode()
-
     def encode(self, sentences: Sequence[str]) -> Ints:
         """The keys of the sentences' words, with `END` after each sentence."""
-        return encode_lines(self.normalised(sentences), self.table)
+        joined = "\n".join(sentences)
+        if joined.isascii():
+            # Most decoder output is its own words already, apart from letter case.
+            keys = np.empty(len(joined) + 1, _KEY)
+            if count := encode_into(joined.encode(), self.table, len(sentences), keys):
+                return keys[:count]
+        return _keys_of(self.normalised(sentences), self.table)
+
+    def normalised(self, sentences: Sequence[str]) -> bytes:
+        return _lines(" ".join(self.words(sentence)) for sentence in sentences)
 
     def unknown_words(self, sentences: Sequence[str]) -> dict[int, str]:
         """The spelling, in lower case, behind each negative key of these sentences."""
         found = list(dict.fromkeys(word for s in sentences for word in self.words(s)))
-        keys = encode_lines("\n".join(found).casefold().encode(), self.table)[::2].tolist()
+        keys = _keys_of(_lines(found), self.table)[::2].tolist()
         return {key: word for key, word in zip(keys, found, strict=False) if key < 0}
 
     def starting_with(self, letters: str) -> Flags:
@@ -123,7 +124,7 @@ def _row_of(table: Ints, digest: int) -> int:
     return row
 
 
-@kernel
+@lean_kernel
 def _fill(table: Ints, hashes: Ints) -> None:
     for word in range(len(hashes)):
         row = _row_of(table, hashes[word])
@@ -132,31 +133,54 @@ def _fill(table: Ints, hashes: Ints) -> None:
             table[row, 1] = word
 
 
-@kernel
-def encode_lines(data: bytes, table: Ints) -> Ints:
-    """Hash each word with 64-bit FNV-1a, folding ASCII case on the way, and look it up."""
-    keys = np.empty(len(data) + 2, np.int64)
+def _lines(normalised: Iterable[str]) -> bytes:
+    return "\n".join(normalised).casefold().encode()
+
+
+def _keys_of(data: bytes, table: Ints) -> Ints:
+    keys = np.empty(len(data) + 1, _KEY)
+    return keys[: encode_into(data, table, 0, keys)]
+
+
+@inlined
+def _is_letter(byte: int) -> bool:
+    return 97 <= byte | 32 <= 122
+
+
+@lean_kernel
+def encode_into(data: bytes, table: Ints, plain_lines: int, keys: Ints) -> int:
+    """Hash each word with 64-bit FNV-1a, folding ASCII case, and look it up. Returns the count.
+
+    Given `plain_lines`, it returns 0 unless the text is that many lines of bare words.
+    """
     count = at = 0
+    lines = 1
     while at < len(data):
-        if data[at] == _SPACE:
-            at += 1
-        elif data[at] == _NEWLINE:
+        if data[at] == _SPACE or data[at] == _NEWLINE:
             keys[count] = END
-            count += 1
+            count, lines = count + (data[at] == _NEWLINE), lines + (data[at] == _NEWLINE)
             at += 1
-        else:
-            digest = -0x340D631B7BDDDCDB
-            while at < len(data) and data[at] != _SPACE and data[at] != _NEWLINE:
-                letter = data[at] + 32 if 65 <= data[at] <= 90 else data[at] + 0
-                digest = (digest ^ letter) * 0x100000001B3
-                at += 1
-            keys[count] = digest | -0x8000000000000000
-            count += 1
+            continue
+        digest, start = -0x340D631B7BDDDCDB, at
+        while at < len(data):
+            byte = data[at] + 0
+            if _is_letter(byte):
+                byte |= 32
+            elif byte in (_SPACE, _NEWLINE):
+                break
+            elif plain_lines and not (
+                byte == _APOSTROPHE and start < at < len(data) - 1 and _is_letter(data[at + 1])
+            ):
+                return 0
+            digest = (digest ^ byte) * 0x100000001B3
+            at += 1
+        keys[count] = digest | -0x8000000000000000
+        prefetch(table, 2 * first_slot(keys[count], len(table)))
+        count += 1
     keys[count] = END
-    # A loop of its own lets the processor overlap the table's cache misses.
     for place in range(count):
         if keys[place] < 0:
             row = _row_of(table, keys[place])
             if table[row, 0] != 0:
                 keys[place] = table[row, 1]
-    return keys[: count + 1]
+    return count + 1 if plain_lines in (0, lines) else 0

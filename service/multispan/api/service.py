@@ -22,7 +22,7 @@ from multispan.formats.reading import parse_lattice
 from multispan.formats.symbols import read_symbols
 from multispan.model import Model, Session
 from multispan.ngram.kenlm_engine import Kenlm
-from multispan.records import Hypothesis
+from multispan.records import Hypothesis, Ranking
 from multispan.rescoring.best_paths import best_sentences
 from multispan.rescoring.lattice import Lattice
 from multispan.rescoring.old_model import with_old_model
@@ -117,32 +117,46 @@ class Service:
     def rescore(
         self, session: Session, body: schemas.ListScoring | schemas.LatticeScoring
     ) -> Rescored:
-        given: Sequence[Hypothesis] | Lattice
         if body.phrases:
             self.check_phrases(body.phrases)
+        weights = cast(dict[str, float] | None, body.weights)
         if isinstance(body, schemas.ListScoring):
-            given = cast(list[Hypothesis], body.hypotheses)
-            self.check_sentences([h.text for h in given], "hypotheses", body.normalize)
-            options = Options(body.normalize, body.explain, body.confidence, body.recombine)
-            favourite = max(given, key=_SCORE)
+            ranking, favourite = self._rank_list(session, body, weights)
         else:
-            given = self._lattice(body)
-            options = Options(
-                body.normalize, body.explain, body.confidence, False, body.n_best,
-                body.confusion_network, Pruning(body.beam),
-            )  # fmt: skip
-            favourite = best_sentences(given, 1)[0]
-            self.check_sentences([favourite.text] * body.n_best, "lattice's paths", body.normalize)
-        outcome = session._rank(given, options, cast(dict[str, float], body.weights), body.phrases)
-        ranking = outcome.ranking
+            ranking, favourite = self._rank_lattice(session, body, weights)
         self.metrics.rescoring(ranking, ranking.best.text != favourite.text)
-        wants_lattice = isinstance(body, schemas.LatticeScoring) and body.return_lattice
         return Rescored(
             ranking.hypotheses, ranking.normalized, ranking.words_scored, ranking.unknown_words,
             ranking.warnings, ranking.words, ranking.confusion_network, ranking.consensus,
-            slf_text("rescored", outcome.lattice) if outcome.lattice and wants_lattice else None,
-            session.topics() if body.topics else None,
+            ranking.lattice, session.topics() if body.topics else None,
         )  # fmt: skip
+
+    def _rank_list(
+        self, session: Session, body: schemas.ListScoring, weights: dict[str, float] | None
+    ) -> tuple[Ranking, Hypothesis]:
+        """The ranking, and the first pass's favourite."""
+        given = cast(list[Hypothesis], body.hypotheses)
+        self.check_sentences([h.text for h in given], "hypotheses", body.normalize)
+        ranking = session.rescore(
+            given, weights=weights, phrases=body.phrases, normalize=body.normalize,
+            explain=body.explain, confidence=body.confidence, recombine=body.recombine,
+        )  # fmt: skip
+        return ranking, max(given, key=_SCORE)
+
+    def _rank_lattice(
+        self, session: Session, body: schemas.LatticeScoring, weights: dict[str, float] | None
+    ) -> tuple[Ranking, Hypothesis]:
+        lattice = self._lattice(body)
+        favourite = best_sentences(lattice, 1)[0]
+        self.check_sentences([favourite.text] * body.n_best, "lattice's paths", body.normalize)
+        options = Options(
+            body.normalize, body.explain, body.confidence, False, body.n_best,
+            body.confusion_network, Pruning(body.beam),
+        )  # fmt: skip
+        outcome = session._rank(lattice, options, weights, body.phrases)
+        if body.return_lattice and outcome.lattice:
+            outcome.ranking.lattice = slf_text("rescored", outcome.lattice)
+        return outcome.ranking, favourite
 
     def _lattice(self, body: schemas.LatticeScoring) -> Lattice:
         most = self.settings.max_lattice_links

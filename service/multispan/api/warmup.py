@@ -22,6 +22,7 @@ def warm_up(model: Model, is_stopping: Callable[[], bool] = lambda: False) -> No
             return
         session = model.session(method=method, context=common, phrases=["lasting peace"])
         session.rescore(hypotheses)
+        session.rescore(hypotheses, explain=True)
         session.commit(common)
         if facts["exact"]:
             session.next_words(top_k=1)

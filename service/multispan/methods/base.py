@@ -70,7 +70,10 @@ class Method:
         """Remember committed words, which have `END` after each sentence."""
 
     def extend(self, memory: Memory, paths: Paths, first: int, stop: int) -> None:
-        """Fill `paths.ratio` for nodes `first` up to `stop`, which the n-gram has scored."""
+        """Fill `paths.ratio` for nodes `first` up to `stop`, which the n-gram has scored.
+
+        The same `paths` may come again with other words, and with `state` as this method left it.
+        """
 
     def reweigh(
         self, memory: Memory, paths: Paths, nodes: Ints, rows: Iterator[Floats]
@@ -101,7 +104,7 @@ class PseudodocumentMethod(Method):
     def advance(self, memory: Memory, paths: Paths, first: int, stop: int) -> None:
         if paths.state is None:
             paths.state = np.empty((len(paths), len(memory.vector)), np.float32)
-            paths.state[0] = memory.vector
+        paths.state[0] = memory.vector
         pseudodocument.advance(
             paths.state, self.increments, memory.forgetting, paths.parent, paths.word, first, stop
         )
@@ -121,6 +124,7 @@ class PseudodocumentMethod(Method):
 
     def extend(self, memory: Memory, paths: Paths, first: int, stop: int) -> None:
         self.advance(memory, paths, first, stop)
+        paths.ratio[first:stop] = 0
         nodes = first + np.flatnonzero(in_space(paths.word[first:stop], len(self.increments)))
         if len(nodes):
             sources, which = np.unique(paths.parent[nodes], return_inverse=True)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from multispan.arrays import Floats, Ints
-from multispan.jit import kernel
+from multispan.jit import lean_kernel
 from multispan.methods import fitting
 from multispan.methods.base import Memory, Method, Part
 from multispan.ngram.index import NgramIndex
@@ -91,7 +91,7 @@ def words_in_use(memory: Memory, paths: Paths) -> Ints:
     return used[(used < 0) | (used >= FIRST_WORD)]
 
 
-@kernel
+@lean_kernel
 def _extend(
     table: Ints, time: int, forgetting: float, log_unigram: Floats, prior: float, exponent: float,
     parent: Ints, words: Ints, trail: Floats, ratios: Floats, first: int, stop: int,
@@ -102,13 +102,14 @@ def _extend(
         source, word = parent[node], words[node]
         count, _, pair_count = recall(table, trail, parent, words, source, word, log_rate)
         extend_trail(trail, source, node, word, count, pair_count, forgetting)
+        ratios[node] = 0
         if word >= FIRST_WORD or count > 0:
             surplus = count * math.exp(-log_unigram[max(word, UNKNOWN)])
             floor = prior + trail[source, REMEMBERED] * (word >= FIRST_WORD)
             ratios[node] = exponent * math.log((surplus + prior) / floor)
 
 
-@kernel
+@lean_kernel
 def _reweigh(
     table: Ints, forgetting: float, log_unigram: Floats, prior: float, exponent: float,
     parent: Ints, words: Ints, trail: Floats, node: int, used: Ints, row: Floats,

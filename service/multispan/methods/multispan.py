@@ -13,13 +13,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from multispan.arrays import Floats, Ints
-from multispan.jit import inlined, kernel, single
+from multispan.jit import inlined, lean_kernel, prefetch, single
 from multispan.methods import fitting
 from multispan.methods.base import Memory, Method, Part, in_space
 from multispan.methods.cache import cache_of, words_in_use
 from multispan.methods.network import INPUTS, fit_network, linear_network, respond, responses
 from multispan.ngram.index import NgramIndex
-from multispan.paths import Paths
+from multispan.paths import SCORE, Paths
+from multispan.quick_maths import log
 from multispan.semantic import triggers
 from multispan.semantic.cache import (
     COUNT,
@@ -28,6 +29,7 @@ from multispan.semantic.cache import (
     WordCache,
     begin_trail,
     count_words,
+    expect,
     extend_trail,
     recall,
 )
@@ -43,6 +45,7 @@ _FADED = 0.1
 """Below this decayed count, the cache's say fades in proportion."""
 _UNFITTED = np.array([0.4, 0, 0, -0.2, 0, 0.2, 0, 0, 0.5])
 _SPANS = (200, 333, 500)
+_AHEAD, _FLOATS_A_LINE = 6, 16
 _NO_INPUTS = np.zeros((0, INPUTS + 2), np.float32)
 
 
@@ -71,7 +74,7 @@ class Multispan(Method):
     ) -> None:
         """Training passes `inputs`, to receive each node's network inputs, gate and quick score."""
         if paths.state is None:
-            paths.state = np.empty((len(paths.word), TRAIL_WIDTH + self._width), np.float32)
+            paths.state = np.empty((len(paths.word), TRAIL_WIDTH + self._width), SCORE)
         cache = cache_of(memory)
         _extend(
             cache.table, cache.time, memory.forgetting, memory.vector,
@@ -159,13 +162,13 @@ def _network_inputs(
     log_unigram: float, ngram: float, semantic: float,
 ) -> tuple[float, ...]:  # fmt: skip
     return (
-        math.log(max(count, single(_FADED))),
-        math.log(age + single(1)),
-        math.log(trail[node, REMEMBERED] + single(1)),
+        log(max(count, single(_FADED))),
+        log(age + single(1)),
+        log(trail[node, REMEMBERED] + single(1)),
         single(log_unigram),
         single(ngram),
-        math.log(pair_count + single(_FADED)),
-        math.log(trail[node, COUNT] + single(_FADED)),
+        log(pair_count + single(_FADED)),
+        log(trail[node, COUNT] + single(_FADED)),
         single(semantic),
     )
 
@@ -189,22 +192,23 @@ def _product(part: Floats, probe: Floats, prior: float) -> float:
     return total / single(part[0] + prior)
 
 
-@kernel
+@lean_kernel
 def _absorb(
     table: Ints, used: int, time: int, forgetting: float,
     vector: Floats, increments: Floats, words: Ints,
 ) -> tuple[int, int]:  # fmt: skip
-    rates = np.full(len(vector), forgetting, np.float32)
-    rates[len(vector) // 2 :] = forgetting**FAST_POWER
+    split = len(vector) // 2
+    slow_rate, fast_rate = single(forgetting), single(forgetting**FAST_POWER)
     for word in words:
         if word != END:
             row = row_of(word, len(increments))
             for axis in range(len(vector)):
-                vector[axis] = rates[axis] * vector[axis] + increments[row, axis]
+                rate = slow_rate if axis < split else fast_rate
+                vector[axis] = rate * vector[axis] + increments[row, axis]
     return count_words(table, used, time, forgetting, words)
 
 
-@kernel
+@lean_kernel
 def _extend(
     table: Ints, time: int, forgetting: float, vector: Floats,
     increments: Floats, probes: Floats, log_unigram: Floats, network: Floats,
@@ -216,7 +220,15 @@ def _extend(
     _move(vector, single(0), vector, state[0, TRAIL_WIDTH:])
     log_rate, split = math.log(forgetting), len(vector) // 2
     slow_rate, fast_rate = single(forgetting), single(forgetting**FAST_POWER)
-    for node in range(first, stop):
+    for node in range(first - _AHEAD, stop):
+        if node + _AHEAD < stop:
+            expect(table, words[parent[node + _AHEAD]], words[node + _AHEAD])
+            coming = row_of(words[node + _AHEAD], len(probes)) * len(vector)
+            for line in range(coming, coming + len(vector), _FLOATS_A_LINE):
+                prefetch(probes, line)
+                prefetch(increments, line)
+        if node < first:
+            continue
         source, word = parent[node], words[node]
         before, after = state[source, TRAIL_WIDTH:], state[node, TRAIL_WIDTH:]
         row = row_of(word, len(probes))
@@ -242,7 +254,7 @@ def _extend(
                 report[node, INPUTS], report[node, INPUTS + 1] = _gate(count), quick
 
 
-@kernel
+@lean_kernel
 def _reweigh_used(
     table: Ints, forgetting: float, log_unigram: Floats, network: Floats,
     parent: Ints, words: Ints, state: Floats, node: int, used: Ints, semantic: Floats, row: Floats,

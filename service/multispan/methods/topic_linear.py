@@ -31,6 +31,7 @@ class TopicLinear(WindowMethod):
         topics = self.topics_after(memory, paths, sources.astype(np.int64))[which]
         ngram = np.exp(np.maximum(paths.ngram[nodes], -60))
         ratios = 1 + self._weight * (self._unigrams[topics, paths.word[nodes]] / ngram - 1)
+        paths.ratio[first:stop] = 0
         paths.ratio[nodes] = np.where(topics == NO_TOPIC, 0, np.log(ratios))
 
     def reweigh(

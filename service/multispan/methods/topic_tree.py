@@ -70,6 +70,7 @@ class TopicTree(PseudodocumentMethod):
 
     def extend(self, memory: Memory, paths: Paths, first: int, stop: int) -> None:
         self.advance(memory, paths, first, stop)
+        paths.ratio[first:stop] = 0
         nodes = first + np.flatnonzero(paths.word[first:stop] >= self._first_free)
         sources, which = np.unique(paths.parent[nodes], return_inverse=True)
         previous, root, unigrams, counts = self._mixtures(paths, sources)

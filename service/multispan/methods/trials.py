@@ -51,7 +51,9 @@ class Trials:
         """Whether there is enough text to fit on. If not, methods keep their starting values."""
 
     @classmethod
-    def draw(cls, texts: Sequence[Ints], index: NgramIndex, strangers: Flags, seed: int) -> "Trials":
+    def draw(
+        cls, texts: Sequence[Ints], index: NgramIndex, strangers: Flags, seed: int
+    ) -> "Trials":
         """`strangers` become unknown words, as they would be in text that is truly new."""
         generator = np.random.default_rng(seed)
         running = Paths.chain(np.concatenate(texts))

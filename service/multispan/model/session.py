@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +14,7 @@ from multispan.ngram.index import NgramIndex
 from multispan.ngram.kenlm_engine import Engine
 from multispan.records import Hypothesis, NextWord, Ranking, Topic
 from multispan.rescoring import next_words
+from multispan.rescoring.desk import Desk
 from multispan.rescoring.lattice import Lattice
 from multispan.rescoring.phrases import Phrases
 from multispan.rescoring.ranking import Options, Outcome, rank_lattice, rank_list
@@ -24,8 +25,6 @@ from multispan.semantic import pseudodocument
 from multispan.semantic.space import unit_rows
 from multispan.text import folded
 from multispan.vocabulary import Vocabulary
-
-_PLAIN = Options()
 
 
 @dataclass
@@ -39,6 +38,7 @@ class Toolkit:
     method: Method
     common: Part
     tunings: dict[Kind, Tuning]
+    desks: list[Desk] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # Clients send the same list with every request.
@@ -93,8 +93,19 @@ class Session:
         recombine: bool = False,
     ) -> Ranking:
         """Rank an N-best list. `weights` overrides the model's; `phrases` adds to the session's."""
-        is_plain = not (normalize or explain or confidence or recombine)
-        options = _PLAIN if is_plain else Options(normalize, explain, confidence, recombine)
+        if not (normalize or explain or confidence or recombine):
+            toolkit = self._toolkit
+            try:
+                desk = toolkit.desks.pop()
+            except IndexError:
+                desk = Desk()
+            scorer = self._favouring(phrases) if phrases else self._scorer
+            chosen = toolkit.tunings["nbest"].weights
+            ranking = desk.rank(scorer, hypotheses, chosen.updated(weights) if weights else chosen)
+            toolkit.desks.append(desk)
+            if ranking:
+                return ranking
+        options = Options(normalize, explain, confidence, recombine)
         return self._rank(hypotheses, options, weights, phrases).ranking
 
     def rescore_lattice(
@@ -150,7 +161,7 @@ class Session:
 
     def commit(self, text: str, *, utterance_id: str | None = None) -> None:
         """Add text to the document. Repeating an `utterance_id` with its text changes nothing."""
-        place = self._place_of(utterance_id)
+        place = None if utterance_id is None else self._place_of(utterance_id)
         if place is None:
             self._append(text, utterance_id)
             self._log.revision += 1
@@ -175,19 +186,18 @@ class Session:
         weights: Mapping[str, float] | None = None,
         phrases: Sequence[str] = (),
     ) -> Outcome:
-        scorer = self._scorer
-        if phrases:
-            both = (*scorer.phrases.texts, *phrases) if scorer.phrases else phrases
-            scorer = Scorer(
-                scorer.vocabulary, scorer.engine, scorer.index, scorer.method, scorer.memory,
-                self._toolkit.compile(both),
-            )  # fmt: skip
+        scorer = self._favouring(phrases) if phrases else self._scorer
         tuning = self._toolkit.tunings[given.kind if isinstance(given, Lattice) else "nbest"]
         if weights:
             tuning = replace(tuning, weights=tuning.weights.updated(weights))
         if isinstance(given, Lattice):
             return rank_lattice(scorer, given, tuning, options)
         return rank_list(scorer, given, tuning, options)
+
+    def _favouring(self, phrases: Sequence[str]) -> Scorer:
+        own = self._scorer
+        both = self._toolkit.compile((*own.phrases.texts, *phrases) if own.phrases else phrases)
+        return Scorer(own.vocabulary, own.engine, own.index, own.method, own.memory, both)
 
     def _place_of(self, utterance_id: str | None) -> int | None:
         if utterance_id is None:
@@ -199,9 +209,10 @@ class Session:
         log, scorer = self._log, self._scorer
         keys = scorer.vocabulary.encode([text])
         scorer.method.absorb(scorer.memory, keys)
-        log.commits.append(Commit(text, len(keys) - 1, utterance_id, is_context))
-        log.words += len(keys) - 1
-        log.held += room(log.commits[-1])
+        commit = Commit(text, len(keys) - 1, utterance_id, is_context)
+        log.commits.append(commit)
+        log.words += commit.words
+        log.held += room(commit)
         if log.held > LOG_LONGEST:
             self._restore(latest(log.commits), log.revision, log.words)
 

@@ -13,11 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from multispan.arrays import Flags, Floats, Ints
-from multispan.jit import inlined, kernel, wide
-from multispan.paths import Paths
-from multispan.vocabulary import END, START, UNKNOWN
+from multispan.jit import inlined, kernel, lean_kernel, prefetch, wide
+from multispan.paths import NODE, Paths
+from multispan.vocabulary import END, START, UNKNOWN, first_slot
 
 ABSENT = -1
+_BATCH = 256
+_PLACE = np.dtype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -81,10 +83,10 @@ class NgramIndex:
     def extend(self, paths: Paths, first: int, stop: int) -> None:
         """Score nodes `first` up to `stop`, whose parents are scored already."""
         if paths.history is None:
-            paths.history = np.empty((len(paths.word), self.order - 1), np.int32)
+            paths.history = np.empty((len(paths.word), self.order - 1), NODE)
         _extend(
-            self.word, self.logprob, self.backoff, self.children,
-            paths.parent, paths.word, paths.history, paths.ngram, paths.known, first, stop,
+            self.word, self.logprob, self.backoff, self.children, paths.parent, paths.word,
+            paths.history, paths.ngram, paths.known, first, stop, np.empty((6, _BATCH), _PLACE),
         )  # fmt: skip
 
     def histories(self, paths: Paths, nodes: Ints) -> Ints:
@@ -121,32 +123,80 @@ def _begin_sentence(history: Ints, node: int) -> None:
         history[node, length] = ABSENT
 
 
-@kernel
+@inlined
+def _search_together(
+    word: Ints, wanted: Ints, low: Ints, length: Ints, open_: Ints, count: int
+) -> None:
+    """Binary searches that take a step each in turn, so that their cache misses overlap."""
+    while count:
+        still_open = 0
+        for search in open_[:count]:
+            half = length[search] >> 1
+            low[search] += half * (word[low[search] + half] <= wanted[search])
+            length[search] -= half
+            prefetch(word, low[search] + (length[search] >> 1))
+            open_[still_open] = search
+            still_open += length[search] > 1
+        count = still_open
+
+
+@lean_kernel
 def _extend(
-    word: Ints, logprob: Floats, backoff: Floats, children: Ints,
-    parent: Ints, keys: Ints, history: Ints, scores: Floats, known: Flags, first: int, stop: int,
+    word: Ints, logprob: Floats, backoff: Floats, children: Ints, parent: Ints, keys: Ints,
+    history: Ints, scores: Floats, known: Flags, first: int, stop: int, scratch: Ints,
 ) -> None:  # fmt: skip
+    """An order at a time: a node's trigram needs only its parent's bigram, not its trigram.
+
+    Hypotheses that have parted soon repeat each other's n-grams, and a repeat is not searched for.
+    """
+    wanted, low, length, open_ = scratch[0], scratch[1], scratch[2], scratch[3]
+    twin, latest = scratch[4], scratch[5]
     span = history.shape[1]
     _begin_sentence(history, 0)
-    for node in range(first, stop):
-        wanted = max(keys[node], UNKNOWN)
-        known[node] = wanted != UNKNOWN
-        history[node, 0] = wanted
-        score = logprob[wanted]
-        found = wanted
-        for length in range(span):
-            context = history[parent[node], length]
-            if found != ABSENT:
-                found = find_child(word, children, context, wanted)
-            if found != ABSENT:
-                score = logprob[found]
-            elif context != ABSENT:
-                score += backoff[context]
-            if length + 1 < span:
-                history[node, length + 1] = found
-        scores[node] = score
-        if wanted == END:
-            _begin_sentence(history, node)
+    for base in range(first, stop, _BATCH):
+        count = min(_BATCH, stop - base)
+        for at in range(count):
+            wanted[at] = low[at] = max(keys[base + at], UNKNOWN)
+            history[base + at, 0] = START if wanted[at] == END else wanted[at]
+            known[base + at], scores[base + at] = wanted[at] != UNKNOWN, logprob[wanted[at]]
+        for order in range(span):
+            searches = 0
+            for slot in range(_BATCH):
+                latest[slot] = ABSENT
+            for at in range(count):
+                context, length[at], twin[at] = history[parent[base + at], order], 0, at
+                if context == ABSENT or low[at] == ABSENT:
+                    continue
+                slot = first_slot((wide(context) << 31) + wanted[at], _BATCH)
+                other = latest[slot]
+                if (
+                    other != ABSENT
+                    and wanted[other] == wanted[at]
+                    and history[parent[base + other], order] == context
+                ):
+                    twin[at] = other
+                    continue
+                latest[slot], low[at] = at, children[context]
+                length[at] = min(wide(children[context + 1]) - low[at], wanted[at] + 1)
+                prefetch(word, low[at] + (length[at] >> 1))
+                prefetch(backoff, context)
+                open_[searches] = at
+                searches += length[at] > 1
+            _search_together(word, wanted, low, length, open_, searches)
+            for at in range(count):
+                is_found = length[twin[at]] != 0 and low[twin[at]] != ABSENT
+                low[at] = (
+                    low[twin[at]] if is_found and word[low[twin[at]]] == wanted[at] else ABSENT
+                )
+                prefetch(logprob, max(low[at], 0))
+            for at in range(count):
+                context = history[parent[base + at], order]
+                if low[at] != ABSENT:
+                    scores[base + at] = logprob[low[at]]
+                elif context != ABSENT:
+                    scores[base + at] += backoff[context]
+                if order + 1 < span:
+                    history[base + at, order + 1] = ABSENT if wanted[at] == END else low[at]
 
 
 @kernel

@@ -82,7 +82,7 @@ class KenlmEngine:
         self.order = self._model.order
 
     def extend(self, paths: Paths, first: int, stop: int) -> None:
-        if paths.history is None:
+        if first == 1:
             unknown = self._vocabulary.unknown_words(paths.texts if self._may_know_more else ())
             others = {key: self._model.spelling(word) for key, word in unknown.items()}
             paths.history = ({0: self._model.start}, others)

@@ -36,7 +36,7 @@ def list_posteriors(table: Table, place: int) -> Floats:
     """For each piece of one hypothesis, the mass of those that have it in the same place."""
     forms = [[text.comparable(p) for p in text.pieces(h.text)] for h in table.hypotheses]
     agreeing = np.zeros(len(forms[place]))
-    for other, posterior in zip(forms, table.results[:, 2], strict=True):
+    for other, posterior in zip(forms, table.results[2], strict=True):
         for block in Levenshtein.editops(forms[place], other).as_matching_blocks():
             agreeing[block.a : block.a + block.size] += posterior
     return agreeing

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from multispan import text
 from multispan.arrays import Flags, Floats, Ints
 from multispan.errors import InputError
-from multispan.jit import kernel
+from multispan.jit import lean_kernel
 from multispan.paths import Paths
 from multispan.records import Hypothesis, Ranking, Scored, WordScore
 from multispan.rescoring.scorer import Scorer
@@ -28,7 +29,7 @@ from multispan.rescoring.weights import (
 LARGEST_SCORE = 1e30
 FIRST_PASS = SCALE
 """A row of features has the first pass's score where the weights have their scale."""
-_NO_BOOST = np.zeros(0, np.float32)
+NO_BOOST = np.zeros(0, np.float32)
 
 
 @dataclass(slots=True)
@@ -41,19 +42,17 @@ class Table:
     features: Floats
     """A row for each hypothesis, with a column for each weight."""
     results: Floats
-    """Rows of total, log probability and posterior."""
+    """Three rows: totals, log probabilities and posteriors."""
     words: int
     unknown_words: int
 
     def ranking(self, normalized: bool, given: int) -> Ranking:
-        """Hypotheses from number `given` on were recombined."""
-        rows = enumerate(zip(self.hypotheses, self.results.tolist(), strict=True))
-        scored = [
-            Scored(place if place < given else None, h.text, total, logprob, share, place >= given)
-            for place, (h, (total, logprob, share)) in rows
-        ]
-        scored.sort(key=_TOTAL, reverse=True)
-        return Ranking(scored, normalized, self.words, self.unknown_words)
+        """A hypothesis beyond the first `given` was recombined."""
+        scored = list(map(Scored, range(given), self.paths.texts, *self.results.tolist()))
+        if given < len(self.hypotheses):
+            total, logprob, posterior = self.results[:, given].tolist()
+            scored.append(Scored(None, self.paths.texts[given], total, logprob, posterior, True))
+        return Ranking(best_first(scored), normalized, self.words, self.unknown_words)
 
     def place_of(self, scored: Scored) -> int:
         return len(self.hypotheses) - 1 if scored.index is None else scored.index
@@ -76,7 +75,7 @@ class Table:
         ]
 
 
-_TOTAL = attrgetter("total")
+best_first = partial(sorted, key=attrgetter("total"), reverse=True)
 
 
 def score_list(
@@ -87,39 +86,39 @@ def score_list(
     normalize: bool = False,
     guard_empty: bool = True,
 ) -> Table:
-    first_pass = [h.score for h in hypotheses] + [h.language for h in hypotheses]
-    if not (hypotheses and sum(map(abs, first_pass)) < LARGEST_SCORE):
-        _refuse(hypotheses)
+    if not hypotheses:
+        raise InputError("there are no hypotheses; send at least one", field="hypotheses")
     paths, leaves = scorer.score([h.text for h in hypotheses])
     if normalize:
         scorer.normalise(paths)
-    features, results, words, unknown = _add_up(
+    features, results = np.empty((len(leaves), FIRST_PASS + 1)), np.empty((3, len(leaves)))
+    results[0], results[1] = [h.score for h in hypotheses], [h.language for h in hypotheses]
+    words, unknown, faulty = add_up(
         paths.parent, paths.known, paths.ngram, paths.ratio,
-        scorer.phrases.units(paths) if scorer.phrases else _NO_BOOST,
-        leaves, np.array(first_pass, np.float64), weights.vector, guard_empty,
+        scorer.phrases.units(paths) if scorer.phrases else NO_BOOST,
+        leaves, weights.vector, guard_empty, features, results,
     )  # fmt: skip
+    if faulty >= 0:
+        message = f"the score of hypothesis {faulty} must be a finite log probability"
+        raise InputError(message, field=f"hypotheses.{faulty}.score")
     return Table(hypotheses, paths, leaves, features, results, words, unknown)
 
 
-def _refuse(hypotheses: Sequence[Hypothesis]) -> None:
-    if not hypotheses:
-        raise InputError("there are no hypotheses; send at least one", field="hypotheses")
-    sizes = [abs(h.score) + abs(h.language) for h in hypotheses]
-    worst = next((n for n, size in enumerate(sizes) if math.isnan(size)), sizes.index(max(sizes)))
-    message = f"the score of hypothesis {worst} must be a finite log probability"
-    raise InputError(message, field=f"hypotheses.{worst}.score")
-
-
-@kernel
-def _add_up(
+@lean_kernel
+def add_up(
     parent: Ints, known: Flags, ngram: Floats, ratio: Floats, units: Floats,
-    leaves: Ints, first_pass: Floats, weights: Floats, guard_empty: bool,
-) -> tuple[Floats, Floats, int, int]:  # fmt: skip
-    count = len(leaves)
-    features, results = np.zeros((count, len(weights))), np.empty((count, 3))
+    leaves: Ints, weights: Floats, guard_empty: bool, features: Floats, results: Floats,
+) -> tuple[int, int, int]:  # fmt: skip
+    """`results` comes in with the first pass's scores and their language parts.
+
+    Returns the numbers of words and unknown words, and a row whose score is not finite, or -1.
+    """
+    count, first_pass = len(leaves), features[:, FIRST_PASS]
     words = unknown = 0
     favourite = -1
     for row in range(count):
+        if not abs(results[0, row]) + abs(results[1, row]) < LARGEST_SCORE:
+            return 0, 0, row
         local = semantic = boost = 0.0
         node, length, strangers = leaves[row], -1, 0
         while node > 0:
@@ -129,10 +128,10 @@ def _add_up(
             strangers += not known[node]
             length += 1
             node = parent[node]
-        features[row, FIRST_PASS], features[row, OLD_LM] = first_pass[row], first_pass[count + row]
+        features[row, FIRST_PASS], features[row, OLD_LM] = results[0, row], results[1, row]
         features[row, NGRAM], features[row, SEMANTIC], features[row, BOOST] = local, semantic, boost
         features[row, WORDS], features[row, UNKNOWN] = length, strangers
-        results[row, 1] = local + semantic
+        results[1, row] = local + semantic
         words, unknown = words + length, unknown + strangers
         if length and (favourite < 0 or first_pass[row] > first_pass[favourite]):
             favourite = row
@@ -145,12 +144,12 @@ def _add_up(
         for column in range(FIRST_PASS):
             features[row, column] = features[favourite if borrows else row, column]
             gain += weights[column] * features[row, column]
-        results[row, 0] = first_pass[row] + gain
-        highest = max(highest, results[row, 0])
+        results[0, row] = first_pass[row] + gain
+        highest = max(highest, results[0, row])
     mass = 0.0
     for row in range(count):
-        results[row, 2] = math.exp(weights[SCALE] * (results[row, 0] - highest))
-        mass += results[row, 2]
+        results[2, row] = math.exp(weights[SCALE] * (results[0, row] - highest))
+        mass += results[2, row]
     for row in range(count):
-        results[row, 2] = min(results[row, 2] / mass, 1.0)
-    return features, results, words, unknown
+        results[2, row] = min(results[2, row] / mass, 1.0)
+    return words, unknown, -1

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from multispan.arrays import Floats, Ints
-from multispan.jit import inlined, kernel
-from multispan.paths import Paths, child_slot, prefix_tree, table_size
+from multispan.jit import inlined, kernel, lean_kernel
+from multispan.paths import Paths, child_slot, prefix_tree
 from multispan.vocabulary import END, Vocabulary
 
 UNKNOWN_WORD_UNITS = 3
@@ -20,7 +20,8 @@ class Phrases:
     def __init__(self, phrases: Sequence[str], vocabulary: Vocabulary) -> None:
         self.texts = tuple(phrases)
         self._parent, self.words, _ = prefix_tree(vocabulary.encode(self.texts))
-        self._slots, self._fallback, self.progress, self._earned = _link(self._parent, self.words)
+        self._slots = np.zeros(4 << len(self.words).bit_length(), np.int32)
+        self._fallback, self.progress, self._earned = _link(self._parent, self.words, self._slots)
         """`progress` is the units of each state's unfinished phrase."""
 
     @property
@@ -52,8 +53,7 @@ def _follow(slots: Ints, parent: Ints, words: Ints, fallback: Ints, state: int, 
 
 
 @kernel
-def _link(parent: Ints, words: Ints) -> tuple[Ints, Ints, Floats, Floats]:
-    slots = np.zeros(table_size(2 * len(words)), np.int32)
+def _link(parent: Ints, words: Ints, slots: Ints) -> tuple[Ints, Floats, Floats]:
     fallback, depth = np.zeros(len(words), np.int32), np.zeros(len(words), np.int32)
     progress, earned = np.zeros(len(words), np.float32), np.zeros(len(words), np.float32)
     for node in range(1, len(words)):
@@ -74,10 +74,10 @@ def _link(parent: Ints, words: Ints) -> tuple[Ints, Ints, Floats, Floats]:
             shorter = _follow(slots, parent, words, fallback, fallback[parent[node]], words[node])
             fallback[node], earned[node] = shorter, max(earned[node], earned[shorter])
             node = later[node]
-    return slots, fallback, progress, earned
+    return fallback, progress, earned
 
 
-@kernel
+@lean_kernel
 def _extend(
     slots: Ints, phrase_parent: Ints, phrase_words: Ints, fallback: Ints, earned: Floats,
     parent: Ints, words: Ints, states: Ints, units: Floats, first: int, stop: int,

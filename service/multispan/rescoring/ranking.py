@@ -64,7 +64,7 @@ def rank_lattice(scorer: Scorer, lattice: Lattice, tuning: Tuning, options: Opti
     rescored = expand(scorer, lattice, weights, options.pruning)
     sentences = best_sentences(rescored, max(options.n_best, _FEWEST_SENTENCES))
     table = score_list(scorer, sentences, weights, normalize=options.normalize, guard_empty=False)
-    order = np.argsort(-table.results[:, 0], kind="stable")[: options.n_best]
+    order = np.argsort(-table.results[0], kind="stable")[: options.n_best]
     sentences = [sentences[place] for place in order]
     table = score_list(scorer, sentences, weights, normalize=options.normalize, guard_empty=False)
     outcome = Outcome(table.ranking(options.normalize, len(sentences)), table, lattice=rescored)
@@ -86,7 +86,7 @@ def _with_recombined(scorer: Scorer, table: Table, weights: Weights, normalize: 
     """The list, and one recombined sentence if that beats it."""
     given = table.hypotheses
     both = [*given, *recombined(scorer, given, weights)]
-    winner = int(score_list(scorer, both, weights, normalize=normalize).results[:, 0].argmax())
+    winner = int(score_list(scorer, both, weights, normalize=normalize).results[0].argmax())
     if winner < len(given):
         return table
     return score_list(scorer, [*given, both[winner]], weights, normalize=normalize)

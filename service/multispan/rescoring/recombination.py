@@ -61,7 +61,7 @@ def recombined(
         return Hypothesis(joiner.join(pieces), base.score + score, base.language + language)
 
     singles = [base, *(sentence([number]) for number in range(len(edits)))]
-    totals = score_list(scorer, singles, weights).results[:, 0]
+    totals = score_list(scorer, singles, weights).results[0]
     found = [sentence(chosen) for chosen in _best_sets(edits, totals[1:] - totals[0])]
     return [h for h in found if h.text and _forms(text.pieces(h.text)) not in distinct]
 

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from multispan.arrays import Floats, Ints
-from multispan.jit import inlined, kernel, single
+from multispan.jit import inlined, lean_kernel, prefetch, single
+from multispan.quick_maths import decay
 from multispan.vocabulary import END, START, UNKNOWN, first_slot
 
 _ENTRY = np.dtype([("key", np.int64), ("count", np.float32), ("time", np.int32)])
@@ -25,7 +26,7 @@ TRAIL_WIDTH = _BUCKETS + 8
 
 @dataclass(slots=True)
 class WordCache:
-    table: Ints = field(default_factory=lambda: np.zeros(64, _ENTRY))
+    table: Ints = field(default_factory=lambda: np.zeros(256, _ENTRY))
     used: int = 0
     time: int = 0
 
@@ -34,7 +35,7 @@ class WordCache:
         self.used, self.time = count_words(self.table, self.used, self.time, forgetting, words)
 
     def make_room(self, words: int) -> None:
-        needed = (self.used + 2 * words) * 3 // 2
+        needed = 2 * (self.used + 2 * words)
         if needed > len(self.table):
             larger = np.zeros(1 << needed.bit_length(), _ENTRY)
             _rehash(self.table, larger)
@@ -64,17 +65,17 @@ def _slot_of(table: Ints, key: int) -> int:
 
 @inlined
 def _decayed(count: float, age: float, log_rate: float) -> float:
-    return single(count) * math.exp(single(age * log_rate))
+    return single(count) * decay(single(age) * single(log_rate))
 
 
-@kernel
+@lean_kernel
 def _rehash(table: Ints, larger: Ints) -> None:
     for slot in range(len(table)):
         if table[slot]["key"] != 0:
             larger[_slot_of(larger, table[slot]["key"])] = table[slot]
 
 
-@kernel
+@lean_kernel
 def count_words(
     table: Ints, used: int, time: int, forgetting: float, words: Ints
 ) -> tuple[int, int]:
@@ -98,6 +99,13 @@ def begin_trail(trail: Floats, time: int, forgetting: float) -> None:
         trail[0, column] = 0
     trail[0, TIME] = time
     trail[0, REMEMBERED] = time if forgetting == 1 else (1 - forgetting**time) / (1 - forgetting)
+
+
+@inlined
+def expect(table: Ints, previous: int, word: int) -> None:
+    """Start loading what `recall` will soon need."""
+    prefetch(table, first_slot(word, len(table)))
+    prefetch(table, first_slot(_pair_key(previous, word), len(table)))
 
 
 @inlined
