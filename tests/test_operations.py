@@ -75,6 +75,14 @@ def test_overload_is_refused_and_sigterm_finishes_requests_in_flight(model, tmp_
         assert server.process.wait(30) == 0
 
 
+def test_a_body_that_stalls_gives_up_its_place(model, tmp_path):
+    with (
+        Server(model.path, tmp_path, body_timeout=0.2) as server,
+        half_sent(server, "/v1/next", "{}") as link,
+    ):
+        assert link.recv(4096).startswith(b"HTTP/1.1 400")
+
+
 def test_a_long_request_holds_up_neither_health_checks_nor_short_requests(model, tmp_path):
     links = "".join(
         f"{n} {n + 1} {w} 1,1,\n" for n in range(4000) for w in toy.TOPICS["sea"].split()

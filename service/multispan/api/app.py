@@ -15,12 +15,14 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match
+from starlette.types import ASGIApp
 
 from multispan import __version__
 from multispan.api.gateway import Gateway
 from multispan.api.operations import add_operations
 from multispan.api.problems import Problem, problem
 from multispan.api.routes import add_routes
+from multispan.api.routing import DirectRouter
 from multispan.api.service import Service
 from multispan.api.warmup import warm_up
 from multispan.errors import UnavailableError
@@ -29,7 +31,7 @@ _SWEEP_SECONDS = 30
 _log = logging.getLogger("multispan")
 
 
-def create_app(service: Service) -> FastAPI:
+def create_app(service: Service) -> ASGIApp:
     app = FastAPIOffline(
         title="Multispan",
         summary="Rescores speech recognition output with a memory of the document so far.",
@@ -41,14 +43,10 @@ def create_app(service: Service) -> FastAPI:
         exception_handlers={HTTPException: _routing_problem},
     )
     app.state.service = service
-    built_in = list(app.router.routes)
-    app.router.routes.clear()
-    add_routes(app)
+    routes = add_routes(app)
     add_operations(app)
-    app.router.routes.extend(built_in)
-    app.add_middleware(Gateway, settings=service.settings, metrics=service.metrics)
     app.openapi = lambda: _openapi(app, bool(service.settings.keys()))  # type: ignore[method-assign]
-    return app
+    return Gateway(DirectRouter(app, routes, service), service.settings, service.metrics)
 
 
 @asynccontextmanager
@@ -64,7 +62,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 async def _upkeep(service: Service) -> None:
-    task = cast(asyncio.Task[None], asyncio.current_task())
+    settings, task = service.settings, cast(asyncio.Task[None], asyncio.current_task())
     try:
         await service.long.run(lambda: warm_up(service.model, task.done))
     except Exception:
@@ -74,7 +72,8 @@ async def _upkeep(service: Service) -> None:
     service.is_warm = True
     _log.info("ready")
     while True:
-        await asyncio.sleep(min(service.settings.session_ttl, _SWEEP_SECONDS))
+        await asyncio.sleep(min(settings.session_ttl, settings.body_timeout, _SWEEP_SECONDS))
+        service.bodies.refuse_stalled()
         with suppress(UnavailableError):
             await service.short.run(service.keeper.sweep)
 

@@ -1,16 +1,17 @@
 """Reading a request's body within its limits, whether it comes whole, chunked or gzipped."""
 
 import asyncio
+import time
 import zlib
+from typing import Any
 
 import numpy as np
-from starlette.requests import Request
+from starlette.types import Receive
 
 from multispan.api.problems import Refusal
 from multispan.api.settings import ServerSettings
 from multispan.errors import LimitError
 
-_STALL_SECONDS = 30
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _DEPTH_CHANGE = np.zeros(256, np.int8)
 _DEPTH_CHANGE[list(b"[{")], _DEPTH_CHANGE[list(b"]}")] = 1, -1
@@ -25,24 +26,40 @@ def past_limit(
     )
 
 
-async def receive_body(request: Request, declared: bytes, settings: ServerSettings) -> bytes:
-    chunks, size = [], 0
-    if declared.isdigit() and int(declared) > settings.max_body_bytes:
-        raise past_limit("the body's size in bytes", "max_body_bytes", settings)
-    while True:
-        try:
-            async with asyncio.timeout(_STALL_SECONDS):
-                message = await request.receive()
-        except TimeoutError:
-            raise Refusal(400, "the body stopped arriving") from None
-        if message["type"] == "http.disconnect":
-            raise Refusal(400, "the client hung up")
-        chunks.append(message.get("body", b""))
-        size += len(chunks[-1])
-        if size > settings.max_body_bytes:
-            raise past_limit("the body's size in bytes", "max_body_bytes", settings)
-        if not message.get("more_body"):
-            return b"".join(chunks)
+class BodyReader:
+    """Gives up on bodies that stall. One sweep serves them all: a timer each would cost more."""
+
+    def __init__(self, settings: ServerSettings) -> None:
+        self._settings = settings
+        self._waiting: dict[asyncio.Task[Any] | None, float] = {}
+
+    async def read(self, receive: Receive, declared_size: bytes) -> bytes:
+        chunks: list[bytes] = []
+        size, has_more, task = 0, True, asyncio.current_task()
+        expected = int(declared_size) if declared_size.isdigit() else 0
+        while max(size, expected) <= self._settings.max_body_bytes:
+            if not has_more:
+                return b"".join(chunks)
+            self._waiting[task] = time.monotonic()
+            try:
+                message = await receive()
+            except asyncio.CancelledError:
+                if task in self._waiting or not task or task.uncancel():
+                    raise
+                raise Refusal(400, "the body stopped arriving") from None
+            finally:
+                self._waiting.pop(task, None)
+            if message["type"] == "http.disconnect":
+                raise Refusal(400, "the client hung up")
+            chunks.append(message.get("body", b""))
+            size, has_more = size + len(chunks[-1]), message.get("more_body", False)
+        raise past_limit("the body's size in bytes", "max_body_bytes", self._settings)
+
+    def refuse_stalled(self) -> None:
+        for task, since in list(self._waiting.items()):
+            if task and since < time.monotonic() - self._settings.body_timeout:
+                del self._waiting[task]
+                task.cancel()
 
 
 def json_text(body: bytes, encoding: bytes, settings: ServerSettings) -> bytes:

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
 from fastapi import FastAPI, Path
+from fastapi.routing import APIRoute
 
 from multispan.api import answers, schemas
 from multispan.api.problems import documented
-from multispan.api.routing import Call, Caller, DirectRoute
+from multispan.api.routing import Call, Caller
 from multispan.api.service import check_revision
 from multispan.errors import InputError
 from multispan.model import Session
@@ -238,7 +239,7 @@ _ROUTES: list[tuple[str, str, Callable[..., Any], int]] = [
 ]
 
 
-def add_routes(app: FastAPI) -> None:
+def add_routes(app: FastAPI) -> list[APIRoute]:
     for method, path, endpoint, status in _ROUTES:
         refusals = [401, 422, 429, 503]
         refusals += [400, 413, 415] if method == "POST" else []
@@ -247,5 +248,5 @@ def add_routes(app: FastAPI) -> None:
             f"/v1{path}", endpoint, methods=[method], status_code=status,
             responses=documented(*refusals), operation_id=endpoint.__name__,
             tags=["In a session" if "sessions" in path else "With no session"],
-            route_class_override=DirectRoute,
         )  # fmt: skip
+    return [route for route in app.routes if isinstance(route, APIRoute) and "/v1/" in route.path]

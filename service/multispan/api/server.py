@@ -11,14 +11,13 @@ import tempfile
 from typing import TYPE_CHECKING
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from multispan.api.logs import LOG_CONFIG
 from multispan.api.settings import ServerSettings
 from multispan.errors import InputError, UnavailableError
 
 if TYPE_CHECKING:
-    from fastapi import FastAPI
-
     from multispan.api.service import Service
 
 _HANDED_OVER = "MULTISPAN_WORKER_SETTINGS"
@@ -38,7 +37,7 @@ def run(settings: ServerSettings) -> None:
         if settings.workers == 1:
             from multispan.api.app import create_app
 
-            app: FastAPI | str = create_app(service)
+            app: ASGIApp | str = create_app(service)
         else:
             service.close()
             del service
@@ -61,7 +60,7 @@ def run(settings: ServerSettings) -> None:
         )
 
 
-def worker() -> "FastAPI":
+def worker() -> ASGIApp:
     from multispan.api.app import create_app
     from multispan.api.service import Service
 

@@ -10,7 +10,7 @@ import numpy as np
 from multispan import text
 from multispan.api import schemas
 from multispan.api.answers import NextWords, Rescored
-from multispan.api.bodies import past_limit
+from multispan.api.bodies import BodyReader, past_limit
 from multispan.api.lanes import Lane
 from multispan.api.metrics import Metrics
 from multispan.api.settings import ServerSettings
@@ -47,13 +47,13 @@ class Service:
         )
         self._symbols = read_symbols(settings.words) if settings.words else None
         self._old_model = Kenlm.from_any(settings.old_lm) if settings.old_lm else None
-        self.metrics = Metrics()
+        self.metrics, self.bodies = Metrics(), BodyReader(settings)
         self._store = open_store(settings.store, settings.session_ttl)
         self.keeper = Keeper(
             self.model, self._store, settings.max_sessions, settings.session_cache_bytes,
             self.metrics.store,
         )  # fmt: skip
-        self.short, self.watch = Lane("short", 16), Lane("watch", 2)
+        self.short, self.watch = Lane("short", 4), Lane("watch", 2)
         self.long = Lane("long", 2, settings.max_long_requests)
         self.is_warm = False
         """Until every kernel is compiled, nothing runs on the event loop."""

@@ -32,6 +32,7 @@ class ServerSettings(BaseSettings):
     api_keys_file: Path | None = None
     allow_unauthenticated: bool = False
     access_log: bool = True
+    body_timeout: PositiveFloat = 30
 
     max_body_bytes: PositiveInt = 16 * _MEGABYTE
     max_decompressed_bytes: PositiveInt = 32 * _MEGABYTE
