@@ -10,7 +10,7 @@ serve: $(VENV)/.serving
 	$(BIN)/multispan serve --model models/demo $(ARGS)
 
 test: $(VENV)/.developing
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

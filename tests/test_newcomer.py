@@ -1,0 +1,112 @@
+"""What a newcomer does: the docs' examples, the demo, and installing elsewhere."""
+
+import json
+import re
+import site
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+import toy
+from processes import Server
+from support import FORMATS, ROOT, cli, needs_data, program, write
+
+from multispan.api.settings import ServerSettings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def output_of(*command, cwd=None):
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=400)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """A folder that holds models/demo, and a server for it."""
+    folder = tmp_path_factory.mktemp("newcomer")
+    cli("demo", "--out", folder / "models" / "demo")
+    with Server(folder / "models" / "demo", folder) as server:
+        yield folder, server
+
+
+def test_in_the_readme_earlier_dictation_changes_the_winner(demo):
+    program("curl")
+    folder, server = demo
+    scripts = [
+        b.replace("localhost:8000", server.url) for b in blocks("README.md", "sh") if "curl" in b
+    ]
+    answers = [output_of("sh", "-ec", script) for script in scripts]
+    winners = [json.loads(a[a.index('{"hypotheses') :])["hypotheses"][0]["text"] for a in answers]
+    assert winners == ["they are ready for sale", "they are ready for sail"]
+    (example,) = blocks("README.md", "python")
+    assert output_of(sys.executable, "-c", example, cwd=folder) == "they are ready for sail\n"
+
+
+def test_the_python_page(demo, tmp_path):
+    write(tmp_path / "corpus" / "one.txt", toy.SEA + toy.SHOP)
+    write(tmp_path / "dev.jsonl", toy.dev_set(2))
+    library, client = blocks("docs/python.md", "python")
+    assert "NextWord" in output_of(sys.executable, "-c", library, cwd=tmp_path)
+    client = client.replace("http://127.0.0.1:8000", demo[1].url)
+    assert output_of(sys.executable, "-c", client) == "set sail 2\n"
+
+
+@needs_data
+def test_the_example_dictates_real_speech_with_pocketsphinx(demo):
+    recordings = sorted((FORMATS / "pocketsphinx" / "librivox").glob("*.wav"))
+    printed = output_of(
+        sys.executable, ROOT / "examples" / "dictate.py", "--url", demo[1].url, *recordings
+    )
+    assert [line.split()[0] for line in printed.splitlines()] == [path.stem for path in recordings]
+    assert "to consider how much" in printed
+    assert "he might even have been made" in printed
+
+
+def test_links_lead_somewhere_and_every_limit_is_documented():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+    operations = (ROOT / "docs" / "operations.md").read_text()
+    assert all(f"`{name.upper()}`" in operations for name in ServerSettings().limits())
+
+
+def installed(folder, source):
+    """The package alone in a new environment, which borrows this one's dependencies."""
+    venv.create(folder)
+    packages = Path(sysconfig.get_path("purelib", vars={"base": folder}))
+    write(packages / "borrowed.pth", "\n".join(site.getsitepackages()))
+    pip = [folder / "bin" / "python", "-m", "pip", "install", "--ignore-installed", "--no-deps"]
+    output_of(*pip, "--no-build-isolation", "--no-index", source)
+    return packages / "multispan"
+
+
+def test_a_wheel_trains_and_serves_outside_the_checkout(tmp_path):
+    output_of(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
+    package = installed(tmp_path / "env", next(tmp_path.glob("*.whl")))
+    where = output_of(
+        tmp_path / "env/bin/python", "-c", "import multispan; print(multispan.__file__)"
+    )
+    assert Path(where.strip()).parent == package
+    command = tmp_path / "env" / "bin" / "multispan"
+    output_of(command, "train", write(tmp_path / "c.txt", toy.SEA), "--out", "bundle", cwd=tmp_path)
+    with Server(tmp_path / "bundle", tmp_path, program=[command]) as server:
+        assert server.ok("/v1/next", top_k=1, prefix="we")["words"][0]["word"] == "saw"
+        assert server.http.get("/dashboard-files/health.js").status_code == 200
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
+def test_a_git_url_installs_every_committed_file(tmp_path):
+    package = installed(tmp_path / "env", f"git+{ROOT.as_uri()}")
+    committed = output_of("git", "ls-tree", "-r", "--name-only", "HEAD:service/multispan", cwd=ROOT)
+    assert "api/dashboard/index.html" in committed
+    assert all((package / name).exists() for name in committed.split())
+    assert output_of(tmp_path / "env" / "bin" / "multispan", "--version").startswith("multispan 0.")
