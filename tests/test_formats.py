@@ -30,8 +30,13 @@ AWS_CHOICES = [
 # Each format's files, any options, and the first utterance's id and (text, score, language) rows.
 SAMPLES = {
     "jsonl": (
-        {"a.jsonl": '{"id": "u-1", "hyps": [{"text": "the ship", "score": -1.5}, {"text": "", "score": -2}]}\n'},
-        {}, "u-1", [("the ship", -1.5, 0), ("", -2, 0)],
+        {
+            "a.jsonl": '{"id": "u-1", "hyps": [{"text": "the ship", "score": -1.5}, '
+            '{"text": "", "score": -2}]}\n'
+        },
+        {},
+        "u-1",
+        [("the ship", -1.5, 0), ("", -2, 0)],
     ),
     "espnet": (
         {
@@ -40,7 +45,9 @@ SAMPLES = {
             "output.1/2best_recog/text": "u-1\n",
             "output.1/2best_recog/score": "u-1 tensor(-2.)\n",
         },
-        {}, "u-1", [("the ship", -1.5, 0), ("", -2, 0)],
+        {},
+        "u-1",
+        [("the ship", -1.5, 0), ("", -2, 0)],
     ),
     "kaldi-linear": (
         {
@@ -49,34 +56,69 @@ SAMPLES = {
             "lm_cost": "u-1-1 1\nu-1-2 2\n",
             "words.txt": "<eps> 0\nthe 4\nship 5\n",
         },
-        {"acoustic_scale": 0.1}, "u-1", [("the ship", -3, -1), ("", -5, -2)],
+        {"acoustic_scale": 0.1},
+        "u-1",
+        [("the ship", -3, -1), ("", -5, -2)],
     ),
     "srilm": (
         {"u-1.score": "-10 -2 2 <s> the -pau- ship </s>\n-11 -1 0\n"},
-        {}, "u-1", [("the ship", -12 * LN_10, -2 * LN_10), ("", -12 * LN_10, -LN_10)],
+        {},
+        "u-1",
+        [("the ship", -12 * LN_10, -2 * LN_10), ("", -12 * LN_10, -LN_10)],
     ),
-    "srilm 1.0": ({"u-1": "NBestList1.0\n(-100) the ship\n"}, {}, "u-1", [("the ship", -100 * BYTELOG, 0)]),
+    "srilm 1.0": (
+        {"u-1": "NBestList1.0\n(-100) the ship\n"},
+        {},
+        "u-1",
+        [("the ship", -100 * BYTELOG, 0)],
+    ),
     "srilm 2.0": (
         {"u-1": f"NBestList2.0\n{TIMED}ship ( st: 0.3 et: 0.6 g: -10 a: -40 )\n"},
-        {}, "u-1", [("the ship", -100 * BYTELOG, -30 * BYTELOG)],
+        {},
+        "u-1",
+        [("the ship", -100 * BYTELOG, -30 * BYTELOG)],
     ),
     "nemo": (
         {"u.tsv": "\t-1.5\nthe ship\t-2\na\t-1\nb\t-2\n"},
-        {"beam_size": 2}, "u-1", [("", -1.5, 0), ("the ship", -2, 0)],
+        {"beam_size": 2},
+        "u-1",
+        [("", -1.5, 0), ("the ship", -2, 0)],
     ),
     "vosk": (
-        {"u.json": '{"partial": "the"}\n{\n "alternatives": [{"text": " the ship", "confidence": 228.5}]\n}{"text": ""}'},
-        {}, "u-1", [("the ship", 228.5, 0)],
+        {
+            "u.json": '{"partial": "the"}\n{\n '
+            '"alternatives": [{"text": " the ship", "confidence": 228.5}]\n}{"text": ""}'
+        },
+        {},
+        "u-1",
+        [("the ship", 228.5, 0)],
     ),
     "azure": (
-        {"u.json": '{"NBest": [{"Lexical": "a", "Confidence": 0.25}, {"Lexical": "b", "Confidence": 1}]}'},
-        {}, "u-1", [("a", math.log(0.25), 0), ("b", 0, 0)],
+        {
+            "u.json": '{"NBest": [{"Lexical": "a", "Confidence": 0.25}, '
+            '{"Lexical": "b", "Confidence": 1}]}'
+        },
+        {},
+        "u-1",
+        [("a", math.log(0.25), 0), ("b", 0, 0)],
     ),
     "aws": (
-        {"u.json": json.dumps({"results": {"segments": [{"start_time": "1", "end_time": "2", "alternatives": AWS_CHOICES}]}})},
-        {}, "u-1", [("The ship.", math.log(0.25), 0), ("", math.log(0.25) - 1, 0)],
+        {
+            "u.json": json.dumps(
+                {
+                    "results": {
+                        "segments": [
+                            {"start_time": "1", "end_time": "2", "alternatives": AWS_CHOICES}
+                        ]
+                    }
+                }
+            )
+        },
+        {},
+        "u-1",
+        [("The ship.", math.log(0.25), 0), ("", math.log(0.25) - 1, 0)],
     ),
-}  # fmt: skip
+}
 
 
 def laid_out(folder, files, saved=str.encode):

@@ -143,19 +143,45 @@ def test_a_boosted_unknown_phrase_survives_the_beam(model):
         ("N=1 L=0\nI=0", "", 0),
         ("N=1 L=0\nI=0 W=ship", "ship", 0),
         ("N=2 L=1\nI=0 W=the\nI=1 W=ship\nJ=0 S=0 E=1 a=-2", "the ship", -2),
-        ("base=10\nNODES=2 LINKS=1\nI=0\nI=1\nJ=0 START=0 END=1 WORD=a acoustic=-2", "a", -2 * math.log(10)),
-        ("base=0\nN=2 L=2\nI=0\nI=1\nJ=0 S=0 E=1 W=a a=0.5\nJ=1 S=0 E=1 W=b a=0", "a", math.log(0.5)),
-        ("lmscale=2 acscale=3 prscale=5 wdpenalty=-7\nN=3 L=2\nI=0\nI=1\nI=2\n"
-         "J=0 S=0 E=1 W=a a=-1 l=-1 r=-1\nJ=1 S=1 E=2 W=!NULL", "a", -17 / 2),
-        ("N=4 L=3\nI=0\nI=1\nI=2\nI=3\nJ=0 S=0 E=1 W='em\nJ=1 S=1 E=2 W=caf\\303\\251 # note\n"
-         'J=2 S=2 E=3 W="o\'er"', "'em café o'er", 0),
-        (FORK.replace("N=4 L=4", "N=7 L=6\nI=4 t=0.7\nI=5 t=0.2\nI=6") + "J=4 S=1 E=4 W=x\nJ=5 S=5 E=2 W=y", "the sale", -3),
-        ("key\n5 1 7 the 1,2\n1 2 8 <eps>\n2 3 9 ship 0.5,0\n2 3 9 x Infinity,Infinity\n1 6 4 y\n3 1,1\n", "the ship", -5.5),
+        (
+            "base=10\nNODES=2 LINKS=1\nI=0\nI=1\nJ=0 START=0 END=1 WORD=a acoustic=-2",
+            "a",
+            -2 * math.log(10),
+        ),
+        (
+            "base=0\nN=2 L=2\nI=0\nI=1\nJ=0 S=0 E=1 W=a a=0.5\nJ=1 S=0 E=1 W=b a=0",
+            "a",
+            math.log(0.5),
+        ),
+        (
+            "lmscale=2 acscale=3 prscale=5 wdpenalty=-7\nN=3 L=2\nI=0\nI=1\nI=2\n"
+            "J=0 S=0 E=1 W=a a=-1 l=-1 r=-1\nJ=1 S=1 E=2 W=!NULL",
+            "a",
+            -17 / 2,
+        ),
+        (
+            "N=4 L=3\nI=0\nI=1\nI=2\nI=3\nJ=0 S=0 E=1 W='em\nJ=1 S=1 E=2 W=caf\\303\\251 # note\n"
+            'J=2 S=2 E=3 W="o\'er"',
+            "'em café o'er",
+            0,
+        ),
+        (
+            FORK.replace("N=4 L=4", "N=7 L=6\nI=4 t=0.7\nI=5 t=0.2\nI=6")
+            + "J=4 S=1 E=4 W=x\nJ=5 S=5 E=2 W=y",
+            "the sale",
+            -3,
+        ),
+        (
+            "key\n5 1 7 the 1,2\n1 2 8 <eps>\n2 3 9 ship 0.5,0\n"
+            "2 3 9 x Infinity,Infinity\n1 6 4 y\n3 1,1\n",
+            "the ship",
+            -5.5,
+        ),
         ("key\n0\n", "", 0),
         ("17\n0 1 , 1,1,\n1 2 [noise] 1,1,\n2\n", "", -4),
     ],
     ids=range(11),
-)  # fmt: skip
+)
 def test_dialects(model, text, sentence, total):
     best = model.session(method="none").rescore_lattice(parsed(text)).best
     assert (best.text, best.total) == (sentence, pytest.approx(total))
@@ -273,7 +299,7 @@ def test_ids_give_what_words_do_and_the_wrong_table_is_refused(model, ami_words)
         return [model.session().rescore_lattice(u.lattice) for u in lattices]
 
     assert best("1.lat.sym", words=ami_words) == best("1.lat")
-    with pytest.raises(InputError, match="words.txt is not this archive's"):
+    with pytest.raises(InputError, match=r"words.txt is not this archive's"):
         best("1.lat.sym")
 
 

@@ -10,11 +10,11 @@ import venv
 from pathlib import Path
 
 import pytest
+
 import toy
+from multispan.api.settings import ServerSettings
 from processes import Server
 from support import FORMATS, ROOT, cli, needs_data, program, write
-
-from multispan.api.settings import ServerSettings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

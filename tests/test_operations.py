@@ -55,9 +55,8 @@ def test_metrics_are_right_across_workers_and_outlive_one(model, tmp_path):
 def half_sent(server, path, body):
     """A request in flight: its body lacks its last byte."""
     link = socket.create_connection(("127.0.0.1", server.port), 30)
-    link.sendall(
-        f"POST {path} HTTP/1.1\r\nHost: x\r\nContent-Length: {len(body)}\r\n\r\n{body[:-1]}".encode()
-    )
+    head = f"POST {path} HTTP/1.1\r\nHost: x\r\nContent-Length: {len(body)}\r\n\r\n"
+    link.sendall((head + body[:-1]).encode())
     return link
 
 

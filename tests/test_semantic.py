@@ -132,6 +132,11 @@ def test_an_example_without_its_text_is_located(tmp_path):
         read_examples(write(tmp_path / "e.tsv", "a\tone\nb\ttwo\nc\tthree\nd\n"))
 
 
+def test_unnamed_columns_in_the_other_order_are_not_misread(tmp_path):
+    with pytest.raises(InputError, match="the text seems to come first"):
+        read_examples(write(tmp_path / "e.tsv", "".join(f"{t}\t{a}\n" for a, t in EXAMPLES)))
+
+
 def test_the_classify_command(tmp_path):
     examples = write(tmp_path / "e.jsonl", [{"action": a, "text": t} for a, t in EXAMPLES])
     found = json_lines(cli("classify", "--examples", examples, input="any mail\nzebra\n").stdout)

@@ -106,7 +106,7 @@ def test_csv_corpus(tmp_path, table):
         ("c.csv", "id,body\n1,x\n", "no column is named 'text'"),
         ("c.csv", "id,text\n1,one, two\n", "line 2: the row has 3 fields"),
         ("c.jsonl", '{"text": "a"}\n{"body": "b"}\n', "line 2: there is no 'text'"),
-        ("c.jsonl", '{"text": "a"}\n{"text": \n', "line 2: expected one JSON object"),
+        ("c.jsonl", '{"text": "a"}\n{"text": \n', "line 2: this is not valid JSON"),
     ],
 )
 def test_a_bad_corpus_is_located(tmp_path, name, content, message):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
+from multispan.arrays import Flags, Floats, Ints
 from multispan.jit import inlined, lean_kernel
 from multispan.vocabulary import END, START, first_slot
 
@@ -27,7 +27,7 @@ class Paths:
         """Where the words came from, for an engine that needs their spelling."""
         self.ngram: Floats = np.empty(len(word), SCORE)
         """Log P(word | the words before it), filled by the n-gram engine."""
-        self.known = np.empty(len(word), _FLAG)
+        self.known: Flags = np.empty(len(word), _FLAG)
         """Whether the n-gram has the word, filled by the engine too."""
         self.ratio: Floats = np.zeros(len(word), SCORE)
         """Log r(word, document), filled by the method."""

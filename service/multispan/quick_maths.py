@@ -1,6 +1,7 @@
 """Logarithm and exponential in 32 bits that kernels can inline, good to about one part in 10⁶."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,16 @@ _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 
 
 @inlined
+def _from_bits(bits: int) -> Any:
+    return np.int32(bits).view(np.float32)
+
+
+@inlined
 def log(value: float) -> float:
     """Of a normal positive number: its binary exponent, and a series for what is left."""
     bits = np.float32(value).view(np.int32)
     exponent = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
-    rest = np.int32(bits - (exponent << _MANTISSA_BITS)).view(np.float32)
+    rest = _from_bits(int(bits - (exponent << _MANTISSA_BITS)))
     z = single((rest - single(1)) / (rest + single(1)))
     series = single(2) + z * z * (single(2 / 3) + z * z * (single(2 / 5) + z * z * single(2 / 7)))
     return single(int(exponent)) * single(_LN_2) + z * series
@@ -30,4 +36,4 @@ def decay(exponent: float) -> float:
     x = exponent + single(halvings) * single(_LN_2)
     high = single(1 / 6) + x * (single(1 / 24) + x * (single(1 / 120) + x * single(1 / 720)))
     series = single(1) + x * (single(1) + x * (single(0.5) + x * high))
-    return series * single(np.int32((_EXPONENT_BIAS - halvings) << _MANTISSA_BITS).view(np.float32))  # type: ignore[arg-type]
+    return series * single(_from_bits((_EXPONENT_BIAS - halvings) << _MANTISSA_BITS))

@@ -49,7 +49,7 @@ class DirectRouter:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         respond = self._app
         for route, answer in self._routes:
-            if scope.get("method") in route.methods and (
+            if scope.get("method") in (route.methods or ()) and (
                 found := route.path_regex.match(scope["path"])
             ):
                 scope["route"] = route

@@ -1,6 +1,5 @@
 """What every reader takes and gives."""
 
-import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from multispan.errors import FormatError, InputError
 from multispan.files import read_lines, uncompressed_name
 from multispan.records import Seconds
 from multispan.rescoring.nbest import LARGEST_SCORE
+from multispan.tables import json_records
 
 LEAST_CONFIDENCE = 1e-4
 
@@ -79,28 +79,8 @@ class Source:
             raise self.error(line, f"the {what} has half of a surrogate pair")
         return value
 
-    def json_values(self) -> Iterator[tuple[int, Any]]:
-        """Each JSON value and its first line, whether one a line or spread over many."""
-        text, decoder = "\n".join(self.lines), json.JSONDecoder()
-        at, line = 0, 1
-        while True:
-            start = json.decoder.WHITESPACE.match(text, at).end()  # type: ignore[attr-defined]
-            if start == len(text):
-                return
-            line += text.count("\n", at, start)
-            try:
-                value, at = decoder.raw_decode(text, start)
-            except json.JSONDecodeError as error:
-                raise self.error(error.lineno, f"this is not valid JSON: {error.msg}") from None
-            except (RecursionError, ValueError):
-                raise self.error(line, "this JSON is too deep, or has too long a number") from None
-            yield line, value
-            line += text.count("\n", start, at)
-
     def json_records(self) -> Iterator[tuple[int, Any]]:
-        """As `json_values`, with a top-level array taken as its items."""
-        for line, value in self.json_values():
-            yield from ((line, item) for item in (value if isinstance(value, list) else [value]))
+        return json_records(self.path, self.lines)
 
     @contextmanager
     def expecting(self, line: int, shape: str) -> Iterator[None]:

@@ -32,7 +32,7 @@ class Desk:
         self._states, self._units = np.zeros(room, np.int32), np.zeros(room, np.float32)
         self._features = np.empty((_HYPOTHESES, FIRST_PASS + 1))
         self._results = np.empty((3, _HYPOTHESES))
-        self._writable = memoryview(self._results)
+        self._writable = self._results.data
         self._views = [(self._keys[:n], self._results[:, :n]) for n in range(_HYPOTHESES + 1)]
 
     def rank(

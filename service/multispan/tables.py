@@ -1,0 +1,85 @@
+"""Files of records: CSV, TSV and JSON, as spreadsheets and scripts save them."""
+
+import csv
+import json
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from multispan.errors import FormatError
+
+_TITLE_LINES = 10
+_NOT_SPACE = re.compile(r"\S")
+
+
+def json_records(path: Path, lines: Sequence[str]) -> Iterator[tuple[int, Any]]:
+    """Each value and its first line: one a line, spread over many, or the items of an array."""
+    text, decoder = "\n".join(lines), json.JSONDecoder()
+    at, line = 0, 1
+    while following := _NOT_SPACE.search(text, at):
+        line += text.count("\n", at, following.start())
+        try:
+            value, at = decoder.raw_decode(text, following.start())
+        except json.JSONDecodeError as error:
+            raise FormatError(path, error.lineno, f"this is not valid JSON: {error.msg}") from None
+        except (RecursionError, ValueError):
+            raise FormatError(
+                path, line, "this JSON is too deep, or has too long a number"
+            ) from None
+        yield from ((line, item) for item in (value if isinstance(value, list) else [value]))
+        line += text.count("\n", following.start(), at)
+
+
+class Header(NamedTuple):
+    line: int
+    delimiter: str
+    names: list[str]
+
+
+def find_header(lines: Sequence[str], *columns: Sequence[str]) -> Header | None:
+    """The line that has one of each column's names. A title or a `sep=` line may come first."""
+    filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
+    for (number, line), _ in zip(filled, range(_TITLE_LINES), strict=False):
+        for delimiter in ",;\t|":
+            names = [name.strip(" \t\xa0\"'").lower() for name in line.split(delimiter)]
+            if all(set(column) & set(names) for column in columns):
+                while not names[-1]:
+                    names.pop()
+                return Header(number, delimiter, names)
+    return None
+
+
+def rows_below(
+    path: Path, lines: Sequence[str], header: Header
+) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each row's line and cells. Empty rows are passed over."""
+    try:
+        rows = _parsed(path, lines, header, csv.QUOTE_MINIMAL)
+    except FormatError:
+        if header.delimiter != "\t":
+            raise
+        rows = _parsed(path, lines, header, csv.QUOTE_NONE)  # Scripts rarely quote their TSV.
+    width = len(header.names)
+    for number, row in rows:
+        row = [header.delimiter.join(row)] if width == 1 else row
+        if not any(cell.strip() for cell in row):
+            continue
+        if len(row) < width or any(cell.strip() for cell in row[width:]):
+            cause = f"the row has {len(row)} fields, for the columns {', '.join(header.names)}"
+            raise FormatError(path, number, cause)
+        yield number, dict(zip(header.names, map(str.strip, row), strict=False))
+
+
+def _parsed(
+    path: Path, lines: Sequence[str], header: Header, quoting: Any
+) -> list[tuple[int, list[str]]]:
+    csv.field_size_limit(2**31 - 1)
+    reader = csv.reader(
+        (line + "\n" for line in lines[header.line :]), strict=True, delimiter=header.delimiter,
+        quoting=quoting, skipinitialspace=header.delimiter != "\t",
+    )  # fmt: skip
+    try:
+        return [(header.line + reader.line_num, row) for row in reader]
+    except csv.Error as error:
+        raise FormatError(path, header.line + reader.line_num, f"bad quoting ({error})") from None
