@@ -1,5 +1,6 @@
 import math
 from collections import Counter
+from dataclasses import replace
 
 import kenlm
 import numpy as np
@@ -91,6 +92,7 @@ def test_reused_arrays_give_what_fresh_ones_do(model, method):
         [Hypothesis("Zoë, the zebra!", 1, -2), Hypothesis("")],
         [Hypothesis("a " * 4096)],
         [Hypothesis("½" * 4000)],
+        [Hypothesis("\n" * 8000)],
     ]
     sessions = [
         model.session(method=method, context=c, phrases=["the ship"]) for c in (toy.SEA, toy.SHOP)
@@ -108,6 +110,17 @@ def test_a_name_the_ngram_lacks_is_helped_and_then_forgotten(model, method):
 
     assert gain() > 0.5
     assert gain(forgetting=0.3) == pytest.approx(0, abs=1e-3)
+
+
+def test_a_context_of_keywords_cannot_overflow(model):
+    session, part = model.session(context="sail zebra " * 900), model._bundle.parts["multispan"]
+    sharpened = replace(part, arrays={**part.arrays, "probes": 1000 * part.arrays["probes"]})
+    session._scorer.method = METHODS["multispan"](sharpened, model._bundle.parts["common"], None)
+    words = [*vocabulary_of(model), "zebra"]
+    assert logprobs(session, "the", words).max() <= 1e-6
+    assert np.exp(logprobs(session, "the", words, normalize=True)).sum() == pytest.approx(
+        1, abs=1e-4
+    )
 
 
 def test_the_cache_follows_its_formula(model):

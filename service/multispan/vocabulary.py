@@ -151,7 +151,8 @@ def _is_letter(byte: int) -> bool:
 def encode_into(data: bytes, table: Ints, plain_lines: int, keys: Ints) -> int:
     """Hash each word with 64-bit FNV-1a, folding ASCII case, and look it up. Returns the count.
 
-    Given `plain_lines`, it returns 0 unless the text is that many lines of bare words.
+    Given `plain_lines`, it returns 0 unless the text is that many lines of bare words. `keys` needs
+    room for each word and line.
     """
     count = at = 0
     lines = 1
@@ -159,6 +160,8 @@ def encode_into(data: bytes, table: Ints, plain_lines: int, keys: Ints) -> int:
         if data[at] == _SPACE or data[at] == _NEWLINE:
             keys[count] = END
             count, lines = count + (data[at] == _NEWLINE), lines + (data[at] == _NEWLINE)
+            if 0 < plain_lines < lines:
+                return 0
             at += 1
             continue
         digest, start = -0x340D631B7BDDDCDB, at
@@ -183,4 +186,4 @@ def encode_into(data: bytes, table: Ints, plain_lines: int, keys: Ints) -> int:
             row = _row_of(table, keys[place])
             if table[row, 0] != 0:
                 keys[place] = table[row, 1]
-    return count + 1 if plain_lines in (0, lines) else 0
+    return count + 1

@@ -5,11 +5,12 @@ With a Gaussian prior, each constraint reads: observed count - expected count = 
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from multispan.arrays import Floats, Ints
-from multispan.jit import kernel
+from multispan.jit import inlined, kernel
 from multispan.methods.base import Part
 from multispan.ngram.index import ABSENT, NgramIndex, find_child
 from multispan.ngram.kneser_ney import IMPOSSIBLE
@@ -31,12 +32,14 @@ class Constraints:
         running = Paths.chain(words)
         index.extend(running, 1, len(running))
         histories = running.history[:-1]
+        # Sorted by topic, so that one topic's factors stay in the cache. ABSENT is -1.
+        span = len(index.backoff) + 1
         situations, which = np.unique(
-            histories.astype(np.int64) * shape[0] + self._topics[:, None], return_inverse=True
+            self._topics[:, None] * span + histories + 1, return_inverse=True
         )
         self._which = which.reshape(histories.shape)
-        self._contexts, self._context_topics = np.divmod(situations, shape[0])
-        self._contexts = self._contexts.astype(np.int32)
+        self._context_topics, contexts = np.divmod(situations, span)
+        self._contexts = (contexts - 1).astype(np.int32)
         self._is_feature = np.ones(shape, bool)
         self._is_feature[-1] = self._is_feature[:, UNKNOWN] = False
         pairs = (self._topics * shape[1] + words)[words < shape[1]]
@@ -136,6 +139,12 @@ def _count_features(word: Ints, children: Ints, histories: Ints, words: Ints) ->
     return counts
 
 
+@inlined
+def _topical(word: int, size: int) -> Any:
+    """`<unk>`, whose factor is always 1, stands for every word with no topic features."""
+    return np.uint32(word if word < size else UNKNOWN)
+
+
 @kernel
 def successor_sums(
     word: Ints, children: Ints, gains: Floats, factors: Floats, contexts: Ints, topics: Ints
@@ -145,7 +154,7 @@ def successor_sums(
         if contexts[at] != ABSENT:
             factor, total = factors[topics[at]], 0.0
             for node in range(children[contexts[at]], children[contexts[at] + 1]):
-                total += gains[node] * (factor[word[node]] if word[node] < len(factor) else 1)
+                total += gains[node] * factor[_topical(word[node], len(factor))]
             sums[at] = total
     return sums
 
@@ -159,10 +168,9 @@ def _spread(
     by_gain, by_factor = np.zeros(len(word)), np.zeros(factors.shape)
     for at in range(len(contexts)):
         if contexts[at] != ABSENT:
+            factor, slope, share = factors[topics[at]], by_factor[topics[at]], shares[at]
             for node in range(children[contexts[at]], children[contexts[at] + 1]):
-                if word[node] < factors.shape[1]:
-                    by_gain[node] += shares[at] * factors[topics[at], word[node]]
-                    by_factor[topics[at], word[node]] += shares[at] * gains[node]
-                else:
-                    by_gain[node] += shares[at]
+                topical = _topical(word[node], len(factor))
+                by_gain[node] += share * factor[topical]
+                slope[topical] += share * gains[node]
     return by_gain, by_factor

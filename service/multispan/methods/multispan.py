@@ -43,6 +43,9 @@ if TYPE_CHECKING:
 
 _FADED = 0.1
 """Below this decayed count, the cache's say fades in proportion."""
+_FLOOR, _LOWEST_CEILING, _LOG_SHARE = -8.0, 2.0, -4.0
+"""A list of keywords pushes the products far beyond anything in prose. They are kept above the
+floor, and below what would give a word that share of the text."""
 _UNFITTED = np.array([0.4, 0, 0, -0.2, 0, 0.2, 0, 0, 0.5])
 _SPANS = (200, 333, 500)
 _AHEAD, _FLOATS_A_LINE = 6, 16
@@ -95,6 +98,7 @@ class Multispan(Method):
                 paths.parent, paths.word, paths.state, node, used, semantic, row,
             )  # fmt: skip
             row[: len(semantic)] *= np.exp(semantic, out=semantic)
+            np.minimum(row[FIRST_WORD : len(semantic)], 1, out=row[FIRST_WORD : len(semantic)])
             yield row
 
     @classmethod
@@ -174,6 +178,12 @@ def _network_inputs(
 
 
 @inlined
+def _bounded(semantic: float, log_unigram: float) -> float:
+    ceiling = max(single(_LOG_SHARE) - log_unigram, single(_LOWEST_CEILING))
+    return min(max(semantic, single(_FLOOR)), ceiling)
+
+
+@inlined
 def _gate(count: float) -> float:
     return min(count * single(1 / _FADED), single(1))
 
@@ -234,6 +244,8 @@ def _extend(
         row = row_of(word, len(probes))
         quick = _product(before[split:], probes[row, split:], FAST_PRIOR)
         semantic = quick + _product(before[:split], probes[row, :split], SLOW_PRIOR)
+        rarity = log_unigram[max(word, UNKNOWN)]
+        semantic = semantic if len(report) else _bounded(semantic, rarity)
         if word == END:
             _move(before, single(0), before, after)
         else:
@@ -244,14 +256,14 @@ def _extend(
         ratios[node] = semantic
         if count > 0 or len(report):
             inputs = _network_inputs(
-                state, source, count, age, pair_count,
-                log_unigram[max(word, UNKNOWN)], ngram[node], semantic,
-            )  # fmt: skip
+                state, source, count, age, pair_count, rarity, ngram[node], semantic
+            )
             ratios[node] += _gate(count) * respond(network, inputs)
             if len(report):
                 for place in range(INPUTS):
                     report[node, place] = inputs[place]
                 report[node, INPUTS], report[node, INPUTS + 1] = _gate(count), quick
+        ratios[node] = min(ratios[node], -ngram[node])
 
 
 @lean_kernel
@@ -261,6 +273,8 @@ def _reweigh_used(
 ) -> None:  # fmt: skip
     log_rate = math.log(forgetting)
     unknown = row[UNKNOWN]
+    for word in range(len(semantic)):
+        semantic[word] = _bounded(semantic[word], log_unigram[word])
     for word in used:
         count, age, pair_count = recall(table, state, parent, words, node, word, log_rate)
         probability = unknown if word < 0 else row[word]
@@ -270,4 +284,5 @@ def _reweigh_used(
                 math.log(probability), semantic[row_of(word, len(semantic))],
             )  # fmt: skip
             gained = probability * math.exp(_gate(count) * respond(network, inputs))
+            gained = gained if 0 < word < len(semantic) else min(gained, 1)
             row[max(word, UNKNOWN)] = gained + (row[UNKNOWN] if word < 0 else 0)
