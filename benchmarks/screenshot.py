@@ -7,11 +7,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from corpora import BOOKS_BUNDLE, ROOT, chapters_of
 from playwright.sync_api import sync_playwright
-from processes import Server
 
+from corpora import BOOKS_BUNDLE, ROOT, chapters_of
 from multispan.client import Client
+from processes import Server
 
 SECONDS = 64
 
