@@ -195,6 +195,7 @@ def test_every_v1_route_needs_a_key_and_a_key_reaches_only_its_own_sessions(guar
     bodies = {
         "rescore": {"hypotheses": PAIR},
         "commit": {"text": "a"},
+        "next": {"top_k": 1},
         "lattice": {"lattice": FORK},
     }
     for path, operations in guarded.http.get("/openapi.json").json()["paths"].items():
