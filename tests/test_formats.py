@@ -4,11 +4,12 @@ import json
 import logging
 import math
 
+import kenlm
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multispan import InputError, read_utterances
+from multispan import InputError, MultispanWarning, read_utterances
 from multispan.formats.examples import read_examples
 from multispan.model.batch import spoken_order
 from multispan.ngram.kenlm_engine import Kenlm
@@ -18,7 +19,7 @@ from test_lattices import FORK
 
 LN_10, BYTELOG = math.log(10), 1024 / 10000.5
 TIMED = "(-100) the ( st: 0.1 et: 0.3 g: -20 a: -30 ) dh ( st: 0.1 et: 0.2 g: 0 a: -9 ) "
-AWS_WORD = {"type": "pronunciation", "confidence": "0.5", "start_time": "1", "end_time": "2"}
+AWS_WORD = {"type": "pronunciation", "confidence": "0.8", "start_time": "1", "end_time": "2"}
 AWS_CHOICES = [
     {
         "transcript": "The ship.",
@@ -116,7 +117,7 @@ SAMPLES = {
         },
         {},
         "u-1",
-        [("The ship.", math.log(0.25), 0), ("", math.log(0.25) - 1, 0)],
+        [("The ship.", math.log(0.64), 0), ("", math.log(0.04), 0)],
     ),
 }
 
@@ -154,6 +155,75 @@ def test_lists_of_unequal_length_stay_with_their_utterances(tmp_path):
     assert [(u.id, len(u.hypotheses)) for u in utterances] == [("u-1", 2), ("u-2", 1)]
     with pytest.raises(InputError, match="4 rows do not make lists of 3"):
         read_utterances(laid_out(tmp_path / "n", SAMPLES["nemo"][0]), beam_size=3)
+
+
+@pytest.mark.parametrize(
+    ("files", "options"),
+    [
+        ({"u": "-9 -inf 1 a\n-9 -190 1 b\n"}, {}),
+        ({"u": "-10 -inf 1 a\n-9 -inf 1 b\n"}, {}),
+        ({"u.tsv": "a\t-inf\nb\t-900\n"}, {"beam_size": 2}),
+    ],
+)
+def test_a_probability_of_zero_ranks_last(tmp_path, files, options):
+    worse, better = read_utterances(laid_out(tmp_path, files), **options)[0].hypotheses
+    assert -math.inf < worse.score < better.score
+
+
+def test_a_last_phone_with_no_length_is_not_a_word(tmp_path):
+    line = f"NBestList2.0\n{TIMED}ax ( st: 0.3 et: 0.3 g: 0 a: -9 )\n"
+    assert read_utterances(write(tmp_path / "u", line))[0].hypotheses[0].text == "the"
+
+
+def test_kaldi_tables_of_several_jobs_with_fillers_and_the_old_model(tmp_path):
+    for job in (1, 2):
+        write(tmp_path / f"words.{job}", f"u-{job}-1 !SIL THE SHIP\n")
+        write(tmp_path / f"ac_cost.{job}", f"u-{job}-1 {10 * job}\n")
+        write(tmp_path / f"lm_cost.{job}", f"u-{job}-1 1\n")
+    found = [u.hypotheses[0] for u in read_utterances(tmp_path, old_lm=FIXTURES / "small.arpa")]
+    assert [(h.text, h.score) for h in found] == [("THE SHIP", -11), ("THE SHIP", -21)]
+    peer = kenlm.Model(str(FIXTURES / "small.arpa"))
+    assert found[0].language == pytest.approx(LN_10 * peer.score("THE SHIP"))
+    assert [u.id for u in read_utterances(tmp_path / "words.2")] == ["u-2"]
+
+
+def test_no_file_is_dropped_or_mistaken_for_its_name(tmp_path):
+    names = ["license_plate-1", "lm_talk-1", "news_9am-1", "segments_1", "sources_of_energy-1"]
+    for name in names:
+        write(tmp_path / f"{name}.slf", FORK)
+    write(tmp_path / "LICENSE.txt", "Free to use.")
+    assert [u.id for u in read_utterances(tmp_path)] == names
+
+
+def test_two_decoding_runs_are_not_merged(tmp_path):
+    for run in ("a", "b"):
+        laid_out(tmp_path / run, SAMPLES["espnet"][0])
+    with pytest.raises(InputError, match=r"'u-1' is also in .*one decoding run"):
+        read_utterances(tmp_path)
+
+
+def test_a_repeated_id_is_reported_and_overwrites_nothing(model, tmp_path):
+    for folder in ("a", "b"):
+        write(tmp_path / "in" / folder / "u-1.slf", FORK)
+    out = tmp_path / "out"
+    done = cli("rescore", tmp_path / "in", "--model", model.path, "--lattice-out", out)
+    assert "more than one utterance; the first is 'u-1'" in done.stderr
+    assert len(list(out.iterdir())) == 2
+
+
+def test_ctm_keeps_utterances_and_channels_apart(model, tmp_path):
+    results = [{"alternatives": [{"text": t, "confidence": 1}]} for t in ("the ship", "a crew")]
+    write(tmp_path / "v.json", results)
+    phrases = [
+        {"channel": channel, "offsetInTicks": 0, "durationInTicks": 1e7,
+         "nBest": [{"lexical": said, "confidence": 1}]}
+        for channel, said in enumerate(("the sale", "a price"))
+    ]  # fmt: skip
+    write(tmp_path / "z.json", [{"recognizedPhrases": phrases}])
+    ctm = cli("rescore", tmp_path, "--model", model.path, "--output-format", "ctm").stdout
+    rows = [line.split() for line in ctm.splitlines()]
+    assert " ".join(row[4] for row in rows) == "the ship a crew the sale a price"
+    assert "".join(row[1] for row in rows) == "11111122"
 
 
 def test_nemo_takes_ids_and_references_from_its_manifest(tmp_path):
@@ -201,6 +271,11 @@ def test_references(tmp_path, references):
     assert [utterance.reference for utterance in found] == ["the (big) ship", ""]
 
 
+def test_references_with_no_utterance_are_reported(tmp_path):
+    with pytest.warns(MultispanWarning, match=r"1 of the 2 references .* the first is 'u-2'"):
+        read_utterances(lists(tmp_path, "u-1"), references=write(tmp_path / "r", "u-1 a\nu-2 b\n"))
+
+
 def test_a_first_word_is_never_taken_for_an_id(tmp_path):
     with pytest.raises(InputError, match="no reference for 'u-1'; each line must be"):
         read_utterances(lists(tmp_path, "u-1"), references=write(tmp_path / "ref", "the ship\n"))
@@ -242,6 +317,12 @@ def test_real_cloud_responses_are_read(folder, count, start):
     assert all(h.score <= 0 and h.text for u in found for h in u.hypotheses)
 
 
+@needs_data
+def test_the_first_pass_is_the_transcript_that_aws_chose(model):
+    for utterance in read_utterances(FORMATS / "json-aws"):
+        assert model.session(method="none").rescore(utterance.hypotheses).best.index == 0
+
+
 SPLINTERS = ["", " ", "\n", "\t", "-", "0", "9" * 30, "1e999", "nan", ",", "=", '"', "[", "]", "{}"]
 SPLINTERS += ["null", "\\", "(", ")", "²", "\0", "\\ud800", "J=9 S=0 E=0", "base=0\n", "true"]
 edits = st.lists(
@@ -272,6 +353,7 @@ FUZZED = {name: sample[:2] for name, sample in SAMPLES.items()} | {
 }
 
 
+@pytest.mark.filterwarnings("ignore::multispan.MultispanWarning")
 @pytest.mark.parametrize("name", FUZZED)
 @given(changes=edits, victim=st.integers(0, 3), named=st.booleans())
 def test_a_damaged_input_gives_a_result_or_a_located_error(

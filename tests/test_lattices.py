@@ -1,3 +1,4 @@
+import gzip
 import math
 import random
 import subprocess
@@ -214,12 +215,34 @@ def test_kaldi_ids_and_frames(model):
         ("u\n0 1 a 1,1,\n1 2 b 1,1,\n", "line 3: .* cut off"),
         ("u\n0 1 a 1,1,\n1 2 b 1,1,\n2\n0 2 c 1.", "line 5"),
         ("u\n0 1 7 1,1,\n1\n", "line 2: the words are integer ids"),
+        ("u\n0 1 a 1,1,\n0 2 b 1,1,\n1 9,9,\n2 3 th", "line 5: the file is cut off"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_lattice_is_located(text, message):
     with pytest.raises(InputError, match=message):
         parsed(text)
+
+
+def test_a_cut_off_archive_leaves_its_other_lattices_as_they_were(model, tmp_path):
+    whole = "a-1\n0 1 4 1,1,\n1\n\n"
+    write(tmp_path / "words.txt", "ship 4\n")
+    write(tmp_path / "lat.1", whole + "a-2\n0 1 4 8.2")
+    write(tmp_path / "lat.2", "b-1\n0 1 4 1,1,\n1\n\nb-2\n0 1 4 1,1,\n0 2 4 1,1,\n1 9,9,\n")
+    write(tmp_path / "lat.3.gz", gzip.compress(whole.encode())[:-12])
+    done = cli("rescore", tmp_path, "--model", model.path, "--output-format", "text", status=1)
+    assert done.stdout == "a-1 ship\nb-1 ship\n"
+    assert all(place in done.stderr for place in ("lat.1, line 6", "lat.2, line 8", "lat.3.gz"))
+
+
+def test_numeric_keys(tmp_path):
+    archive = write(tmp_path / "lat", "11\n0 1 a 1,1,\n1\n\n12\n\n13\n2 1 b 1,1,\n1\n\n")
+    assert [u.id for u in multispan.read_utterances(archive)] == ["11", "12", "13"]
+
+
+def test_octal_escapes_follow_the_encoding(tmp_path):
+    path = write(tmp_path / "u.slf", "N=1 L=0\nI=0 W=\\304\\343\\272\\303\n")
+    assert multispan.read_utterances(path, encoding="gbk")[0].lattice.labels == ["", "你好"]
 
 
 @pytest.mark.parametrize("old", ["small.arpa", "small.binary"])
@@ -340,7 +363,7 @@ def test_every_real_lattice_works(model):
     paths = [
         p for p in FORMATS.rglob("*") if {".lat", ".slf"} & set(p.suffixes) and p.suffix != ".sym"
     ]
-    utterances = multispan.read_utterances(sorted(paths))
+    utterances = [u for path in paths for u in multispan.read_utterances(path)]
     assert len(utterances) == 35
     for utterance in utterances:
         ranking = model.session().rescore_lattice(utterance.lattice, confusion_network=True)

@@ -51,6 +51,12 @@ def test_text_without_stops_is_cut_at_lines():
     assert sentences("the ship\n\nthe crew\n") == ["the ship", "the crew"]
 
 
+@pytest.mark.parametrize("case", [str.upper, str.lower])
+def test_spelled_letters_do_not_make_a_transcript_prose(case):
+    lines = [case(line) for line in ("so we start", "the l. c. d. is here", "yeah")]
+    assert sentences("\n".join(lines)) == lines
+
+
 CLEAN = "café one\nnaïve two\n"
 
 
@@ -112,3 +118,9 @@ def test_csv_corpus(tmp_path, table):
 def test_a_bad_corpus_is_located(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):
         list(read_documents(write(tmp_path / name, content)))
+
+
+def test_a_stray_quote_does_not_join_the_rows_of_a_tsv(tmp_path):
+    path = write(tmp_path / "c.tsv", 'id\ttext\n1\t"Stop\n2\tit"\n')
+    assert list(read_documents(path)) == ['"Stop', 'it"']
+    assert list(read_documents(write(path, 'id\ttext\n1\t"Stop\nit"\n'))) == ["Stop\nit"]

@@ -1,5 +1,8 @@
 """Cutting a document into sentences, whether it is prose or already one sentence a line."""
 
+import math
+from itertools import islice
+
 import regex
 
 from multispan.files import split_lines
@@ -19,10 +22,12 @@ def sentences(document: str) -> list[str]:
     """Prose is cut at its full stops, across line breaks. Text that has few is cut at each line."""
     lines = split_lines(document)
     filled = [line for line in lines if line.strip()]
-    if len(_STOP.findall(document)) * _LINES_FOR_EACH_STOP < len(filled):
-        return filled
     prose = "\n".join(lines)
     is_cased = prose != prose.lower()
+    ends = (stop for stop in _STOP.finditer(prose) if _ends_sentence(prose, stop, is_cased))
+    needed = math.ceil(len(filled) / _LINES_FOR_EACH_STOP)
+    if len(list(islice(ends, needed))) < needed:
+        return filled
     return [s for paragraph in _PARAGRAPH.split(prose) for s in _cut(paragraph, is_cased)]
 
 
@@ -41,5 +46,6 @@ def _ends_sentence(paragraph: str, stop: "regex.Match[str]", is_cased: bool) -> 
         return False
     last = _LAST_WORD.search(paragraph[max(stop.start() - 12, 0) : stop.start()])
     word = last[0] if last and stop[0] == "." else ""
-    is_initial = len(word) == 1 and word.isupper() and word != "I"
+    letter = word if is_cased else word.upper()
+    is_initial = len(letter) == 1 and letter.isupper() and letter != "I"
     return not (is_initial or word.lower() in ABBREVIATIONS)

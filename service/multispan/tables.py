@@ -54,13 +54,18 @@ def rows_below(
     path: Path, lines: Sequence[str], header: Header
 ) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row's line and cells. Empty rows are passed over."""
+    width = len(header.names)
     try:
         rows = _parsed(path, lines, header, csv.QUOTE_MINIMAL)
     except FormatError:
         if header.delimiter != "\t":
             raise
-        rows = _parsed(path, lines, header, csv.QUOTE_NONE)  # Scripts rarely quote their TSV.
-    width = len(header.names)
+        rows = []
+    if header.delimiter == "\t":
+        # Scripts rarely quote their TSV, so a stray quote must not join rows that are whole.
+        bare = _parsed(path, lines, header, csv.QUOTE_NONE)
+        are_whole = width > 1 and all(len(row) in (0, width) for _, row in bare)
+        rows = bare if not rows or (are_whole and len(bare) > len(rows)) else rows
     for number, row in rows:
         row = [header.delimiter.join(row)] if width == 1 else row
         if not any(cell.strip() for cell in row):

@@ -76,7 +76,7 @@ class InputOptions:
     words: Annotated[Path | None, _reading("Kaldi's words.txt, for integer labels.")] = None
     acoustic_scale: Annotated[float | None, _reading("Multiplies separate acoustic scores.")] = None
     frame_shift: Annotated[float, _reading("Seconds in a frame of a Kaldi lattice.")] = 0.01
-    old_lm: Annotated[Path | None, _reading("The n-gram in a Kaldi lattice's graph costs.")] = None
+    old_lm: Annotated[Path | None, _reading("The n-gram in Kaldi's graph costs.")] = None
     manifest: Annotated[Path | None, _reading("NeMo's manifest: ids and references.")] = None
     beam_size: Annotated[int | None, _reading("Rows for each utterance in NeMo's TSV.")] = None
 

@@ -1,5 +1,6 @@
 """`rescore`."""
 
+from collections import Counter
 from collections.abc import Sequence
 from enum import StrEnum
 from functools import partial
@@ -67,7 +68,7 @@ def rescore(
         n_best=max(n_best, 10), confusion_network=confusion_network,
         pruning=Pruning() if beam is None else Pruning(beam),
     )  # fmt: skip
-    rankings = {}
+    rankings, written = {}, Counter[str]()
     with progress_bars() as progress:
         for number, outcome in outcomes(start, utterances, options, None, whole_recording):
             rankings[number] = outcome.ranking
@@ -75,7 +76,9 @@ def rescore(
             if lattice_out and outcome.lattice:
                 name, suffix = utterances[number].id, "slf" if lattice_format == "slf" else "lat"
                 lattice_out.mkdir(parents=True, exist_ok=True)
-                file = lattice_out / f"{quote(name, safe='')}.{suffix}"
+                written[name.casefold()] += 1
+                again = f"+{times}" if (times := written[name.casefold()]) > 1 else ""
+                file = lattice_out / f"{quote(name, safe='')}{again}.{suffix}"
                 file.write_text(LATTICE_WRITERS[lattice_format](name, outcome.lattice), "utf-8")
     results = [(utterances[number], rankings[number]) for number in sorted(rankings)]
     for line in WRITERS[output_format](results, n_best):

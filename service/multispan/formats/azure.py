@@ -26,10 +26,11 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
                 listed = phrase.get("nbest") or [] if failed else phrase["nbest"]
                 hypotheses = [_hypothesis(source, line, _lowered(entry)) for entry in listed]
                 start, end = _span(source, line, phrase) or (None, None)
+                channel = int(source.number(phrase.get("channel") or 0, line, "channel"))
                 count += 1
                 yield Utterance(
                     f"{source.name}-{count}", hypotheses or [Hypothesis("")],
-                    doc=source.name, start=start, end=end, recording=source.name,
+                    doc=source.name, start=start, end=end, recording=source.name, channel=channel,
                 )  # fmt: skip
 
 

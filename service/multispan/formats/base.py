@@ -1,7 +1,7 @@
 """What every reader takes and gives."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,11 +9,12 @@ from typing import Any
 
 from multispan.errors import FormatError, InputError
 from multispan.files import read_lines, uncompressed_name
-from multispan.records import Seconds
+from multispan.records import Hypothesis, Seconds
 from multispan.rescoring.nbest import LARGEST_SCORE
 from multispan.tables import json_records
 
 LEAST_CONFIDENCE = 1e-4
+_IMPOSSIBLE_MARGIN = 100
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,11 @@ class Source:
 
     path: Path
     lines: list[str] = field(repr=False)
+    encoding: str | None = None
 
     @classmethod
     def read(cls, path: Path, options: ReadOptions) -> "Source":
-        return cls(path, list(read_lines(path, options.encoding)))
+        return cls(path, list(read_lines(path, options.encoding)), options.encoding)
 
     @property
     def name(self) -> str:
@@ -65,6 +67,11 @@ class Source:
         if not abs(number) < LARGEST_SCORE / 1e12:
             raise self.error(line, f"the {what} must be a finite number, not {str(value)[:40]!r}")
         return number
+
+    def log_score(self, value: str, line: int) -> float:
+        """May be -inf, as decoders write a probability of zero. See `floored`."""
+        is_zero = value.strip().lower() in ("-inf", "-infinity")
+        return -math.inf if is_zero else self.number(value, line)
 
     def log_confidence(self, value: object, line: int) -> float:
         confidence = self.number(value, line, "confidence")
@@ -101,3 +108,14 @@ class Source:
                 raise self.error(number, f"{key!r} was already on line {rows[key][0]}")
             rows[key] = number, "".join(rest)
         return rows
+
+
+def floored(scores: Sequence[float]) -> list[float]:
+    """One list's scores, with -inf put far below the rest, so that sums and weights stay finite."""
+    floor = min(filter(math.isfinite, scores), default=0) - _IMPOSSIBLE_MARGIN
+    return [max(score, floor) for score in scores]
+
+
+def hypotheses_of(rows: Sequence[tuple[str, float]]) -> list[Hypothesis]:
+    scores = floored([score for _, score in rows])
+    return [Hypothesis(text, score) for (text, _), score in zip(rows, scores, strict=True)]

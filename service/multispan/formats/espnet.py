@@ -6,8 +6,7 @@ from pathlib import Path
 
 from multispan.errors import FormatError
 from multispan.files import natural_order
-from multispan.formats.base import ReadOptions, Source
-from multispan.records import Hypothesis
+from multispan.formats.base import ReadOptions, Source, hypotheses_of
 from multispan.rescoring.utterance import Utterance
 
 _TENSOR = re.compile(r"tensor\(\[?\s*([^,\])]+).*\)")
@@ -20,7 +19,8 @@ def ranks_under(folder: Path) -> list[Path]:
 
 
 def read(folder: Path, options: ReadOptions) -> Iterator[Utterance]:
-    lists: dict[str, list[Hypothesis]] = {}
+    lists: dict[str, list[tuple[str, float]]] = {}
+    homes: dict[tuple[str, str], Path] = {}
     ranks = ranks_under(folder)
     if not ranks:
         raise FormatError(folder, None, "there is no 1best_recog folder here or below")
@@ -30,9 +30,12 @@ def read(folder: Path, options: ReadOptions) -> Iterator[Utterance]:
         for present, other, table in ((texts, values, sentences), (scores, sentences, values)):
             for key in table.keys() - other.keys():
                 raise present.error(table[key][0], f"{key!r} needs both a text and a score")
-        for key, (_, sentence) in sentences.items():
+        for key, (text_line, sentence) in sentences.items():
+            if (home := homes.setdefault((key, rank.name), rank)) != rank:
+                cause = f"{key!r} is also in {home}; give the folder of one decoding run"
+                raise texts.error(text_line, cause)
             line, value = values[key]
             tensor = _TENSOR.fullmatch(value)
-            score = scores.number(tensor[1] if tensor else value, line)
-            lists.setdefault(key, []).append(Hypothesis(sentence, score))
-    return (Utterance(key, lists[key]) for key in sorted(lists, key=natural_order))
+            score = scores.log_score(tensor[1] if tensor else value, line)
+            lists.setdefault(key, []).append((sentence, score))
+    return (Utterance(key, hypotheses_of(lists[key])) for key in sorted(lists, key=natural_order))

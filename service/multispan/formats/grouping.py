@@ -7,6 +7,7 @@ from pathlib import Path
 from multispan.errors import InputError
 from multispan.files import natural_order
 from multispan.formats.base import ReadOptions, Source
+from multispan.formats.symbols import is_count
 from multispan.rescoring.utterance import Utterance
 
 _NUMBERED = re.compile(r"(.+?)(?:[-_.][0-9]{5,}[-_][0-9]{5,}|[-_.][0-9]+|(?<![0-9])[0-9]+)")
@@ -69,5 +70,6 @@ def _by_segments(utterances: Sequence[Utterance], source: Source) -> None:
             raise source.error(line, "expected an utterance, a recording, a start and an end")
         start, end = (source.number(field, line, "time") for field in fields[1:3])
         utterance.doc = utterance.recording = fields[0]
+        utterance.channel = int(fields[3]) if is_count("".join(fields[3:])) else 0
         utterance.start, utterance.end = start, end if end >= start else None
         utterance.place = utterance.offset = start

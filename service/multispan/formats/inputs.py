@@ -3,6 +3,7 @@
 import logging
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
@@ -14,7 +15,7 @@ from multispan.formats.reading import read_path
 from multispan.formats.references import attach_references
 from multispan.formats.symbols import read_symbols
 from multispan.ngram.kenlm_engine import Kenlm
-from multispan.rescoring.old_model import with_old_model
+from multispan.rescoring.old_model import sentence_logprob, with_old_model
 from multispan.rescoring.utterance import Utterance
 
 AnyPath: TypeAlias = str | os.PathLike[str]
@@ -62,6 +63,10 @@ def read_utterances(
         warnings.warn(f"{message}: {', '.join(passed_over[:3])}", MultispanWarning, stacklevel=2)
     if not utterances:
         raise InputError(f"there are no utterances in {', '.join(map(str, as_paths(paths)))}")
+    counts = Counter((utterance.doc, utterance.id) for utterance in utterances)
+    if repeated := [name for (_, name), count in counts.items() if count > 1]:
+        message = f"{len(repeated)} id(s) stand for more than one utterance; the first is"
+        warnings.warn(f"{message} {repeated[0]!r}", MultispanWarning, stacklevel=2)
     if old_lm:
         _subtract(utterances, Kenlm.from_any(Path(old_lm), encoding), options)
     for utterance in utterances:
@@ -77,6 +82,8 @@ def read_utterances(
 
 def _subtract(utterances: list[Utterance], old: Kenlm, options: ReadOptions) -> None:
     for utterance in utterances:
+        for hypothesis in utterance.hypotheses:
+            hypothesis.language = sentence_logprob(old, hypothesis.text)
         if utterance.lattice and utterance.lattice.kind == "graph":
             try:
                 utterance.lattice = with_old_model(utterance.lattice, old, options.max_links)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from multispan.rescoring.utterance import Utterance
 
 _ARC = re.compile(r"[0-9]+\s+[0-9]+\s+\S+(\s+\S+){0,2}|[0-9]+(\s+\S+,\S+)?")
 _WEIGHT = re.compile(r"[-+.\w]+,[-+.\w]+(,[0-9_]*)?")
+_ID_OR_BROKEN_WEIGHT = re.compile(r"[-0-9][-+0-9.,_e]*")
 
 Row = tuple[int, list[str]]
 _FINAL = -1
@@ -32,7 +34,10 @@ def recognises(head: str) -> bool:
 def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
     entries = list(_entries(source))
     arcs = [(n, f) for _, _, rows in entries for n, f in rows if len(_bare(f)) > 2]
-    has_ids = all(is_count(_bare(fields)[-1]) for _, fields in arcs)
+    spelled = sum(not _ID_OR_BROKEN_WEIGHT.fullmatch(_bare(fields)[-1]) for _, fields in arcs)
+    # A few damaged lines must not turn the ids of every other lattice into words.
+    has_ids = spelled <= (len(arcs) // 10 if options.symbols else 0)
+    arcs = [(n, fields) for n, fields in arcs if is_count(_bare(fields)[-1])]
     needed = next((n for n, fields in arcs if _bare(fields)[-1] != "0"), None)
     symbols = (symbols_for(source, needed, options) if needed else {}) if has_ids else None
     if symbols:
@@ -42,10 +47,22 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
         try:
             if len(rows) > options.max_links:
                 raise LimitError(f"{source.path}: {key} has more than {options.max_links} links")
-            utterance.lattice = _lattice(source, line, rows, symbols, options)
+            lattice = _lattice(source, line, rows, symbols, options)
+            if rows and rows[-1][0] == len(source.lines) and _stops_short(rows, len(entries) > 1):
+                cause = "the file is cut off: links lead to states that it never reaches"
+                raise source.error(rows[-1][0], f"{cause}. If it is whole, end with a blank line")
+            utterance.lattice = lattice
         except (FormatError, LimitError) as error:
             utterance.error = error
         yield utterance
+
+
+def _stops_short(rows: list[Row], is_in_archive: bool) -> bool:
+    """Kaldi writes states in order, so links past the last one written mean that more was due."""
+    lines = [_bare(fields) for _, fields in rows]
+    written = [int(bare[0]) for bare in lines]
+    overshoots = any(int(bare[1]) > written[-1] for bare in lines if len(bare) > 1)
+    return written == sorted(written) and overshoots and (is_in_archive or len(lines[-1]) > 1)
 
 
 def _check_table(source: Source, symbols: Mapping[int, str], arcs: list[Row]) -> None:
@@ -62,13 +79,18 @@ def _entries(source: Source) -> Iterator[tuple[str, int, list[Row]]]:
     key: str | None = None
     rows: list[Row] = []
     key_line, after_blank = 1, True
+    # Where arcs follow blank lines, as in a double-spaced file, a blank line ends nothing.
+    is_spaced = any(not a.strip() and len(b.split()) > 2 for a, b in pairwise(source.lines))
     for number, line in enumerate(source.lines, 1):
         fields = line.split()
         if not fields:
             after_blank = True
             continue
-        is_number = is_count(fields[0])
-        if len(fields) <= 2 and (not is_number or (after_blank and _is_key(source, number))):
+        is_key = len(fields) <= 2 and not is_count(fields[0])
+        if after_blank and len(fields) == 1 and not is_key:
+            is_ended = not is_spaced and (is_count(key) if key else not rows)
+            is_key = is_ended or _precedes_state_0(source, number)
+        if is_key:
             if key is not None or rows:
                 yield key or source.name, key_line, rows
             key, key_line, rows = " ".join(fields), number, []
@@ -79,12 +101,9 @@ def _entries(source: Source) -> Iterator[tuple[str, int, list[Row]]]:
         yield key or source.name, key_line, rows
 
 
-def _is_key(source: Source, number: int) -> bool:
-    """Whether a number after a blank line is a key: it is, if an arc from state 0 comes next."""
-    following = next(
-        (line.split() for line in source.lines[number : number + 3] if line.strip()), []
-    )
-    return len(source.lines[number - 1].split()) == 1 and following[:1] == ["0"]
+def _precedes_state_0(source: Source, number: int) -> bool:
+    following = (line.split()[0] for line in source.lines[number : number + 3] if line.strip())
+    return next(following, "") == "0"
 
 
 def _bare(fields: list[str]) -> list[str]:

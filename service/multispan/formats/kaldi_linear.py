@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from multispan.errors import FormatError
-from multispan.files import files_under, natural_order, uncompressed_name
+from multispan.files import files_under, natural_order, read_lines, uncompressed_name
 from multispan.formats.base import ReadOptions, Source
+from multispan.formats.labels import is_word
 from multispan.formats.symbols import is_count, symbols_for, word_of
 from multispan.records import Hypothesis
 from multispan.rescoring.utterance import Utterance
@@ -18,18 +20,26 @@ _KEY = re.compile(r"(.+)-([0-9]{1,9})")
 
 
 def _named(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
-    files = (path for path in sorted(folder.iterdir()) if path.is_file())
-    return [p for p in files if pattern.search(uncompressed_name(p).name.lower())]
+    files = sorted(filter(Path.is_file, folder.iterdir()), key=lambda p: natural_order(p.name))
+    return [p for p in files if pattern.search(uncompressed_name(p).name.lower()) and _is_keyed(p)]
+
+
+def _is_keyed(path: Path) -> bool:
+    """Whether it begins with a key, which an utterance's file such as `news_9am.slf` does not."""
+    with suppress(FormatError):
+        return _KEY.fullmatch(next(filter(str.strip, read_lines(path)), "-").split()[0]) is not None
+    return True  # Reading it properly will name the fault.
+
+
+def _job(path: Path) -> list[str]:
+    return re.findall("[0-9]+", uncompressed_name(path).name)
 
 
 def tables_under(folder: Path) -> list[Path]:
     """The folders, here or below, that hold both tables of costs."""
     folders = dict.fromkeys(path.parent for path in files_under(folder))
-    return [
-        f
-        for f in folders
-        if set(_named(f, _ACOUSTIC)) - set(_named(f, _GRAPH)) and _named(f, _GRAPH)
-    ]
+    named = ((f, set(_named(f, _ACOUSTIC)), set(_named(f, _GRAPH))) for f in folders)
+    return [f for f, acoustic, graph in named if graph and acoustic - graph]
 
 
 def recognises(head: str) -> bool:
@@ -40,21 +50,33 @@ def recognises(head: str) -> bool:
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Utterance]:
-    """`path` is a folder of tables, or one of the tables."""
+    """`path` is a folder of tables, or one of the tables. Several jobs' are paired by number."""
     folders = tables_under(path) if path.is_dir() else [path.parent]
     for folder in folders or [path]:
-        acoustic, graph = _named(folder, _ACOUSTIC), _named(folder, _GRAPH)
-        if len(acoustic) != 1 or len(graph) != 1:
-            cause = "expected one table of each cost beside the words, such as ac_cost and lm_cost"
-            raise FormatError(folder, None, cause)
-        named = _named(folder, _WORDS) if path.is_dir() or path in acoustic + graph else [path]
-        sources = (Source.read(p, options) for p in named if p not in acoustic + graph)
-        tables = [s for s in sources if recognises("\n".join(s.lines[:20]))] or None
-        if tables is None:
-            cause = "expected a table of words, such as `text`, with keys like utt-1"
-            raise FormatError(folder if path.is_dir() else path, None, cause)
-        costs = Source.read(acoustic[0], options), Source.read(graph[0], options)
-        yield from _lists(min(tables, key=_has_ids), *costs, options)
+        kinds = [_named(folder, pattern) for pattern in (_ACOUSTIC, _GRAPH, _WORDS)]
+        if not path.is_dir() and path not in kinds[0] + kinds[1]:
+            kinds[2] = [path]
+        if len(kinds[0]) < 2:
+            yield from _read_job(path, *kinds, options=options)
+            continue
+        for job in map(_job, kinds[0] if path.is_dir() else [path]):
+            own = ([table for table in kind if _job(table) == job] for kind in kinds)
+            yield from _read_job(path, *own, options=options)
+
+
+def _read_job(
+    given: Path, acoustic: list[Path], graph: list[Path], named: list[Path], *, options: ReadOptions
+) -> list[Utterance]:
+    if len(acoustic) != 1 or len(graph) != 1:
+        cause = "expected one table of each cost beside the words, such as ac_cost and lm_cost"
+        raise FormatError(given, None, cause)
+    tables = [Source.read(path, options) for path in named if path not in acoustic + graph]
+    tables = [table for table in tables if recognises("\n".join(table.lines[:20]))]
+    if not tables:
+        cause = "expected a table of words, such as `text`, with keys like utt-1"
+        raise FormatError(given, None, cause)
+    costs = Source.read(acoustic[0], options), Source.read(graph[0], options)
+    return _lists(min(tables, key=_has_ids), *costs, options)
 
 
 def _has_ids(words: Source) -> bool:
@@ -78,10 +100,10 @@ def _lists(words: Source, acoustic: Source, graph: Source, options: ReadOptions)
             if key not in table:
                 raise words.error(line, f"{key!r} is not in {source.path.name}")
             costs.append(source.number(table[key][1], table[key][0], "cost"))
+        labels = sentence.split()
         if symbols is not None:
-            sentence = " ".join(
-                filter(None, (word_of(symbols, f, words, line) for f in sentence.split()))
-            )
+            labels = [word_of(symbols, label, words, line) for label in labels]
+        sentence = " ".join(filter(is_word, labels))
         score = -costs[0] * (options.acoustic_scale or 1) - costs[1]
         lists.setdefault(parts[1], []).append((key, Hypothesis(sentence, score, -costs[1])))
     return [

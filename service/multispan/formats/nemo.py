@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 
-from multispan.formats.base import ReadOptions, Source
-from multispan.records import Hypothesis
+from multispan.formats.base import ReadOptions, Source, hypotheses_of
 from multispan.rescoring.utterance import Utterance
 
-_ROW = re.compile(r"[^\t]*\t\s*[-+]?[0-9.][-+0-9.eE]*\s*")
+_ROW = re.compile(r"[^\t]*\t\s*([-+]?[0-9.][-+0-9.eE]*|-inf)\s*")
 
 
 def recognises(head: str) -> bool:
@@ -23,7 +22,7 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
             sentence, tab, score = line.rstrip().rpartition("\t")
             if not tab:
                 raise source.error(number, "expected text, a tab and a score")
-            rows.append(Hypothesis(sentence.strip(), source.number(score, number)))
+            rows.append((sentence.strip(), source.log_score(score, number)))
     utterances = _manifest(options.manifest, options) if options.manifest else []
     size = options.beam_size or (len(rows) // len(utterances) if utterances else 0)
     if not (size or utterances):
@@ -34,7 +33,7 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
         raise source.error(len(source.lines), f"{len(rows)} rows do not make {wanted}")
     for place in range(len(rows) // size):
         utterance = utterances[place] if utterances else Utterance(f"{source.name}-{place + 1}")
-        utterance.hypotheses = rows[place * size : (place + 1) * size]
+        utterance.hypotheses = hypotheses_of(rows[place * size : (place + 1) * size])
         yield utterance
 
 

@@ -30,7 +30,9 @@ FOLDER_FORMATS = {"espnet": espnet, "kaldi-linear": kaldi_linear}
 FORMATS = (*JSON_FORMATS, *TEXT_FORMATS, *FOLDER_FORMATS)
 
 _OTHER_NAMES = {"native": "jsonl", "json": "jsonl", "htk": "slf", "pocketsphinx": "slf"}
-_COMPANIONS = ("readme", "license", "licence", "copyright", "sources", "words.txt", "segments")
+_COMPANION = re.compile(
+    r"(readme|licen[cs]e|copyright|sources)(\.(txt|md|tsv))?|words\.txt|segments", re.IGNORECASE
+)
 _HEAD = 65536
 
 
@@ -50,7 +52,7 @@ def read_path(path: Path, name: str | None, options: ReadOptions) -> Iterator[Ut
         yield from FOLDER_FORMATS[name].read(path, options)
         return
     for file in files:
-        if file != path and file.name.lower().startswith(_COMPANIONS):
+        if file != path and _COMPANION.fullmatch(file.name):
             continue
         try:
             yield from _read_file(file, name, options)
@@ -103,7 +105,8 @@ def _recognised(source: Source) -> str | None:
 
 
 def _is_lattice(path: Path) -> bool:
-    return any(suffix in (".lat", ".slf") for suffix in path.suffixes)
+    """By name, for a file that cannot be read: `a.slf`, `a.lat.gz`, or Kaldi's `lat.1.gz`."""
+    return not {"lat", "slf"}.isdisjoint(path.name.lower().split("."))
 
 
 def _read_file(path: Path, name: str | None, options: ReadOptions) -> Iterator[Utterance]:

@@ -1,9 +1,11 @@
 """Reference transcripts: Kaldi's `text` (`id words`) or sclite's trn (`words (id)`)."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+from multispan.errors import MultispanWarning
 from multispan.formats.base import ReadOptions, Source
 from multispan.rescoring.utterance import Utterance
 
@@ -32,3 +34,10 @@ def attach_references(utterances: Sequence[Utterance], path: Path, options: Read
             cause = "each line must be `id words` or `words (id)`"
             raise source.error(None, f"there is no reference for {utterance.id!r}; {cause}")
         utterance.reference = references.get(utterance.id)
+    if unused := [name for name in references if name not in ids]:
+        message = f"{len(unused)} of the {len(references)} references in {path} have no utterance"
+        warnings.warn(
+            f"{message} in the input, and are not counted; the first is {unused[0]!r}",
+            MultispanWarning,
+            stacklevel=3,
+        )

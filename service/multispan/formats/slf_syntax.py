@@ -1,5 +1,6 @@
 """The lines of an SLF lattice, as a header and columns of node and link fields."""
 
+import codecs
 import re
 from dataclasses import dataclass, field
 
@@ -14,7 +15,7 @@ _FIELD = re.compile(
     r"""\s*([^\s=]+)=("(?:[^"\\]|\\.)*"(?=\s|$)|'(?:[^'\\=]|\\.)*'(?=\s|$)|(?:[^\s\\]|\\.?)*)"""
 )
 _COMMENT = re.compile(r"\s*#")
-_ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)", re.DOTALL)
+_PIECE = re.compile(r"\\([0-3][0-7]{2})|\\?(.)", re.DOTALL)
 _USED = set("ISEWLtalr")
 
 
@@ -97,8 +98,11 @@ def _unquoted(source: Source, number: int, value: str) -> str:
         value = value[1:-1]
     if "\\" not in value:
         return value
-    raw = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], value.encode())
+    stated = codecs.lookup(source.encoding or "utf-8").name
+    page = "utf-8" if stated.startswith("utf") else stated
     try:
-        return raw.decode()
+        pieces = _PIECE.findall(value)
+        return b"".join(bytes([int(o, 8)]) if o else c.encode(page) for o, c in pieces).decode(page)
     except UnicodeError:
-        raise source.error(number, f"the octal escapes of {value[:40]!r} are not UTF-8") from None
+        cause = f"the octal escapes of {value[:40]!r} are not {page}; name theirs with --encoding"
+        raise source.error(number, cause) from None

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator
 
 from multispan.arrays import LN_10
-from multispan.formats.base import ReadOptions, Source
+from multispan.formats.base import ReadOptions, Source, floored
 from multispan.formats.labels import is_word
 from multispan.formats.symbols import is_count
 from multispan.records import Hypothesis
 from multispan.rescoring.utterance import Utterance
 
 BYTELOG = 1024 / 10000.5
-_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_NUMBER = r"(?:[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|-[Ii]nf)"
 _PLAIN = re.compile(rf"\s*{_NUMBER}\s+{_NUMBER}\s+[0-9]+(\s|$)")
 _SCORED = re.compile(r"\(\s*([^\s()]+)\s*\)(.*)")
 _TIMED = re.compile(r"\s*(\S+)\s+\(\s*st:\s*(\S+)\s+et:\s*(\S+)\s+g:\s*(\S+)\s+a:\s*([^\s)]+)\s*\)")
@@ -24,26 +24,34 @@ def recognises(head: str) -> bool:
 def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
     lines = list(source.filled())
     version = lines.pop(0)[1] if lines and lines[0][1].startswith("NBestList") else None
-    forms = {None: _plain, "NBestList1.0": _scored, "NBestList2.0": _timed}
-    if version not in forms:
+    forms = {"NBestList1.0": _scored, "NBestList2.0": _timed}
+    if version and version not in forms:
         raise source.error(1, f"{version} is not NBestList1.0 or NBestList2.0")
     if not lines:
         raise source.error(1, "the list of hypotheses is empty")
-    hypotheses = [forms[version](source, number, line) for number, line in lines]
+    hypotheses = (
+        [forms[version](source, *line) for line in lines] if version else _plain(source, lines)
+    )
     if options.acoustic_scale:
         for each in hypotheses:
             each.score = (each.score - each.language) * options.acoustic_scale + each.language
     yield Utterance(source.name, hypotheses)
 
 
-def _plain(source: Source, number: int, line: str) -> Hypothesis:
-    fields = line.split()
-    if len(fields) < 3 or not is_count(fields[2]):
-        raise source.error(
-            number, "expected an acoustic score, a language score, a count and words"
-        )
-    acoustic, language = (LN_10 * source.number(field, number) for field in fields[:2])
-    return Hypothesis(" ".join(filter(is_word, fields[3:])), acoustic + language, language)
+def _plain(source: Source, lines: list[tuple[int, str]]) -> list[Hypothesis]:
+    rows = [(number, line.split()) for number, line in lines]
+    for number, fields in rows:
+        if len(fields) < 3 or not is_count(fields[2]):
+            cause = "expected an acoustic score, a language score, a count and words"
+            raise source.error(number, cause)
+    acoustics, languages = (
+        floored([LN_10 * source.log_score(fields[column], number) for number, fields in rows])
+        for column in (0, 1)
+    )
+    return [
+        Hypothesis(" ".join(filter(is_word, fields[3:])), acoustic + language, language)
+        for (_, fields), acoustic, language in zip(rows, acoustics, languages, strict=True)
+    ]
 
 
 def _total(source: Source, number: int, line: str) -> tuple[float, str]:
@@ -62,13 +70,14 @@ def _timed(source: Source, number: int, line: str) -> Hypothesis:
     """Phones and states lie within their word's time span, and are passed over."""
     score, rest = _total(source, number, line)
     words, times, language, at, last = [], [], 0.0, 0, (0.0, -1.0)
+    is_inside = False
     while at < len(rest):
         token = _TIMED.match(rest, at)
         if not token:
             raise source.error(number, f"expected `word ( st: et: g: a: )` at {rest[at:][:30]!r}")
         start, end, grammar, _ = (source.number(f, number, "field") for f in token.groups()[1:])
         at = token.end()
-        if start < last[1] and end <= last[1]:
+        if is_inside := end <= last[1] and (start < last[1] or is_inside):
             continue
         last, language = (start, end), language + BYTELOG * grammar
         if is_word(token[1]):

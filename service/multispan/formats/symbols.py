@@ -32,6 +32,6 @@ def symbols_for(source: Source, line: int, options: ReadOptions) -> Mapping[int,
 
 
 def word_of(symbols: Mapping[int, str], field: str, source: Source, line: int) -> str:
-    if int(field) and int(field) not in symbols:
-        raise source.error(line, f"word id {field} is not in words.txt")
+    if not is_count(field) or (int(field) and int(field) not in symbols):
+        raise source.error(line, f"word id {field[:40]} is not in words.txt")
     return symbols[int(field)] if int(field) else ""

@@ -43,19 +43,22 @@ def trn(results: Results, n_best: int) -> Iterator[str]:
 
 
 def ctm(results: Results, n_best: int) -> Iterator[str]:
-    """Words with no times of their own are spread evenly over their utterance."""
-    rows = []
+    """Words with no times are spread over their utterance, which follows the one before it."""
+    rows, reached = [], dict[tuple[str, int], Seconds]()
     for utterance, ranking in results:
-        words, begin = ranking.words or [], utterance.start or 0.0
+        track = _one_field(utterance.recording or utterance.id), utterance.channel + 1
+        words = ranking.words or []
+        begin = reached.get(track, 0.0) if utterance.start is None else utterance.start
         known = utterance.end is not None and len(words) > 0
         step = ((utterance.end or 0) - begin) / len(words) if known else _NOMINAL_WORD
         for place, word in enumerate(words):
             start, length = begin + place * step, step
             if word.start is not None and word.end is not None:
                 start, length = utterance.offset + word.start, word.end - word.start
-            rows.append((_one_field(utterance.recording or utterance.id), start, length, word))
-    for name, start, length, word in sorted(rows, key=lambda row: row[:2]):
-        yield f"{name} 1 {start:.3f} {length:.3f} {word.word} {word.confidence:.4f}"
+            rows.append((*track, start, length, word))
+            reached[track] = start + length
+    for name, channel, start, length, word in sorted(rows, key=lambda row: row[:3]):
+        yield f"{name} {channel} {start:.3f} {length:.3f} {word.word} {word.confidence:.4f}"
 
 
 WRITERS: dict[str, Callable[[Results, int], Iterator[str]]] = {

@@ -1,4 +1,4 @@
-"""Taking the first pass's language model out of a Kaldi lattice's graph costs."""
+"""Taking the first pass's language model out of Kaldi's graph costs."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,6 +9,14 @@ from multispan.errors import LimitError
 from multispan.ngram.kenlm_engine import Kenlm
 from multispan.rescoring.lattice import Lattice
 from multispan.text import SENTENCE_END
+
+
+def sentence_logprob(old: Kenlm, sentence: str) -> float:
+    state, total = old.start, 0.0
+    for word in [*map(old.spelling, sentence.split()), SENTENCE_END]:
+        logprob, state = old.step(state, word)
+        total += logprob
+    return total
 
 
 def with_old_model(lattice: Lattice, old: Kenlm, most_links: int) -> Lattice:

@@ -22,6 +22,8 @@ class Utterance:
     end: Seconds | None = None
     recording: str | None = None
     """The audio file that `start` and `end` are measured in."""
+    channel: int = 0
+    """Of `recording`, from 0."""
     place: float = 0
     """Within a document, utterances were spoken in order of this, and then of the input."""
     offset: Seconds = 0
