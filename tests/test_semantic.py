@@ -1,11 +1,12 @@
 import itertools
 
+import numba
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
 import toy
-from multispan import Classifier, InputError, quick_maths
+from multispan import Classifier, InputError, quick_maths, simd
 from multispan.formats.examples import read_examples
 from multispan.semantic import topic_tree
 from multispan.semantic.clusters import two_stage
@@ -149,3 +150,19 @@ def test_the_inlined_logarithm_and_exponential():
     for exponent in np.linspace(-20, 0, 300, dtype=np.float32):
         assert quick_maths.decay(exponent) == pytest.approx(np.exp(exponent), rel=3e-6)
     assert quick_maths.decay(np.float32(0)) == 1
+
+
+@pytest.mark.parametrize("length", [8, 24, 64])
+def test_the_vector_steps_equal_numpy(length):
+    @numba.njit
+    def steps(left, right, moved, copied):
+        simd.move(length, 0.5, left, 3, right, 1, moved, 2)
+        simd.copy(length, left, 3, copied, 2)
+        return simd.dot(length, left, 3, right, 1)
+
+    left, right = np.random.default_rng(0).standard_normal((2, 70), np.float32)
+    moved, copied = np.zeros((2, 70), np.float32)
+    a, b, margins = left[3 : 3 + length], right[1 : 1 + length], (2, 68 - length)
+    assert steps(left, right, moved, copied) == pytest.approx(a @ b, abs=1e-4)
+    assert moved == pytest.approx(np.pad(0.5 * a + b, margins), abs=1e-6)
+    assert copied.tolist() == np.pad(a, margins).tolist()

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from multispan import simd
 from multispan.arrays import Floats, Ints
 from multispan.jit import inlined, lean_kernel, prefetch, single
 from multispan.methods import fitting
@@ -104,7 +105,8 @@ class Multispan(Method):
     @classmethod
     def train(cls, material: "Material") -> Part:
         settings = material.settings
-        vectors = triggers.initial_triggers(material.space, 16 * math.ceil(settings.rank / 32))
+        half = simd.LANES * math.ceil(settings.rank / (4 * simd.LANES))
+        vectors = triggers.initial_triggers(material.space, 2 * half)
         network = linear_network(_UNFITTED)
         parameters = {"forgetting": triggers.TRAINING_RATE}
         arrays = {"increments": vectors.increments, "probes": vectors.probes, "network": network}
@@ -188,20 +190,6 @@ def _gate(count: float) -> float:
     return min(count * single(1 / _FADED), single(1))
 
 
-@inlined
-def _move(before: Floats, rate: float, increment: Floats, after: Floats) -> None:
-    for axis in range(len(after)):
-        after[axis] = rate * before[axis] + increment[axis]
-
-
-@inlined
-def _product(part: Floats, probe: Floats, prior: float) -> float:
-    total = single(0)
-    for axis in range(len(part)):
-        total += part[axis] * probe[axis]
-    return total / single(part[0] + prior)
-
-
 @lean_kernel
 def _absorb(
     table: Ints, used: int, time: int, forgetting: float,
@@ -211,10 +199,9 @@ def _absorb(
     slow_rate, fast_rate = single(forgetting), single(forgetting**FAST_POWER)
     for word in words:
         if word != END:
-            row = row_of(word, len(increments))
-            for axis in range(len(vector)):
-                rate = slow_rate if axis < split else fast_rate
-                vector[axis] = rate * vector[axis] + increments[row, axis]
+            row = row_of(word, len(increments)) * len(vector)
+            simd.move(split, slow_rate, vector, 0, increments, row, vector, 0)
+            simd.move(split, fast_rate, vector, split, increments, row + split, vector, split)
     return count_words(table, used, time, forgetting, words)
 
 
@@ -227,12 +214,13 @@ def _extend(
 ) -> None:  # fmt: skip
     """A node's state is its cache trail, then its pseudodocument."""
     begin_trail(state, time, forgetting)
-    _move(vector, single(0), vector, state[0, TRAIL_WIDTH:])
-    log_rate, split = math.log(forgetting), len(vector) // 2
+    simd.copy(len(vector), vector, 0, state, TRAIL_WIDTH)
+    log_rate, split, stride = math.log(forgetting), len(vector) // 2, state.shape[1]
     slow_rate, fast_rate = single(forgetting), single(forgetting**FAST_POWER)
     for node in range(first - _AHEAD, stop):
         if node + _AHEAD < stop:
             expect(table, words[parent[node + _AHEAD]], words[node + _AHEAD])
+            prefetch(log_unigram, max(words[node + _AHEAD], UNKNOWN))
             coming = row_of(words[node + _AHEAD], len(probes)) * len(vector)
             for line in range(coming, coming + len(vector), _FLOATS_A_LINE):
                 prefetch(probes, line)
@@ -240,17 +228,28 @@ def _extend(
         if node < first:
             continue
         source, word = parent[node], words[node]
-        before, after = state[source, TRAIL_WIDTH:], state[node, TRAIL_WIDTH:]
-        row = row_of(word, len(probes))
-        quick = _product(before[split:], probes[row, split:], FAST_PRIOR)
-        semantic = quick + _product(before[:split], probes[row, :split], SLOW_PRIOR)
+        before, after = source * stride + TRAIL_WIDTH, node * stride + TRAIL_WIDTH
+        row = row_of(word, len(probes)) * len(vector)
+        slow = simd.dot(split, state, before, probes, row)
+        quick = simd.dot(split, state, before + split, probes, row + split)
+        quick /= state[source, TRAIL_WIDTH + split] + single(FAST_PRIOR)
+        semantic = quick + slow / (state[source, TRAIL_WIDTH] + single(SLOW_PRIOR))
         rarity = log_unigram[max(word, UNKNOWN)]
         semantic = semantic if len(report) else _bounded(semantic, rarity)
         if word == END:
-            _move(before, single(0), before, after)
+            simd.copy(len(vector), state, before, state, after)
         else:
-            _move(before[:split], slow_rate, increments[row, :split], after[:split])
-            _move(before[split:], fast_rate, increments[row, split:], after[split:])
+            simd.move(split, slow_rate, state, before, increments, row, state, after)
+            simd.move(
+                split,
+                fast_rate,
+                state,
+                before + split,
+                increments,
+                row + split,
+                state,
+                after + split,
+            )
         count, age, pair_count = recall(table, state, parent, words, source, word, log_rate)
         extend_trail(state, source, node, word, count, pair_count, forgetting)
         ratios[node] = semantic

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from multispan import simd
 from multispan.arrays import Floats, Ints
 from multispan.jit import inlined, lean_kernel, prefetch, single
 from multispan.quick_maths import decay
@@ -146,8 +147,7 @@ def extend_trail(
     count: float, pair_count: float, forgetting: float,
 ) -> None:  # fmt: skip
     """Record `word` at `node`, given what `recall` said of it after `source`."""
-    for column in range(TRAIL_WIDTH):
-        trail[node, column] = trail[source, column]
+    simd.copy(TRAIL_WIDTH, trail, source * trail.shape[1], trail, node * trail.shape[1])
     if word == END:
         trail[node, COUNT] = 0
         return
