@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xxhash
 
 from multispan.arrays import Floats
 from multispan.errors import BundleError
@@ -155,8 +156,9 @@ def _flush(path: Path) -> None:
 
 def _describe(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return {"bytes": path.stat().st_size, "sha256": digest}
+        # This guards against damage, at every start. SHA-256 would take a third of the start.
+        digest = hashlib.file_digest(file, xxhash.xxh3_128).hexdigest()
+    return {"bytes": path.stat().st_size, "xxh128": digest}
 
 
 def _digest(manifest: Mapping[str, Any]) -> str:

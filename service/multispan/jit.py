@@ -38,6 +38,12 @@ def inlined(function: Function) -> Function:
     return cast(Function, compiled(function))
 
 
+@inlined
+def wrapping(value: int, factor: int, added: int) -> int:
+    """value · factor + added, modulo 2⁶⁴, for hashes. Signed overflow is undefined in a kernel."""
+    return int(np.int64(np.uint64(value) * np.uint64(factor) + np.uint64(added)))
+
+
 def _prefetch(typing_context: Any, array: Any, place: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from multispan.arrays import Flags, Floats, Ints
-from multispan.jit import inlined, lean_kernel
+from multispan.jit import inlined, lean_kernel, wrapping
 from multispan.vocabulary import END, START, first_slot
 
 NODE, SCORE, _FLAG = map(np.dtype, (np.int32, np.float32, np.bool_))
@@ -57,7 +57,7 @@ class Paths:
 @inlined
 def child_slot(slots: Ints, parent: Ints, word: Ints, node: int, key: int) -> int:
     """The slot that holds the child of `node` for `key`, or the empty one where it belongs."""
-    slot = first_slot(key * 1_000_003 + node, len(slots))
+    slot = first_slot(wrapping(key, 1_000_003, node), len(slots))
     while slots[slot] != 0 and (parent[slots[slot]] != node or word[slots[slot]] != key):
         slot = (slot + 1) & (len(slots) - 1)
     return slot

@@ -12,7 +12,7 @@ import numpy as np
 
 from multispan import text
 from multispan.arrays import Bytes, Flags, Ints
-from multispan.jit import inlined, lean_kernel, prefetch
+from multispan.jit import inlined, lean_kernel, prefetch, wrapping
 
 UNKNOWN, START, END = 0, 1, 2
 FIRST_WORD = 3
@@ -113,7 +113,7 @@ _SORTED = 12
 @inlined
 def first_slot(key: int, size: int) -> int:
     """Where a key's probe begins, in a table whose size is a power of two."""
-    return ((key * 0x2545F4914F6CDD1D) >> 32) & (size - 1)
+    return (wrapping(key, 0x2545F4914F6CDD1D, 0) >> 32) & (size - 1)
 
 
 @inlined
@@ -175,7 +175,7 @@ def encode_into(data: bytes, table: Ints, plain_lines: int, keys: Ints) -> int:
                 byte == _APOSTROPHE and start < at < len(data) - 1 and _is_letter(data[at + 1])
             ):
                 return 0
-            digest = (digest ^ byte) * 0x100000001B3
+            digest = wrapping(digest ^ byte, 0x100000001B3, 0)
             at += 1
         keys[count] = digest | -0x8000000000000000
         prefetch(table, 2 * first_slot(keys[count], len(table)))

@@ -240,16 +240,8 @@ def _extend(
             simd.copy(len(vector), state, before, state, after)
         else:
             simd.move(split, slow_rate, state, before, increments, row, state, after)
-            simd.move(
-                split,
-                fast_rate,
-                state,
-                before + split,
-                increments,
-                row + split,
-                state,
-                after + split,
-            )
+            before, after = before + split, after + split
+            simd.move(split, fast_rate, state, before, increments, row + split, state, after)
         count, age, pair_count = recall(table, state, parent, words, source, word, log_rate)
         extend_trail(state, source, node, word, count, pair_count, forgetting)
         ratios[node] = semantic

@@ -4,7 +4,7 @@ import numpy as np
 
 from multispan import text
 from multispan.arrays import Floats, Ints
-from multispan.jit import kernel
+from multispan.jit import kernel, wrapping
 from multispan.records import Hypothesis
 from multispan.rescoring.lattice import Lattice
 
@@ -66,7 +66,7 @@ def _top_entries(
             if score <= kept[count - 1]["total"]:
                 break
             if words[link]:
-                sentence = (sentence * 0x5851F42D4C957F2D + 0x14057B7EF767814F) ^ words[link]
+                sentence = wrapping(sentence, 0x5851F42D4C957F2D, 0x14057B7EF767814F) ^ words[link]
             place = 0
             while place < count - 1 and kept[place]["total"] > -np.inf:
                 if kept[place]["sentence"] == sentence:

@@ -15,7 +15,7 @@ import numpy as np
 
 from multispan.arrays import Flags, Floats, Ints
 from multispan.errors import InputError
-from multispan.jit import inlined, kernel
+from multispan.jit import inlined, kernel, wrapping
 from multispan.paths import Paths, child_slot
 from multispan.rescoring.lattice import Lattice, trimmed
 from multispan.rescoring.scorer import Scorer
@@ -145,7 +145,7 @@ def _history(parent: Ints, words: Ints, prefix: int, span: int, phrase_state: in
         return 0
     digest = phrase_state if span else prefix
     for _ in range(span):
-        digest = (digest * 0x5851F42D4C957F2D + 1) ^ words[prefix]
+        digest = wrapping(digest, 0x5851F42D4C957F2D, 1) ^ words[prefix]
         prefix = max(parent[prefix], 0)
     return digest
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from multispan import simd
 from multispan.arrays import Floats, Ints
-from multispan.jit import inlined, lean_kernel, prefetch, single
+from multispan.jit import inlined, lean_kernel, prefetch, single, wrapping
 from multispan.quick_maths import decay
 from multispan.vocabulary import END, START, UNKNOWN, first_slot
 
@@ -52,7 +52,7 @@ class WordCache:
 
 @inlined
 def _pair_key(previous: int, word: int) -> int:
-    mixed = ((START if previous == END else previous) * 0x5851F42D4C957F2D) ^ word
+    mixed = wrapping(START if previous == END else previous, 0x5851F42D4C957F2D, 0) ^ word
     return (mixed & (_PAIR_BIT - 1)) | _PAIR_BIT
 
 
