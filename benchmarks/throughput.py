@@ -92,6 +92,8 @@ def compare_rates(folder: Path) -> None:
             f"{slowest:.1f}",
             f"{slowest / bare_slowest:.2f}",
         )
+    scaling = found["multispan, two workers"][0] / found["multispan"][0]
+    print(f"\nTwo workers answer {scaling:.2f} times as many as one.")
 
 
 def compare_memory(folder: Path) -> None:

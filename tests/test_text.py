@@ -35,6 +35,7 @@ def test_the_quick_path_agrees_with_the_normaliser(model, lines):
     vocabulary = model._vocabulary
     slow = vocabulary.encode([line + " ," for line in lines])
     assert vocabulary.encode(lines).tolist() == slow.tolist()
+    assert vocabulary.encode([*lines, ","]).tolist()[:-1] == slow.tolist()
 
 
 def test_prose_is_cut_at_sentences_and_not_at_line_breaks():

@@ -4,6 +4,7 @@ A known word's key is its id. Ids run from the commonest word down, after the th
 unknown word's key is a negative hash of its spelling, so a cache can recognise it again.
 """
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,7 @@ FIRST_WORD = 3
 MARKERS = (text.UNKNOWN_WORD, text.SENTENCE_START, text.SENTENCE_END)
 
 _NEWLINE, _SPACE, _APOSTROPHE = b"\n '"
+_PLAIN = re.compile(r"(?:[A-Za-z ]++|(?<=[A-Za-z])'(?=[A-Za-z]))*+")
 _KEY = np.dtype(np.int64)
 
 
@@ -77,7 +79,8 @@ class Vocabulary:
         return _keys_of(self.normalised(sentences), self.table)
 
     def normalised(self, sentences: Sequence[str]) -> bytes:
-        return _lines(" ".join(self.words(sentence)) for sentence in sentences)
+        """One sentence with punctuation does not send the plain ones through the normaliser."""
+        return _lines(s if _PLAIN.fullmatch(s) else " ".join(self.words(s)) for s in sentences)
 
     def unknown_words(self, sentences: Sequence[str]) -> dict[int, str]:
         """The spelling, in lower case, behind each negative key of these sentences."""

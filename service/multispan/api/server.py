@@ -1,10 +1,12 @@
 """Starting the workers, after every check that can be made beforehand."""
 
+import ctypes
 import ipaddress
 import json
 import logging
 import logging.config
 import os
+import platform
 import signal
 import sys
 import tempfile
@@ -22,10 +24,12 @@ if TYPE_CHECKING:
 
 _HANDED_OVER = "MULTISPAN_WORKER_SETTINGS"
 _SHUTDOWN_SECONDS = 60
+_M_ARENA_MAX = -8
 _log = logging.getLogger("multispan")
 
 
 def run(settings: ServerSettings) -> None:
+    _share_one_heap()
     # uvicorn raises the signal again once it has drained; this way the folder below is removed.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     # Counters live in memory where they can, so that a full disk does not stop them.
@@ -64,6 +68,7 @@ def worker() -> ASGIApp:
     from multispan.api.app import create_app
     from multispan.api.service import Service
 
+    _share_one_heap()
     return create_app(Service(ServerSettings(**json.loads(os.environ[_HANDED_OVER]))))
 
 
@@ -77,6 +82,12 @@ def check_exposure(settings: ServerSettings) -> None:
             f"listening on {settings.host} with no API key would let anyone in; "
             "set MULTISPAN_API_KEYS, or pass --allow-unauthenticated"
         )
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, and each would keep its share of the evicted sessions."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _checked_service(settings: ServerSettings) -> "Service":
