@@ -53,6 +53,12 @@ def main(folder: Path) -> None:
         longer = [[h for listed in lists[at : at + joined] for h in listed] for at in starts]
         works[f"{10 * joined:,}"] = partial(rescore_all, session, longer)
     report("Hypotheses", works, 200)
+    heading("Words in a session", "µs to rebuild it", "kB in a worker")
+    spoken = " ".join(listed[0].text for listed in lists).split()
+    for words in (500, 5000):
+        rebuild = partial(books.session, context=" ".join(spoken[:words]))
+        took = median_seconds({"rebuild": rebuild}, rounds=99)["rebuild"]
+        row(f"{words:,}", f"{1e6 * took:.0f}", f"{rebuild()._nbytes() / 1e3:.0f}")
 
 
 if __name__ == "__main__":

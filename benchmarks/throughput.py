@@ -76,6 +76,10 @@ def compare_rates(folder: Path) -> None:
             "multispan, two workers": (two.url, requests),
             "multispan, with `commit`": (one.url, write_requests(one, folder / "c", commit=True)),
             "multispan, Redis": (remote.url, write_requests(remote, folder / "redis")),
+            "multispan, Redis, with `commit`": (
+                remote.url,
+                write_requests(remote, folder / "both", commit=True),
+            ),
         }
         rounds = [{name: load(*c) for name, c in contenders.items()} for _ in range(ROUNDS + 1)][1:]
     found = {

@@ -191,6 +191,11 @@ def test_next_words(model):
     listed = session.next_words("they had no", top_k=5, starts_with="SA")
     assert listed[0].word == "sail"
     assert {word.word for word in listed} == {"sail", "sale", "salt", "saw", "sakura"}
-    both, first = session.next_words("we", candidates=["saw the", "saw"])
-    second = session.next_words("we saw", candidates=["the"])[0]
+
+
+@pytest.mark.parametrize("normalize", [False, True])
+def test_a_candidate_of_several_words_scores_as_they_do_in_turn(model, normalize):
+    session = model.session(context=toy.SEA)
+    both, first = session.next_words("we", candidates=["saw the", "saw"], normalize=normalize)
+    (second,) = session.next_words("we saw", candidates=["the"], normalize=normalize)
     assert both.logprob == pytest.approx(first.logprob + second.logprob, abs=1e-5)

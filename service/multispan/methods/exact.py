@@ -32,8 +32,11 @@ def weighted_rows(
         yield from method.reweigh(memory, paths, some, ngram_rows(some))
 
 
-def log_normalisers(index: NgramIndex, method: Method, memory: Memory, paths: Paths) -> Floats:
-    """For each node, the log Z of the distribution that its word was drawn from."""
-    sources, which = np.unique(paths.parent[1:], return_inverse=True)
+def log_normalisers(
+    index: NgramIndex, method: Method, memory: Memory, paths: Paths, nodes: Ints
+) -> Floats:
+    """For each of `nodes`, the log Z of the distribution that its word was drawn from."""
+    sources, which = np.unique(paths.parent[nodes], return_inverse=True)
     totals = [row.sum() for row in weighted_rows(index, method, memory, paths, sources)]
-    return np.concatenate([[0], np.log(totals)[which]])
+    logs: Floats = np.log(totals)[which]
+    return logs

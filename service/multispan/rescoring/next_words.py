@@ -21,7 +21,8 @@ def score_candidates(
     parent, word, leaves = prefix_tree(vocabulary.encode(candidates))
     paths, fork = _after(scorer, prefix, parent[1:], word[1:], candidates)
     if normalize:
-        scorer.normalise(paths)
+        # Each Z is a pass over the vocabulary. The prefix and the closing `</s>` need none.
+        scorer.normalise(paths, fork + np.flatnonzero((parent == 0) | (parent > 0) & (word != END)))
     scores, parents = (paths.ngram + paths.ratio)[fork:].tolist(), parent.tolist()
     found = []
     for candidate, leaf in zip(candidates, leaves.tolist(), strict=False):

@@ -35,10 +35,11 @@ class Scorer:
         self.extend(paths, 1, len(word))
         return paths, leaves
 
-    def normalise(self, paths: Paths) -> None:
-        """Divide each ratio by its Z."""
+    def normalise(self, paths: Paths, nodes: Ints | None = None) -> None:
+        """Divide each ratio by its Z, or only those of `nodes`."""
         index = required_index(self.index, "an exact probability")
-        paths.ratio -= exact.log_normalisers(index, self.method, self.memory, paths)
+        nodes = np.arange(1, len(paths)) if nodes is None else nodes
+        paths.ratio[nodes] -= exact.log_normalisers(index, self.method, self.memory, paths, nodes)
 
     def weighted_row(self, paths: Paths, node: int) -> Floats:
         """P_ngram · r for every word after `node`."""
