@@ -2,6 +2,7 @@ import json
 import re
 import socket
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import yaml
@@ -28,14 +29,16 @@ def metric(server, name, **labels):
 def test_metrics_are_right_across_workers_and_outlive_one(model, tmp_path):
     with Server(model.path, tmp_path, "--workers", 2) as server:
         wait_until(lambda: server.log.read_text().count('"event": "ready"') == 2, 120)
+        # A connection kept open could belong to the worker that is paused.
+        server.http.headers["Connection"] = "close"
         session = server.session(context=toy.SEA)
         body = {"hypotheses": [*PAIR, {"text": "zebra", "score": -99}]}
         for paused in server.workers():
             paused.suspend()
             for _ in range(10):
-                server.http.post(f"{session}/rescore", json=body, headers={"Connection": "close"})
+                server.http.post(f"{session}/rescore", json=body)
             paused.resume()
-        server.http.post("/v1/sessions/none/undo", headers={"Connection": "close"})
+        server.http.post("/v1/sessions/none/undo")
         wait_until(lambda: '"status": 404' in server.log.read_text())
         paused.kill()
         wait_until(server.is_ready)
@@ -50,6 +53,15 @@ def test_metrics_are_right_across_workers_and_outlive_one(model, tmp_path):
             "live_sessions",
         ]
         assert [metric(server, name) for name in counts] == [180, 20, 20, 1]
+
+
+def test_a_worker_that_is_silent_while_kenlm_loads_is_not_killed(model, tmp_path):
+    with Server(model.path, tmp_path, "--workers", 2) as server:
+        workers = server.workers()
+        workers[0].suspend()
+        time.sleep(7)
+        assert server.workers() == workers
+        workers[0].resume()
 
 
 def half_sent(server, path, body):

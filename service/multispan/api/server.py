@@ -10,6 +10,7 @@ import platform
 import signal
 import sys
 import tempfile
+import time
 from typing import TYPE_CHECKING
 
 import uvicorn
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from multispan.api.service import Service
 
 _HANDED_OVER = "MULTISPAN_WORKER_SETTINGS"
-_SHUTDOWN_SECONDS = 60
+_SHUTDOWN_SECONDS, _SILENT_SECONDS = 60, 15
 _M_ARENA_MAX = -8
 _log = logging.getLogger("multispan")
 
@@ -37,7 +38,10 @@ def run(settings: ServerSettings) -> None:
     with tempfile.TemporaryDirectory(prefix="multispan-metrics-", dir=memory) as folder:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
         logging.config.dictConfig(LOG_CONFIG)
+        began = time.monotonic()
         service = _checked_service(settings)
+        # KenLM holds the GIL while it loads, and uvicorn kills a worker that it finds silent.
+        patience = _SILENT_SECONDS + round(2 * settings.workers * (time.monotonic() - began))
         if settings.workers == 1:
             from multispan.api.app import create_app
 
@@ -61,6 +65,7 @@ def run(settings: ServerSettings) -> None:
             ws="none",
             timeout_keep_alive=75,
             timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
+            timeout_worker_healthcheck=patience,
         )
 
 

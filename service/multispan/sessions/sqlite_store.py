@@ -59,7 +59,9 @@ class SqliteStore:
             db.execute("PRAGMA journal_mode = WAL")
 
     def _connect(self, timeout: float) -> sqlite3.Connection:
-        db = sqlite3.connect(self._path, timeout, isolation_level=None, check_same_thread=False)
+        db = sqlite3.connect(
+            self._path, timeout=timeout, isolation_level=None, check_same_thread=False
+        )
         try:
             for pragma in ("synchronous = FULL", "foreign_keys = ON", "secure_delete = ON"):
                 db.execute(f"PRAGMA {pragma}")
