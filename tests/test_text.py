@@ -122,6 +122,6 @@ def test_a_bad_corpus_is_located(tmp_path, name, content, message):
 
 
 def test_a_stray_quote_does_not_join_the_rows_of_a_tsv(tmp_path):
-    path = write(tmp_path / "c.tsv", 'id\ttext\n1\t"Stop\n2\tit"\n')
+    path = write(tmp_path / "c.tsv", 'id\ttext\n1\t"Stop\n2\tit"\n \n')
     assert list(read_documents(path)) == ['"Stop', 'it"']
     assert list(read_documents(write(path, 'id\ttext\n1\t"Stop\nit"\n'))) == ["Stop\nit"]

@@ -10,7 +10,5 @@ Ints: TypeAlias = NDArray[Any]
 Flags: TypeAlias = NDArray[Any]
 Bytes: TypeAlias = NDArray[Any]
 
-LogProb: TypeAlias = float
-"""A natural logarithm. Readers and writers convert other bases at the edge."""
 
 LN_10 = math.log(10)

@@ -64,7 +64,7 @@ def rows_below(
     if header.delimiter == "\t":
         # Scripts rarely quote their TSV, so a stray quote must not join rows that are whole.
         bare = _parsed(path, lines, header, csv.QUOTE_NONE)
-        are_whole = width > 1 and all(len(row) in (0, width) for _, row in bare)
+        are_whole = width > 1 and all(len(row) == width for _, row in bare if "".join(row).strip())
         rows = bare if not rows or (are_whole and len(bare) > len(rows)) else rows
     for number, row in rows:
         row = [header.delimiter.join(row)] if width == 1 else row
