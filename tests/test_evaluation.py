@@ -162,6 +162,12 @@ def test_the_statistics_agree_with_scipy():
     )
 
 
+def test_one_document_does_not_give_an_interval_of_no_width():
+    errors, lengths = np.tile([0, 2], 50), np.full(100, 10)
+    interval = statistics.bootstrap_interval(errors, lengths, np.zeros(100, int))
+    assert interval == pytest.approx((8, 12), abs=0.3)
+
+
 def test_calibration_measures():
     right = np.array([True, True, True, False])
     assert statistics.calibration_error(np.full(4, 0.95), right) == pytest.approx(0.2)

@@ -1,4 +1,4 @@
-"""Names for the kinds of array, and the unit of scores."""
+"""Names for the kinds of array, and the unit of scores: natural logs."""
 
 import math
 from typing import Any, TypeAlias

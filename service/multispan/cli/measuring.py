@@ -104,12 +104,12 @@ def _table(report: "Evaluation") -> Iterator[str]:
     length = f"{report.reference_length} {report.unit}s"
     yield f"{report.utterances} utterances, {report.documents} documents, {length}"
     rate = "WER %" if report.unit == "word" else "CER %"
-    yield f"{'':14}{rate:>6}  {'95% interval':16}{'against the first pass':36}against ngram"
+    yield f"{'':14}{rate:>6}  {'95% interval':16}{'against the first pass':40}against ngram"
     for name, system in report.systems.items():
         changes = "".join(
             "{:+.2f} ({:+.2f} to {:+.2f}), p={:.2g}".format(
                 c.difference, *c.interval, c.p_value
-            ).ljust(36)
+            ).ljust(40)
             for c in system.against.values()
         )
         label, interval = (

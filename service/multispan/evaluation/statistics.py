@@ -7,6 +7,8 @@ import numpy as np
 from multispan.arrays import Flags, Floats, Ints
 
 _RESAMPLES = 2000
+_FEWEST_DOCUMENTS = 5
+"""With fewer, their resamples are too alike, so utterances are resampled instead."""
 _BINS = 10
 
 
@@ -15,7 +17,8 @@ def bootstrap_interval(errors: Floats, lengths: Ints, document: Ints) -> tuple[f
 
     The draws are the same in every call. Given differences in errors, it is the paired interval.
     """
-    errors, lengths = np.bincount(document, errors), np.bincount(document, lengths)
+    if document.max() + 1 >= _FEWEST_DOCUMENTS:
+        errors, lengths = np.bincount(document, errors), np.bincount(document, lengths)
     generator = np.random.default_rng(0)
     draws = (generator.integers(len(errors), size=len(errors)) for _ in range(_RESAMPLES))
     rates = [100 * errors[draw].sum() / max(lengths[draw].sum(), 1) for draw in draws]
