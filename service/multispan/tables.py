@@ -55,18 +55,7 @@ def rows_below(
 ) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row's line and cells. Empty rows are passed over."""
     width = len(header.names)
-    try:
-        rows = _parsed(path, lines, header, csv.QUOTE_MINIMAL)
-    except FormatError:
-        if header.delimiter != "\t":
-            raise
-        rows = []
-    if header.delimiter == "\t":
-        # Scripts rarely quote their TSV, so a stray quote must not join rows that are whole.
-        bare = _parsed(path, lines, header, csv.QUOTE_NONE)
-        are_whole = width > 1 and all(len(row) == width for _, row in bare if "".join(row).strip())
-        rows = bare if not rows or (are_whole and len(bare) > len(rows)) else rows
-    for number, row in rows:
+    for number, row in _rows(path, lines, header):
         row = [header.delimiter.join(row)] if width == 1 else row
         if not any(cell.strip() for cell in row):
             continue
@@ -74,6 +63,22 @@ def rows_below(
             cause = f"the row has {len(row)} fields, for the columns {', '.join(header.names)}"
             raise FormatError(path, number, cause)
         yield number, dict(zip(header.names, map(str.strip, row), strict=False))
+
+
+def _rows(path: Path, lines: Sequence[str], header: Header) -> list[tuple[int, list[str]]]:
+    """Scripts rarely quote their TSV, so there a stray quote neither fails nor joins whole rows."""
+    is_tsv, width = header.delimiter == "\t", len(header.names)
+    try:
+        rows = _parsed(path, lines, header, csv.QUOTE_MINIMAL)
+    except FormatError:
+        if not is_tsv:
+            raise
+        return _parsed(path, lines, header, csv.QUOTE_NONE)
+    if is_tsv and width > 1 and len(rows) < len(lines) - header.line:
+        bare = _parsed(path, lines, header, csv.QUOTE_NONE)
+        if all(len(row) == width for _, row in bare if "".join(row).strip()):
+            return bare
+    return rows
 
 
 def _parsed(

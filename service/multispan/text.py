@@ -5,6 +5,7 @@ without spaces are taken a character at a time. Letter case, punctuation and the
 is encoded make no difference.
 """
 
+import re
 import unicodedata
 from collections.abc import Set
 from itertools import islice
@@ -31,6 +32,7 @@ _ONE_CHARACTER = regex.compile(_CHARACTER, regex.V1)
 _UNSPACED_PIECE = regex.compile(rf"(?:{_CHARACTER}|(?:(?!{_CHARACTER})\S)+)\p{{P}}*", regex.V1)
 _NOISES = "sil|silence|eps|noise|vocalized-noise|spoken_noise|laughter|applause|cough|breath|music"
 _NOT_SPEECH = regex.compile(rf"</?s>|[<\[](?:{_NOISES})[>\]]|\+\+\w+\+\+|!sent_(?:start|end)")
+_PLAIN = re.compile(r"(?:[A-Za-z \n]++|(?<=[A-Za-z])'(?=[A-Za-z]))*+")
 _OTHER_UNKNOWN = regex.compile(r"\[(?:unk|oov)\]|<oov>")
 _APOSTROPHES = str.maketrans(dict.fromkeys("’‘ʼ´`＇", "'") | {"\u200b": " "})
 _INVISIBLE = regex.compile(r"[\p{Cf}\p{Variation_Selector}]|(?<=i)\u0307")
@@ -63,6 +65,11 @@ def words(text: str, whole: Set[str] = frozenset()) -> list[str]:
         kept = token if token in whole else bare if bare in whole else None
         found += [kept] if kept else _WORD.findall(token)
     return found
+
+
+def is_plain(text: str) -> bool:
+    """Whether `words` would only lower it and split it at spaces and line ends."""
+    return _PLAIN.fullmatch(text) is not None
 
 
 def has_more_words(text: str, limit: int) -> bool:

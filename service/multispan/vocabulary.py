@@ -4,7 +4,6 @@ A known word's key is its id. Ids run from the commonest word down, after the th
 unknown word's key is a negative hash of its spelling, so a cache can recognise it again.
 """
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +19,6 @@ FIRST_WORD = 3
 MARKERS = (text.UNKNOWN_WORD, text.SENTENCE_START, text.SENTENCE_END)
 
 _NEWLINE, _SPACE, _APOSTROPHE = b"\n '"
-_PLAIN = re.compile(r"(?:[A-Za-z ]++|(?<=[A-Za-z])'(?=[A-Za-z]))*+")
 _KEY = np.dtype(np.int64)
 
 
@@ -80,7 +78,9 @@ class Vocabulary:
 
     def normalised(self, sentences: Sequence[str]) -> bytes:
         """One sentence with punctuation does not send the plain ones through the normaliser."""
-        return _lines(s if _PLAIN.fullmatch(s) else " ".join(self.words(s)) for s in sentences)
+        return _lines(
+            s if "\n" not in s and text.is_plain(s) else " ".join(self.words(s)) for s in sentences
+        )
 
     def unknown_words(self, sentences: Sequence[str]) -> dict[int, str]:
         """The spelling, in lower case, behind each negative key of these sentences."""

@@ -55,7 +55,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # At the default, collections take a tenth of the time to start.
+    gc.set_threshold(50_000)  # Imports set off many collections, which slow the start.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     warnings.showwarning = _show_warning

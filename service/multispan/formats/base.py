@@ -68,10 +68,10 @@ class Source:
             raise self.error(line, f"the {what} must be a finite number, not {str(value)[:40]!r}")
         return number
 
-    def log_score(self, value: str, line: int) -> float:
+    def log_score(self, value: str, line: int, what: str = "score") -> float:
         """May be -inf, as decoders write a probability of zero. See `floored`."""
         is_zero = value.strip().lower() in ("-inf", "-infinity")
-        return -math.inf if is_zero else self.number(value, line)
+        return -math.inf if is_zero else self.number(value, line, what)
 
     def log_confidence(self, value: object, line: int) -> float:
         confidence = self.number(value, line, "confidence")

@@ -33,15 +33,7 @@ def recognises(head: str) -> bool:
 
 def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
     entries = list(_entries(source))
-    arcs = [(n, f) for _, _, rows in entries for n, f in rows if len(_bare(f)) > 2]
-    spelled = sum(not _ID_OR_BROKEN_WEIGHT.fullmatch(_bare(fields)[-1]) for _, fields in arcs)
-    # A few damaged lines must not turn the ids of every other lattice into words.
-    has_ids = spelled <= (len(arcs) // 10 if options.symbols else 0)
-    arcs = [(n, fields) for n, fields in arcs if is_count(_bare(fields)[-1])]
-    needed = next((n for n, fields in arcs if _bare(fields)[-1] != "0"), None)
-    symbols = (symbols_for(source, needed, options) if needed else {}) if has_ids else None
-    if symbols:
-        _check_table(source, symbols, arcs)
+    symbols = _symbols(source, [row for _, _, rows in entries for row in rows], options)
     for key, line, rows in entries:
         utterance = Utterance(key)
         try:
@@ -65,9 +57,24 @@ def _stops_short(rows: list[Row], is_in_archive: bool) -> bool:
     return written == sorted(written) and overshoots and (is_in_archive or len(lines[-1]) > 1)
 
 
-def _check_table(source: Source, symbols: Mapping[int, str], arcs: list[Row]) -> None:
+def _symbols(source: Source, rows: list[Row], options: ReadOptions) -> Mapping[int, str] | None:
+    """The table for the archive's ids, or None if its labels are words."""
+    labels = [(line, bare[-1]) for line, fields in rows if len(bare := _bare(fields)) > 2]
+    spelled = sum(not _ID_OR_BROKEN_WEIGHT.fullmatch(label) for _, label in labels)
+    # A few damaged lines must not turn the ids of every other lattice into words.
+    if spelled > (len(labels) // 10 if options.symbols else 0):
+        return None
+    ids = [(line, label) for line, label in labels if is_count(label)]
+    needed = next((line for line, label in ids if label != "0"), None)
+    symbols = symbols_for(source, needed, options) if needed else {}
+    if symbols:
+        _check_table(source, symbols, ids)
+    return symbols
+
+
+def _check_table(source: Source, symbols: Mapping[int, str], ids: list[tuple[int, str]]) -> None:
     """Another archive's table would turn the ids that it does have into the wrong words."""
-    line_of = {int(_bare(fields)[-1]): line for line, fields in reversed(arcs)}
+    line_of = {int(label): line for line, label in reversed(ids)}
     missing = line_of.keys() - symbols.keys() - {0}
     if len(missing) > max(2, len(line_of) // 10):
         cause = f"words.txt is not this archive's: it lacks {len(missing)} of {len(line_of)} ids"

@@ -20,8 +20,9 @@ _KEY = re.compile(r"(.+)-([0-9]{1,9})")
 
 
 def _named(folder: Path, pattern: re.Pattern[str]) -> list[Path]:
-    files = sorted(filter(Path.is_file, folder.iterdir()), key=lambda p: natural_order(p.name))
-    return [p for p in files if pattern.search(uncompressed_name(p).name.lower()) and _is_keyed(p)]
+    named = (p for p in folder.iterdir() if pattern.search(uncompressed_name(p).name.lower()))
+    tables = (path for path in named if path.is_file() and _is_keyed(path))
+    return sorted(tables, key=lambda path: natural_order(path.name))
 
 
 def _is_keyed(path: Path) -> bool:
@@ -53,14 +54,14 @@ def read(path: Path, options: ReadOptions) -> Iterator[Utterance]:
     """`path` is a folder of tables, or one of the tables. Several jobs' are paired by number."""
     folders = tables_under(path) if path.is_dir() else [path.parent]
     for folder in folders or [path]:
-        kinds = [_named(folder, pattern) for pattern in (_ACOUSTIC, _GRAPH, _WORDS)]
-        if not path.is_dir() and path not in kinds[0] + kinds[1]:
-            kinds[2] = [path]
-        if len(kinds[0]) < 2:
-            yield from _read_job(path, *kinds, options=options)
+        acoustic, graph, words = (_named(folder, kind) for kind in (_ACOUSTIC, _GRAPH, _WORDS))
+        if not path.is_dir() and path not in acoustic + graph:
+            words = [path]
+        if len(acoustic) < 2:
+            yield from _read_job(path, acoustic, graph, words, options=options)
             continue
-        for job in map(_job, kinds[0] if path.is_dir() else [path]):
-            own = ([table for table in kind if _job(table) == job] for kind in kinds)
+        for job in map(_job, acoustic if path.is_dir() else [path]):
+            own = ([p for p in kind if _job(p) == job] for kind in (acoustic, graph, words))
             yield from _read_job(path, *own, options=options)
 
 

@@ -165,8 +165,7 @@ def _column(parsed: Parsed, name: str, base: float) -> Floats:
     except ValueError:
         values = np.full(len(texts), np.nan)
     for link in np.flatnonzero(~(np.abs(values) < 1e15) & (values != -np.inf)):
-        if texts[link].lower() not in ("-inf", "-infinity"):
-            parsed.source.number(texts[link], links.lines[link], f"{name}= score")
+        parsed.source.log_score(texts[link], links.lines[link], f"{name}= score")
     if base != 0:
         return values
     if (values < 0).any():

@@ -1,6 +1,5 @@
 """Documents as one array of word ids."""
 
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
@@ -16,8 +15,6 @@ from multispan.sentences import ABBREVIATIONS, sentences
 from multispan.vocabulary import END, FIRST_WORD, MARKERS, UNKNOWN, Vocabulary
 
 _WRITTEN_FORM_SHARE = 0.001
-_NOT_BARE = re.compile(r"[^A-Za-z' \n]")
-_LOOSE_APOSTROPHE = re.compile(r"'(?:(?![A-Za-z])|(?<![A-Za-z]'))")
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,7 @@ class Corpus:
 
 def document_words(document: str) -> list[str]:
     """The document's words in lower case, with `</s>` after each sentence."""
-    if not (_NOT_BARE.search(document) or _LOOSE_APOSTROPHE.search(document)):
+    if text.is_plain(document):
         lines = [line for line in document.lower().split("\n") if line.strip()]
         return " </s> ".join([*lines, ""]).split()
     found = []
