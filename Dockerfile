@@ -5,6 +5,9 @@ RUN python -m venv /opt/multispan \
     && /opt/multispan/bin/pip install --no-cache-dir -c /source/constraints.txt /source
 
 FROM python:3.13-slim-bookworm
+# LightGBM, which `tune --repair` uses, needs OpenMP.
+RUN apt-get update && apt-get install -y --no-install-recommends libgomp1 \
+    && rm -rf /var/lib/apt/lists/*
 RUN useradd --uid 10001 --no-create-home multispan && install -d -o multispan /data
 COPY --from=build /opt/multispan /opt/multispan
 # Kernels are compiled for the host's processor on first start, and kept in /data.

@@ -3,10 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: serve test lint bundles
+.PHONY: serve test lint bundles judge
 
 serve: $(VENV)/.serving
+	@echo "Building the demo model, unless it is there. That takes about a minute."
 	$(BIN)/multispan demo --out models/demo
+	@echo "Starting. The first time, compiling takes a minute more; /readyz says when it is done."
 	$(BIN)/multispan serve --model models/demo $(ARGS)
 
 test: $(VENV)/.developing
@@ -21,6 +23,9 @@ lint: $(VENV)/.developing
 bundles: $(VENV)/.developing
 	$(MAKE) -C models MULTISPAN=$(abspath $(BIN))/multispan
 
+judge: $(VENV)/.developing
+	PYTHONPATH=benchmarks $(BIN)/python models/judge.py
+
 bench-%: $(VENV)/.developing
 	PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$(subst -,_,$*).py $(ARGS)
 
@@ -28,9 +33,10 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.serving: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into $(VENV). Compiling KenLM may take two minutes."
 	$(INSTALL) ".[demo]"
 	touch $@
 
 $(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[demo,dev,pocketsphinx]"
+	$(INSTALL) ".[demo,dev,flashlight,parquet,pocketsphinx,whisper]"
 	touch $@ $(VENV)/.serving
