@@ -6,12 +6,17 @@ import gzip
 import io
 import lzma
 import re
+import sys
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from multispan.errors import FormatError, InputError
+
+STANDARD_INPUT = Path("-")
 
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -27,20 +32,44 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_COMPRESSED_SUFFIXES = {".gz", ".bz2", ".xz"}
 
 
 class BinaryFileError(FormatError):
     """A file that is not text in any encoding."""
 
 
-def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
+@cache
+def _standard_input() -> bytes:
+    return sys.stdin.buffer.read()
+
+
+@contextmanager
+def opened(path: Path, data: bytes | None = None) -> Iterator[Any]:
+    """A file's bytes, decompressed. `data` stands for a file that is not on disk."""
+    data = _standard_input() if data is None and path == STANDARD_INPUT else data
+    try:
+        with path.open("rb") if data is None else io.BufferedReader(io.BytesIO(data)) as raw:
+            yield _decompressed(raw)
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
+        raise FormatError(path, None, f"the compressed data is cut off ({error})") from None
+    except OSError as error:
+        raise FormatError(path, None, error.strerror or str(error)) from None
+
+
+def head_of(path: Path, data: bytes | None = None) -> bytes:
+    """Empty for a pipe, which can be read only once."""
+    if data is None and path != STANDARD_INPUT and not path.is_file():
+        return b""
+    with opened(path, data) as stream:
+        return bytes(stream.read(4096))
+
+
+def read_lines(path: Path, encoding: str | None = None, data: bytes | None = None) -> Iterator[str]:
     """The lines of a file, without their endings. `encoding` applies where there is no mark."""
     _check_encoding(encoding)
     number = 0
-    try:
-        with path.open("rb") as raw:
-            stream = _decompressed(raw)
+    with opened(path, data) as stream:
+        try:
             head = stream.peek(4096)[:4096]
             chosen = _encoding_of(head, encoding)
             if "\0" in head.decode(chosen, "ignore"):
@@ -50,12 +79,8 @@ def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
                     if not line.isascii() or "\0" in line:
                         line = _checked(line, path, number, chosen)
                     yield line.rstrip("\n\x1a")
-    except UnicodeError as error:
-        raise FormatError(path, number + 1, f"the text is damaged ({error})") from None
-    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
-        raise FormatError(path, number + 1, f"the compressed data is cut off ({error})") from None
-    except OSError as error:
-        raise FormatError(path, None, error.strerror or str(error)) from None
+        except UnicodeError as error:
+            raise FormatError(path, number + 1, f"the text is damaged ({error})") from None
 
 
 def split_lines(text: str) -> list[str]:
@@ -63,31 +88,11 @@ def split_lines(text: str) -> list[str]:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
-def files_under(path: Path) -> list[Path]:
-    """A file itself, or the visible files below a folder, in the order a person would sort."""
-    if not path.exists():
-        raise FormatError(path, None, "no such file or folder")
-    if not path.is_dir():
-        return [path]
-    found = [
-        file
-        for file in path.rglob("*")
-        if file.is_file() and not any(p.startswith(".") for p in file.relative_to(path).parts)
-    ]
-    return sorted(found, key=lambda file: natural_order(str(file)))
+def is_compressed(data: bytes) -> bool:
+    return data.startswith(tuple(_DECOMPRESSORS))
 
 
-def natural_order(name: str) -> list[tuple[int, str]]:
-    """A sort key that puts `utt-2` before `utt-10`."""
-    parts = re.split(r"([0-9]+)", name)
-    return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else (0, p) for i, p in enumerate(parts)]
-
-
-def uncompressed_name(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix.lower() in _COMPRESSED_SUFFIXES else path
-
-
-def _decompressed(raw: io.BufferedReader) -> Any:
+def _decompressed(raw: Any) -> Any:
     head = raw.peek(8)
     opener = next((o for magic, o in _DECOMPRESSORS.items() if head.startswith(magic)), None)
     return opener(raw) if opener else raw

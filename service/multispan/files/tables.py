@@ -86,9 +86,12 @@ def _parsed(
 ) -> list[tuple[int, list[str]]]:
     csv.field_size_limit(2**31 - 1)
     reader = csv.reader(
-        (line + "\n" for line in lines[header.line :]), strict=True, delimiter=header.delimiter,
-        quoting=quoting, skipinitialspace=header.delimiter != "\t",
-    )  # fmt: skip
+        (line + "\n" for line in lines[header.line :]),
+        strict=True,
+        delimiter=header.delimiter,
+        quoting=quoting,
+        skipinitialspace=header.delimiter != "\t",
+    )
     try:
         return [(header.line + reader.line_num, row) for row in reader]
     except csv.Error as error:

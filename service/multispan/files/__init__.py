@@ -1,0 +1,1 @@
+"""Users' files as bytes, lines and tables, whatever they hold."""
