@@ -1,11 +1,12 @@
 """Cutting a document into sentences, whether it is prose or already one sentence a line."""
 
 import math
+from collections.abc import Iterator
 from itertools import islice
 
 import regex
 
-from multispan.files import split_lines
+from multispan.files.encodings import split_lines
 
 ABBREVIATIONS = frozenset(
     "mr mrs ms dr prof st jr sr messrs gen col capt lt sgt rev hon gov sen vs etc".split()  # noqa: SIM905
@@ -29,6 +30,12 @@ def sentences(document: str) -> list[str]:
     if len(list(islice(ends, needed))) < needed:
         return filled
     return [s for paragraph in _PARAGRAPH.split(prose) for s in _cut(paragraph, is_cased)]
+
+
+def sentence_ends(text: str) -> Iterator[int]:
+    """The place after each full stop that ends a sentence."""
+    is_cased = text != text.lower()
+    return (stop.end() for stop in _STOP.finditer(text) if _ends_sentence(text, stop, is_cased))
 
 
 def _cut(paragraph: str, is_cased: bool) -> list[str]:

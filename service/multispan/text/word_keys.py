@@ -1,0 +1,115 @@
+"""Words to integer keys, inside one kernel and through a hash table that workers share.
+
+A known word's key is its id. Ids run from the commonest word down, after the three markers. An
+unknown word's key is a negative hash of its spelling, so a cache can recognise it again.
+That hash also holds its number of letters, so that it can be charged for them.
+"""
+
+import numpy as np
+
+from multispan.kernels.arrays import Ints
+from multispan.kernels.compiler import inlined, kernel, wrapping
+
+UNKNOWN, START, END = 0, 1, 2
+FIRST_WORD = 3
+
+_NEWLINE, _SPACE, _APOSTROPHE = b"\n '"
+_EMPTY_HASH, _SIGN = -0x340D631B7BDDDCDB, -0x8000000000000000
+_MOST_LETTERS = 0xFFF
+_KEY = np.dtype(np.int64)
+
+
+@inlined
+def letters_in(unknown_key: int) -> int:
+    return (unknown_key >> 8) & _MOST_LETTERS
+
+
+def table_of(forms: list[str], ids: Ints) -> Ints:
+    """Open addressing: each row is a hash and an id, or zeros."""
+    table = np.zeros((2 << len(forms).bit_length(), 2), np.int64)
+    _fill(table, "\n".join([*forms, ""]).encode(), ids)
+    return table
+
+
+def keys_of(lines: str, table: Ints, plain_lines: int = 0) -> Ints:
+    """The key of each space-separated word, with `END` after each line.
+
+    Given `plain_lines`, there are no keys unless the text is that many lines of bare words.
+    """
+    data = lines.encode()
+    keys = np.empty(len(data) + 1, _KEY)
+    return keys[: _encode_into(data, table, plain_lines, keys)]
+
+
+@inlined
+def first_slot(key: int, size: int) -> int:
+    """Where a key's probe begins, in a table whose size is a power of two."""
+    return (wrapping(key, 0x2545F4914F6CDD1D, 0) >> 32) & (size - 1)
+
+
+@inlined
+def _row_of(table: Ints, digest: int) -> int:
+    row = first_slot(digest, len(table))
+    while table[row, 0] != 0 and table[row, 0] != digest:
+        row = (row + 1) & (len(table) - 1)
+    return row
+
+
+@inlined
+def _hashed(digest: int, byte: int) -> int:
+    """A step of 64-bit FNV-1a, which folds ASCII case."""
+    return wrapping(digest ^ (byte | 32 if _is_letter(byte) else byte), 0x100000001B3, 0)
+
+
+@kernel
+def _fill(table: Ints, lines: bytes, ids: Ints) -> None:
+    digest, word = _EMPTY_HASH, 0
+    for byte in lines:
+        if byte != _NEWLINE:
+            digest = _hashed(digest, byte)
+            continue
+        row = _row_of(table, digest | _SIGN)
+        table[row, 0], table[row, 1] = digest | _SIGN, ids[word]
+        digest, word = _EMPTY_HASH, word + 1
+
+
+@inlined
+def _is_letter(byte: int) -> bool:
+    return 97 <= byte | 32 <= 122
+
+
+@kernel
+def _encode_into(data: bytes, table: Ints, plain_lines: int, keys: Ints) -> int:
+    """Hash each word and look it up. Returns the count."""
+    count = at = 0
+    lines = 1
+    while at < len(data):
+        if data[at] == _SPACE or data[at] == _NEWLINE:
+            keys[count] = END
+            count, lines = count + (data[at] == _NEWLINE), lines + (data[at] == _NEWLINE)
+            if 0 < plain_lines < lines:
+                return 0
+            at += 1
+            continue
+        digest, start, letters = _EMPTY_HASH, at, 0
+        while at < len(data):
+            byte = data[at] + 0
+            if byte in (_SPACE, _NEWLINE):
+                break
+            if (
+                plain_lines
+                and not _is_letter(byte)
+                and not (
+                    byte == _APOSTROPHE and start < at < len(data) - 1 and _is_letter(data[at + 1])
+                )
+            ):
+                return 0
+            digest = _hashed(digest, byte)
+            at, letters = at + 1, letters + (byte & 0xC0 != 0x80)
+        digest |= _SIGN
+        row = _row_of(table, digest)
+        as_unknown = (digest & ~(_MOST_LETTERS << 8)) | (min(letters, _MOST_LETTERS) << 8)
+        keys[count] = table[row, 1] if table[row, 0] else as_unknown
+        count += 1
+    keys[count] = END
+    return count + 1
