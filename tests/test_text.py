@@ -7,10 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multispan import InputError, text
-from multispan.files import read_lines
-from multispan.sentences import sentences
-from multispan.training.documents import read_documents
+from multispan import InputError
+from multispan.files.encodings import read_lines
+from multispan.formats.corpora.documents import read_documents
+from multispan.model.model import bundle_of
+from multispan.text.normaliser import WrittenNormaliser
+from multispan.text.sentences import sentences
 from support import write
 
 
@@ -26,13 +28,13 @@ from support import write
         ("soft\xadware\xa0ﬁle İzmir", "software file izmir"),
     ],
 )
-def test_words(written, words):
-    assert text.words(written) == words.split()
+def test_words_of_format_1(written, words):
+    assert WrittenNormaliser().words(written) == words.split()
 
 
 @given(st.lists(st.text("aB' \n.`é", max_size=12), min_size=1, max_size=3))
 def test_the_quick_path_agrees_with_the_normaliser(model, lines):
-    vocabulary = model._vocabulary
+    vocabulary = bundle_of(model).vocabulary
     slow = vocabulary.encode([line + " ," for line in lines])
     assert vocabulary.encode(lines).tolist() == slow.tolist()
     assert vocabulary.encode([*lines, ","]).tolist()[:-1] == slow.tolist()
