@@ -33,6 +33,10 @@ class ConflictError(MultispanError):
     """A change that the session's present state rules out."""
 
 
+class UnknownUtteranceError(InputError):
+    """A session has no utterance with this id."""
+
+
 class UnknownSessionError(MultispanError):
     """A session that never existed, was deleted, has expired or belongs to another key."""
 
@@ -47,3 +51,8 @@ class OverloadError(MultispanError):
 
 class MultispanWarning(UserWarning):
     """Input that was used, but is probably not what was meant."""
+
+
+class MissingExtraError(MultispanError, ImportError):
+    def __init__(self, purpose: str, extra: str) -> None:
+        super().__init__(f"{purpose} needs an extra: pip install 'multispan[{extra}]'")

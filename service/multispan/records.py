@@ -1,9 +1,20 @@
 """What goes in and what comes out, whatever the file format or route."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+from multispan.errors import MultispanError
+
+if TYPE_CHECKING:
+    from multispan.formats.transcripts.subtitles import Subtitles
+    from multispan.lattices.graph import Lattice
 
 Seconds: TypeAlias = float
+ScoreKind: TypeAlias = Literal["sum", "per-token", "average", "confidence", "rank"]
+"""What a decoder's scores are: log probabilities; the same, but ranked by score over `tokens`;
+already divided by the tokens; from 0 to 1; or of no use, so that rank is the evidence."""
+RepairSource: TypeAlias = Literal["vocabulary", "list", "document", "phrase", "correction"]
 
 _MANY_UNKNOWN = 0.25
 
@@ -11,12 +22,49 @@ _MANY_UNKNOWN = 0.25
 @dataclass(slots=True)
 class Hypothesis:
     text: str
-    score: float = 0.0
-    """The first pass's whole score, as a natural log. Higher is better."""
+    score: float | None = 0.0
+    """The first pass's whole score, of any `ScoreKind`. Higher is better."""
     language: float = 0.0
     """The part of `score` that came from the first pass's language model, if known."""
     times: tuple[tuple[Seconds, Seconds], ...] | None = None
     """The start and end of each space-separated word, if known."""
+    tokens: int | None = None
+    """Its number of tokens, if the decoder ranks by score per token."""
+    features: Mapping[str, float] | None = None
+    """Named numbers of the client's own, which `tune` finds weights for."""
+    confidences: tuple[float, ...] | None = None
+    """The decoder's own, for each space-separated word."""
+
+
+@dataclass(slots=True)
+class Utterance:
+    """An N-best list or a lattice, and where it belongs."""
+
+    id: str
+    hypotheses: Sequence[Hypothesis] = ()
+    lattice: "Lattice | None" = None
+    doc: str | None = None
+    """Utterances with the same `doc` share a context."""
+    reference: str | None = None
+    start: Seconds | None = None
+    end: Seconds | None = None
+    recording: str | None = None
+    """The audio file that `start` and `end` are measured in."""
+    channel: int = 0
+    """Of `recording`, from 0."""
+    place: float = 0
+    """Within a document, utterances were spoken in order of this, and then of the input."""
+    offset: Seconds = 0
+    """What to add to a word's times to place it in `recording`."""
+    error: MultispanError | None = None
+    """Why this lattice could not be read, in a batch that went on without it."""
+    is_transcript: bool = False
+    """Whether its one hypothesis is running text, which a batch cuts into sentences."""
+    channel_name: str | None = None
+    """As the input named it."""
+    speaker: str | None = None
+    subtitles: "Subtitles | None" = field(default=None, repr=False, compare=False)
+    """The file that its text came from, so that changes can be written back into it."""
 
 
 @dataclass(slots=True)
@@ -36,6 +84,39 @@ class WordScore:
 
 
 @dataclass(slots=True)
+class Repair:
+    start: int
+    end: int
+    """The characters of `old`, in the text before any repair."""
+    old: str
+    new: str
+    source: RepairSource
+    probability: float
+    """That the change removes errors."""
+
+
+@dataclass(frozen=True, slots=True)
+class Correction:
+    """Words that a recogniser wrote, and those that the user put in their place."""
+
+    old: str
+    new: str
+    before: str = ""
+    after: str = ""
+    """The word on each side."""
+
+
+@dataclass(frozen=True, slots=True)
+class Committed:
+    """One utterance of a session's document."""
+
+    utterance_id: str
+    text: str
+    corrected: bool = False
+    is_context: bool = False
+
+
+@dataclass(slots=True)
 class Scored:
     index: int | None
     """Its place in the input, or None if it was recombined."""
@@ -45,6 +126,14 @@ class Scored:
     posterior: float
     recombined: bool = False
     explanation: list[WordScore] | None = None
+    features: dict[str, float] | None = None
+    """What each weight was multiplied by. It comes with the explanation."""
+    sentence_posterior: float | None = None
+    """The posterior of its words, however the list's hypotheses spell and punctuate them."""
+    duplicate: bool = False
+    """Whether a better hypothesis has the same words."""
+    repairs: list[Repair] | None = None
+    """What was changed in the winner, when repair was asked for."""
 
 
 @dataclass(slots=True)
@@ -69,6 +158,16 @@ class Ranking:
     consensus: str | None = None
     lattice: str | None = field(default=None, repr=False)
     """The rescored lattice as HTK SLF, when it was asked for."""
+    scores: ScoreKind | None = None
+    """What a list's scores were taken to be."""
+    trust: float | None = None
+    """With no tuning, how much of its usual say the language model had, from 0 to 1."""
+    weights: dict[str, float] | None = None
+    """Those that were used. They come with the explanation."""
+    first_pass: str | None = None
+    """The decoder's own answer."""
+    utterance_id: str | None = field(default=None, compare=False)
+    """What a server committed the winner as, if it did."""
 
     @property
     def best(self) -> Scored:
@@ -99,3 +198,9 @@ def unknown_words_warning(unknown: int, words: int) -> str:
         f"{unknown / words:.0%} of the words are unknown to the model. Check that the corpus is "
         "in the same language, and spells numbers and abbreviations as the recogniser does"
     )
+
+
+def share_of(span: tuple[Seconds, Seconds], part: int, parts: int) -> tuple[Seconds, Seconds]:
+    """One of some equal parts of a stretch of time."""
+    length = (span[1] - span[0]) / parts
+    return round(span[0] + part * length, 3), round(span[0] + (part + 1) * length, 3)
