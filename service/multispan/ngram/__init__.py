@@ -1,1 +1,1 @@
-"""Local context: back-off n-grams, estimated, read, written and scored."""
+"""Local context: back-off n-grams, read, written and scored."""

@@ -15,12 +15,12 @@ from pathlib import Path
 
 import numpy as np
 
-from multispan.arrays import LN_10, Floats, Ints
 from multispan.errors import FormatError, MultispanWarning
-from multispan.files import read_lines
-from multispan.ngram.index import Level, NgramIndex
-from multispan.ngram.kneser_ney import IMPOSSIBLE
-from multispan.vocabulary import END, FIRST_WORD, MARKERS, START, UNKNOWN
+from multispan.files.encodings import read_lines
+from multispan.kernels.arrays import LN_10, Floats, Ints
+from multispan.ngram.index import IMPOSSIBLE, Level, NgramIndex
+from multispan.text.vocabulary import MARKERS
+from multispan.text.word_keys import END, FIRST_WORD, START, UNKNOWN
 
 HIGHEST_ORDER = 6
 _COUNT = re.compile(r"ngram\s+([0-9]{1,3})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
@@ -180,6 +180,7 @@ def _completed(spellings: list[str], sections: list[_Section]) -> ArpaModel:
     listed = scores[0][:, 0]
     possible = listed[listed > IMPOSSIBLE + 1]
     rarest = possible.min() if len(possible) else IMPOSSIBLE
+    listed[(grams[0][:, 0] == UNKNOWN) & (listed <= IMPOSSIBLE + 1)] = rarest
     for marker, logprob in ((UNKNOWN, rarest), (START, IMPOSSIBLE), (END, rarest)):
         if marker not in grams[0]:
             grams[0] = np.append(grams[0], [[marker]], axis=0)

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from multispan.arrays import LN_10, Bytes, Floats, Ints
-from multispan.jit import inlined, kernel
+from multispan.kernels.arrays import LN_10, Bytes, Floats, Ints
+from multispan.kernels.compiler import inlined, kernel
 from multispan.ngram.index import NgramIndex
-from multispan.vocabulary import Vocabulary
+from multispan.text.vocabulary import Vocabulary
 
 _LINES_AT_ONCE = 200_000
 _TAB, _NEWLINE, _SPACE, _MINUS, _POINT, _ZERO = b"\t\n -.0"

@@ -9,17 +9,18 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from multispan.arrays import Flags, Floats, Ints
-from multispan.jit import inlined, kernel, lean_kernel, prefetch, wide
-from multispan.paths import NODE, Paths
-from multispan.vocabulary import END, START, UNKNOWN, first_slot
+from multispan.kernels.arrays import LN_10, Floats, Ints
+from multispan.kernels.compiler import inlined, kernel, packed, wide
+from multispan.ngram.prefix_tree import NGRAM, NODE, UNKNOWNS, WORDS, PrefixTree
+from multispan.text.word_keys import END, START, UNKNOWN
 
 ABSENT = -1
-_BATCH = 256
-_PLACE = np.dtype(np.int64)
+IMPOSSIBLE = -99 * LN_10
+"""The ARPA format's log of zero."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,15 @@ class Level:
     word: Ints
     logprob: Floats
     backoff: Floats
+
+
+class Trie(NamedTuple):
+    """An index's arrays, as a kernel takes them."""
+
+    word: Ints
+    logprob: Floats
+    backoff: Floats
+    children: Ints
 
 
 @dataclass(frozen=True)
@@ -80,24 +90,23 @@ class NgramIndex:
         """Each node less its first word; `ABSENT` for unigrams."""
         return _suffixes(self.word, self.children, self.parents())
 
-    def extend(self, paths: Paths, first: int, stop: int) -> None:
-        """Score nodes `first` up to `stop`, whose parents are scored already."""
-        if paths.history is None:
-            paths.history = np.empty((len(paths.word), self.order - 1), NODE)
-        _extend(
-            self.word, self.logprob, self.backoff, self.children, paths.parent, paths.word,
-            paths.history, paths.ngram, paths.known, first, stop, np.empty((6, _BATCH), _PLACE),
-        )  # fmt: skip
+    @cached_property
+    def trie(self) -> Trie:
+        return packed(Trie(self.word, self.logprob, self.backoff, self.children))
 
-    def histories(self, paths: Paths, nodes: Ints) -> Ints:
-        """The history after each of `nodes`, whichever engine scored `paths`."""
-        return _histories(self.word, self.children, paths.parent, paths.word, nodes, self.order)
+    def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
+        """Score nodes `first` up to `stop`, whose parents are scored already."""
+        if tree.history is None:
+            tree.history = np.empty((len(tree.word), self.order - 1), NODE)
+        _extend(self.trie, tree.parent, tree.word, tree.history, tree.scores, first, stop)
+
+    def histories(self, tree: PrefixTree, nodes: Ints) -> Ints:
+        """The history after each of `nodes`, whichever engine scored `tree`."""
+        return _histories(self.word, self.children, tree.parent, tree.word, nodes, self.order)
 
     def distribution(self, history: Ints, out: Floats) -> None:
         """Fill `out` with P(word | history) for the first `len(out)` words."""
-        _distribution(
-            self.word, self.logprob, self.backoff, self.children, self.unigram, history, out
-        )
+        _distribution(self.trie, self.unigram, history, out)
 
 
 @inlined
@@ -123,80 +132,29 @@ def _begin_sentence(history: Ints, node: int) -> None:
         history[node, length] = ABSENT
 
 
-@inlined
-def _search_together(
-    word: Ints, wanted: Ints, low: Ints, length: Ints, open_: Ints, count: int
-) -> None:
-    """Binary searches that take a step each in turn, so that their cache misses overlap."""
-    while count:
-        still_open = 0
-        for search in open_[:count]:
-            half = length[search] >> 1
-            low[search] += half * (word[low[search] + half] <= wanted[search])
-            length[search] -= half
-            prefetch(word, low[search] + (length[search] >> 1))
-            open_[still_open] = search
-            still_open += length[search] > 1
-        count = still_open
-
-
-@lean_kernel
+@kernel
 def _extend(
-    word: Ints, logprob: Floats, backoff: Floats, children: Ints, parent: Ints, keys: Ints,
-    history: Ints, scores: Floats, known: Flags, first: int, stop: int, scratch: Ints,
-) -> None:  # fmt: skip
-    """An order at a time: a node's trigram needs only its parent's bigram, not its trigram.
-
-    Hypotheses that have parted soon repeat each other's n-grams, and a repeat is not searched for.
-    """
-    wanted, low, length, open_ = scratch[0], scratch[1], scratch[2], scratch[3]
-    twin, latest = scratch[4], scratch[5]
+    trie: Trie, parent: Ints, keys: Ints, history: Ints, rows: Floats, first: int, stop: int
+) -> None:
+    """Each word gets its longest n-gram's probability, and the back-off of each longer history."""
+    word, logprob, backoff, children = trie
     span = history.shape[1]
     _begin_sentence(history, 0)
-    for base in range(first, stop, _BATCH):
-        count = min(_BATCH, stop - base)
-        for at in range(count):
-            wanted[at] = low[at] = max(keys[base + at], UNKNOWN)
-            history[base + at, 0] = START if wanted[at] == END else wanted[at]
-            known[base + at], scores[base + at] = wanted[at] != UNKNOWN, logprob[wanted[at]]
+    for node in range(first, stop):
+        wanted = found = max(keys[node], UNKNOWN)
+        score = logprob[wanted]
         for order in range(span):
-            searches = 0
-            for slot in range(_BATCH):
-                latest[slot] = ABSENT
-            for at in range(count):
-                context, length[at], twin[at] = history[parent[base + at], order], 0, at
-                if context == ABSENT or low[at] == ABSENT:
-                    continue
-                slot = first_slot((wide(context) << 31) + wanted[at], _BATCH)
-                other = latest[slot]
-                if (
-                    other != ABSENT
-                    and wanted[other] == wanted[at]
-                    and history[parent[base + other], order] == context
-                ):
-                    twin[at] = other
-                    continue
-                latest[slot], low[at] = at, children[context]
-                length[at] = min(wide(children[context + 1]) - low[at], wanted[at] + 1)
-                prefetch(word, low[at] + (length[at] >> 1))
-                prefetch(backoff, context)
-                open_[searches] = at
-                searches += length[at] > 1
-            _search_together(word, wanted, low, length, open_, searches)
-            for at in range(count):
-                is_found = length[twin[at]] != 0 and low[twin[at]] != ABSENT
-                low[at] = (
-                    low[twin[at]] if is_found and word[low[twin[at]]] == wanted[at] else ABSENT
-                )
-                prefetch(logprob, max(low[at], 0))
-            for at in range(count):
-                context = history[parent[base + at], order]
-                if low[at] != ABSENT:
-                    scores[base + at] = logprob[low[at]]
-                elif context != ABSENT:
-                    scores[base + at] += backoff[context]
-                if order + 1 < span:
-                    history[base + at, order + 1] = ABSENT if wanted[at] == END else low[at]
+            context = history[parent[node], order]
+            history[node, order] = found
+            found = ABSENT if found == ABSENT else find_child(word, children, context, wanted)
+            if found != ABSENT:
+                score = logprob[found]
+            elif context != ABSENT:
+                score += backoff[context]
+        if wanted == END:
+            _begin_sentence(history, node)
+        rows[NGRAM, node], rows[WORDS, node] = score, wanted != END
+        rows[UNKNOWNS, node] = wanted == UNKNOWN
 
 
 @kernel
@@ -220,10 +178,8 @@ def _histories(
 
 
 @kernel
-def _distribution(
-    word: Ints, logprob: Floats, backoff: Floats, children: Ints,
-    unigram: Floats, history: Ints, out: Floats,
-) -> None:  # fmt: skip
+def _distribution(trie: Trie, unigram: Floats, history: Ints, out: Floats) -> None:
+    word, logprob, backoff, children = trie
     remaining = np.float32(0)
     for context in history:
         if context != ABSENT:

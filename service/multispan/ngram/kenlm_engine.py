@@ -6,13 +6,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from multispan.arrays import LN_10
 from multispan.errors import FormatError
+from multispan.kernels.arrays import LN_10
 from multispan.ngram.arpa_reader import read_arpa
 from multispan.ngram.arpa_writer import write_arpa
-from multispan.paths import Paths
-from multispan.text import UNKNOWN_WORD
-from multispan.vocabulary import END, Vocabulary
+from multispan.ngram.index import IMPOSSIBLE
+from multispan.ngram.prefix_tree import NGRAM, UNKNOWNS, WORDS, PrefixTree
+from multispan.text.language import UNDETERMINED
+from multispan.text.normaliser import UNKNOWN_WORD, Normaliser
+from multispan.text.vocabulary import Vocabulary
+from multispan.text.word_keys import END
 
 _BINARY_MAGIC = b"mmap lm "
 
@@ -21,8 +24,8 @@ class Engine(Protocol):
     @property
     def order(self) -> int: ...
 
-    def extend(self, paths: Paths, first: int, stop: int) -> None:
-        """Fill `paths.ngram` and `paths.known` for nodes `first` up to `stop`."""
+    def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
+        """Fill the n-gram's rows of `tree.scores` for nodes `first` up to `stop`."""
 
 
 class Kenlm:
@@ -52,13 +55,16 @@ class Kenlm:
         with tempfile.TemporaryDirectory() as folder:
             clean = Path(folder, "clean.arpa")
             index = arpa.index(np.arange(len(arpa.spellings)))
-            write_arpa(clean, index, Vocabulary.of(arpa.spellings))
+            write_arpa(clean, index, Vocabulary.of(arpa.spellings, Normaliser(UNDETERMINED)))
             return cls(clean)
 
     def spelling(self, word: str) -> str:
         """The word in the letter case that the model has it in, or `<unk>`."""
         cases = (word, word.lower(), word.upper(), word.title())
         return next((case for case in cases if case in self._model), UNKNOWN_WORD)
+
+    def unigram(self, word: str) -> float:
+        return LN_10 * float(self._model.score(word, bos=False, eos=False))
 
     def step(self, state: Any, word: str) -> tuple[float, Any]:
         following = self._new_state()
@@ -80,19 +86,24 @@ class KenlmEngine:
         # A binary cannot list its words, so it may know some that the vocabulary lacks.
         self._may_know_more = is_kenlm_binary(path)
         self.order = self._model.order
+        # KenLM gives a missing <unk> no chance at all. An ARPA file's gets the rarest word's.
+        self._unknown_lift = 0.0
+        if (unknown := self._model.unigram(UNKNOWN_WORD)) <= IMPOSSIBLE + 1:
+            known = map(self._model.unigram, self._spellings[END:-1])
+            self._unknown_lift = min((p for p in known if p > IMPOSSIBLE + 1), default=0) - unknown
 
-    def extend(self, paths: Paths, first: int, stop: int) -> None:
+    def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
         if first == 1:
-            unknown = self._vocabulary.unknown_words(paths.texts if self._may_know_more else ())
+            unknown = self._vocabulary.unknown_words(tree.texts if self._may_know_more else ())
             others = {key: self._model.spelling(word) for key, word in unknown.items()}
-            paths.history = ({0: self._model.start}, others)
-        states, others = paths.history
-        parents, keys = paths.parent[first:stop].tolist(), paths.word[first:stop].tolist()
-        scores, known = [], []
+            tree.history = ({0: self._model.start}, others)
+        states, others = tree.history
+        parents, keys = tree.parent[first:stop].tolist(), tree.word[first:stop].tolist()
+        scores = []
         for node, (parent, key) in enumerate(zip(parents, keys, strict=True), first):
             word = self._spellings[key] if key >= 0 else others.get(key, UNKNOWN_WORD)
             score, state = self._model.step(states[parent], word)
+            score += self._unknown_lift * (word == UNKNOWN_WORD)
             states[node] = self._model.start if key == END else state
-            scores.append(score)
-            known.append(word != UNKNOWN_WORD)
-        paths.ngram[first:stop], paths.known[first:stop] = scores, known
+            scores.append((score, key != END, word == UNKNOWN_WORD))
+        tree.scores[[NGRAM, WORDS, UNKNOWNS], first:stop] = np.reshape(scores, (-1, 3)).T

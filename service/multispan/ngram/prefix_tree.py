@@ -10,34 +10,48 @@ from typing import Any
 
 import numpy as np
 
-from multispan.arrays import Flags, Floats, Ints
-from multispan.jit import inlined, lean_kernel, wrapping
-from multispan.vocabulary import END, START, first_slot
+from multispan.kernels.arrays import Flags, Floats, Ints
+from multispan.kernels.compiler import inlined, kernel, wrapping
+from multispan.text.word_keys import END, START, first_slot
 
-NODE, SCORE, _FLAG = map(np.dtype, (np.int32, np.float32, np.bool_))
+NODE, SCORE = np.dtype(np.int32), np.dtype(np.float32)
+
+ROWS = range(10)
+NGRAM, WORDS, UNKNOWNS, RATIO, BOOST, UNIGRAM, LETTERS, UNKNOWN_LETTERS, SURPRISES, NAMES = ROWS
+"""What is known of each node's word: see `rescoring.features`. The n-gram fills the first three,
+the method log r, the phrases their boost, and the scorer the rest."""
 
 
-class Paths:
-    __slots__ = ("history", "known", "ngram", "parent", "ratio", "state", "texts", "word")
+class PrefixTree:
+    __slots__ = ("caches_itself", "history", "parent", "phrase", "scores", "state", "texts", "word")
 
     def __init__(self, parent: Ints, word: Ints, texts: Sequence[str] = ()) -> None:
         self.parent = parent
         self.word = word
         self.texts = texts
         """Where the words came from, for an engine that needs their spelling."""
-        self.ngram: Floats = np.empty(len(word), SCORE)
-        """Log P(word | the words before it), filled by the n-gram engine."""
-        self.known: Flags = np.empty(len(word), _FLAG)
-        """Whether the n-gram has the word, filled by the engine too."""
-        self.ratio: Floats = np.zeros(len(word), SCORE)
-        """Log r(word, document), filled by the method."""
+        self.scores: Floats = np.zeros((len(ROWS), len(word)), SCORE)
+        self.caches_itself = True
+        """Whether a word counts in the cache for the words after it on its path."""
         self.history: Any = None
-        """The engine's own state at each node."""
+        """The engine's own state at each node. `state` is the method's, `phrase` the phrases'."""
         self.state: Any = None
-        """The method's own state at each node."""
+        self.phrase: Any = None
+
+    @property
+    def ngram(self) -> Floats:
+        return self.scores[NGRAM, :]
+
+    @property
+    def ratio(self) -> Floats:
+        return self.scores[RATIO, :]
+
+    @property
+    def known(self) -> Flags:
+        return self.scores[UNKNOWNS, :] < 1
 
     @classmethod
-    def chain(cls, words: Ints, texts: Sequence[str] = ()) -> "Paths":
+    def chain(cls, words: Ints, texts: Sequence[str] = ()) -> "PrefixTree":
         """Running text: node `i` is followed by `words[i]`. A new sentence begins after `END`."""
         parent = np.arange(-1, len(words), dtype=np.int32)
         return cls(parent, np.concatenate([[START], words]).astype(np.int64), texts)
@@ -67,12 +81,12 @@ def prefix_tree(keys: Ints) -> tuple[Ints, Ints, Ints]:
     """Parents, words, and the last node of each sentence. The array of keys is used up."""
     room = len(keys) + 1
     parent, word = np.empty(room, NODE), np.empty(room, keys.dtype)
-    size, sentences = grow_tree(keys, parent, word, np.zeros(2 << room.bit_length(), NODE))
+    size, sentences = _grow(keys, parent, word, np.zeros(2 << room.bit_length(), NODE))
     return parent[:size], word[:size], keys[:sentences]
 
 
-@lean_kernel
-def grow_tree(keys: Ints, parent: Ints, word: Ints, slots: Ints) -> tuple[int, int]:
+@kernel
+def _grow(keys: Ints, parent: Ints, word: Ints, slots: Ints) -> tuple[int, int]:
     parent[0], word[0] = -1, START
     size, node, sentences = 1, 0, 0
     for key in keys:
