@@ -1,1 +1,1 @@
-"""Long-range context: the LSA space, the pseudodocument, the word cache, clusters and topics."""
+"""Long-range context: the LSA space, the pseudodocument, the word cache and topics."""

@@ -7,22 +7,44 @@ and each node links to the one before it in its bucket, which keeps a look-up sh
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from multispan import simd
-from multispan.arrays import Floats, Ints
-from multispan.jit import inlined, lean_kernel, prefetch, single, wrapping
-from multispan.quick_maths import decay
-from multispan.vocabulary import END, START, UNKNOWN, first_slot
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import inlined, kernel, single, wrapping
+from multispan.text.word_keys import END, START, UNKNOWN, first_slot
 
 _ENTRY = np.dtype([("key", np.int64), ("count", np.float32), ("time", np.int32)])
 _PAIR_BIT = 1 << 62
+FADED = 0.1
+"""Below this decayed count, the cache's say fades in proportion."""
 
 _BUCKETS = 16
 EARLIER, TIME, COUNT, PAIR_COUNT, REMEMBERED = range(_BUCKETS, _BUCKETS + 5)
 TRAIL_WIDTH = _BUCKETS + 8
+
+
+class Trail(NamedTuple):
+    """The cache as it stands at every node of a tree of prefixes."""
+
+    table: Ints
+    time: int
+    forgetting: float
+    parent: Ints
+    word: Ints
+    rows: Floats
+    """One for each node. The first `TRAIL_WIDTH` columns are the trail's."""
+    caches_itself: bool
+
+
+class Recalled(NamedTuple):
+    """A word's decayed count, its age in words, and its count after the previous word."""
+
+    uses: float
+    age: float
+    pair_uses: float
 
 
 @dataclass(slots=True)
@@ -32,10 +54,10 @@ class WordCache:
     time: int = 0
 
     def add(self, words: Ints, forgetting: float) -> None:
-        self.make_room(len(words))
-        self.used, self.time = count_words(self.table, self.used, self.time, forgetting, words)
+        self._make_room(len(words))
+        self.used, self.time = _count_words(self.table, self.used, self.time, forgetting, words)
 
-    def make_room(self, words: int) -> None:
+    def _make_room(self, words: int) -> None:
         needed = 2 * (self.used + 2 * words)
         if needed > len(self.table):
             larger = np.zeros(1 << needed.bit_length(), _ENTRY)
@@ -43,7 +65,7 @@ class WordCache:
             self.table = larger
 
     def copy(self) -> "WordCache":
-        return replace(self, table=self.table.view(np.int64).copy().view(_ENTRY))
+        return WordCache(self.table.view(np.int64).copy().view(_ENTRY), self.used, self.time)
 
     def words(self) -> Ints:
         keys: Ints = self.table["key"]
@@ -66,18 +88,19 @@ def _slot_of(table: Ints, key: int) -> int:
 
 @inlined
 def _decayed(count: float, age: float, log_rate: float) -> float:
-    return single(count) * decay(single(age) * single(log_rate))
+    """The floor keeps out subnormal numbers, which are very slow."""
+    return single(count) * math.exp(max(single(age) * single(log_rate), single(-80)))
 
 
-@lean_kernel
+@kernel
 def _rehash(table: Ints, larger: Ints) -> None:
     for slot in range(len(table)):
         if table[slot]["key"] != 0:
             larger[_slot_of(larger, table[slot]["key"])] = table[slot]
 
 
-@lean_kernel
-def count_words(
+@kernel
+def _count_words(
     table: Ints, used: int, time: int, forgetting: float, words: Ints
 ) -> tuple[int, int]:
     log_rate = math.log(forgetting)
@@ -95,66 +118,94 @@ def count_words(
 
 
 @inlined
-def begin_trail(trail: Floats, time: int, forgetting: float) -> None:
+def begin_trail(trail: Trail) -> None:
+    time, rate = trail.time, trail.forgetting
     for column in range(TRAIL_WIDTH):
-        trail[0, column] = 0
-    trail[0, TIME] = time
-    trail[0, REMEMBERED] = time if forgetting == 1 else (1 - forgetting**time) / (1 - forgetting)
+        trail.rows[0, column] = 0
+    trail.rows[0, TIME] = time
+    trail.rows[0, REMEMBERED] = time if rate == 1 else (1 - rate**time) / (1 - rate)
 
 
 @inlined
-def expect(table: Ints, previous: int, word: int) -> None:
-    """Start loading what `recall` will soon need."""
-    prefetch(table, first_slot(word, len(table)))
-    prefetch(table, first_slot(_pair_key(previous, word), len(table)))
+def committed_uses(table: Ints, time: int, word: int, log_rate: float) -> float:
+    entry = table[_slot_of(table, word)]
+    return _decayed(entry["count"], time - entry["time"], log_rate)
 
 
 @inlined
-def recall(
-    table: Ints, trail: Floats, parent: Ints, words: Ints, node: int, word: int, log_rate: float
-) -> tuple[float, float, float]:
-    """After `node`: the word's decayed count, its age, and its count after `node`'s word."""
-    now = trail[node, TIME]
+def recall(trail: Trail, node: int, word: int, log_rate: float) -> Recalled:
+    """What is known of `word` after `node`."""
+    words, use, pair_use = trail.word, 0, 0
+    earlier = int(trail.rows[node, word & (_BUCKETS - 1)]) if trail.caches_itself else 0
+    while earlier != 0 and pair_use == 0:
+        if words[earlier] == word:
+            use = use or earlier
+            pair_use = earlier if _follows_alike(trail, earlier, node) else 0
+        earlier = int(trail.rows[earlier, EARLIER])
+    return recalled(trail, node, word, (use, pair_use), log_rate)
+
+
+@inlined
+def latest_uses(trail: Trail, node: int, places: Ints, words: int) -> Ints:
+    """For many words at once, the nodes that `recall` looks for. `places` numbers each node's."""
+    found = np.zeros((words + 1, 2), np.int64)
+    earlier = node if trail.caches_itself else 0
+    while earlier > 0:
+        own = places[earlier]
+        found[own, 0] = found[own, 0] or earlier
+        if found[own, 1] == 0 and _follows_alike(trail, earlier, node):
+            found[own, 1] = earlier
+        earlier = trail.parent[earlier]
+    return found
+
+
+@inlined
+def _follows_alike(trail: Trail, earlier: int, node: int) -> bool:
+    one, other = trail.word[trail.parent[earlier]], trail.word[node]
+    return bool(one == other or (one in (START, END) and other in (START, END)))
+
+
+@inlined
+def recalled(
+    trail: Trail, node: int, word: int, uses: tuple[int, int], log_rate: float
+) -> Recalled:
+    """`uses` are the path's latest node with the word, and its latest after the same word, or 0."""
+    table, rows, (use, pair_use) = trail.table, trail.rows, uses
+    now = rows[node, TIME]
     count = age = pair_count = single(0)
     if word in (END, UNKNOWN):
-        return count, age, pair_count
-    pair = _pair_key(words[node], word)
-    earlier = int(trail[node, word & (_BUCKETS - 1)])
-    seen = False
-    while earlier != 0:
-        if words[earlier] == word:
-            since = now - trail[earlier, TIME]
-            if not seen:
-                count, age, seen = _decayed(trail[earlier, COUNT], since, log_rate), since, True
-            if _pair_key(words[parent[earlier]], word) == pair:
-                return count, age, _decayed(trail[earlier, PAIR_COUNT], since, log_rate)
-        earlier = int(trail[earlier, EARLIER])
-    if not seen:
+        return Recalled(count, age, pair_count)
+    if use:
+        age = now - rows[use, TIME]
+        count = _decayed(rows[use, COUNT], age, log_rate)
+    else:
         entry = table[_slot_of(table, word)]
         if entry["key"] == 0:
-            return count, age, pair_count
+            return Recalled(count, age, pair_count)
         age = single(now - entry["time"])
         count = _decayed(entry["count"], age, log_rate)
-    entry = table[_slot_of(table, pair)]
-    if entry["key"] != 0:
-        pair_count = _decayed(entry["count"], now - entry["time"], log_rate)
-    return count, age, pair_count
+    if pair_use:
+        pair_count = _decayed(rows[pair_use, PAIR_COUNT], now - rows[pair_use, TIME], log_rate)
+    else:
+        entry = table[_slot_of(table, _pair_key(trail.word[node], word))]
+        if entry["key"] != 0:
+            pair_count = _decayed(entry["count"], now - entry["time"], log_rate)
+    return Recalled(count, age, pair_count)
 
 
 @inlined
-def extend_trail(
-    trail: Floats, source: int, node: int, word: int,
-    count: float, pair_count: float, forgetting: float,
-) -> None:  # fmt: skip
-    """Record `word` at `node`, given what `recall` said of it after `source`."""
-    simd.copy(TRAIL_WIDTH, trail, source * trail.shape[1], trail, node * trail.shape[1])
+def extend_trail(trail: Trail, node: int, seen: Recalled) -> None:
+    """Record the word at `node`, given what `recall` said of it."""
+    rows, source, word, rate = trail.rows, trail.parent[node], trail.word[node], trail.forgetting
+    for column in range(TRAIL_WIDTH):
+        rows[node, column] = rows[source, column]
     if word == END:
-        trail[node, COUNT] = 0
+        rows[node, COUNT] = 0
         return
     bucket = word & (_BUCKETS - 1)
-    trail[node, EARLIER] = trail[source, bucket]
-    trail[node, bucket] = node
-    trail[node, TIME] += 1
-    trail[node, COUNT] = 1 + forgetting * count
-    trail[node, PAIR_COUNT] = 1 + forgetting * pair_count
-    trail[node, REMEMBERED] = 1 + forgetting * trail[source, REMEMBERED]
+    rows[node, EARLIER] = rows[source, bucket]
+    rows[node, bucket] = node
+    rows[node, TIME] += 1
+    rows[node, COUNT] = 1 + rate * seen.uses
+    rows[node, PAIR_COUNT] = 1 + rate * seen.pair_uses
+    rows[node, REMEMBERED] = 1 + rate * rows[source, REMEMBERED]

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multispan import text
 from multispan.errors import InputError
 from multispan.semantic.space import decompose, unit_rows, weighted_matrix
+from multispan.text.normaliser import WrittenNormaliser
 
 _RANK, _LONGEST_TUPLE = 200, 3
+_NORMALISER = WrittenNormaliser()
 
 
 @dataclass(slots=True)
@@ -30,33 +31,53 @@ class Classifier:
         from scipy.sparse import csr_array
 
         actions: dict[str, int] = {}
+        self.actions: list[str] = []
+        """As each was first written. Case does not tell them apart."""
         self._rows: dict[tuple[str, ...], int] = {}
-        cells = Counter(
-            (actions.setdefault(action, len(actions)), self._rows.setdefault(t, len(self._rows)))
-            for action, sentence in examples
-            for t in _tuples(sentence)
-        )
+        self._ways: list[list[list[str]]] = []
+        cells = Counter[tuple[int, int]]()
+        for action, sentence in examples:
+            number = actions.setdefault(action.strip().casefold(), len(actions))
+            if number == len(self.actions):
+                self.actions.append(action)
+                self._ways.append([_NORMALISER.forms(action.replace("_", " "))])
+            self._ways[number].append(words := _NORMALISER.forms(sentence))
+            cells.update(
+                (number, self._rows.setdefault(t, len(self._rows))) for t in _tuples(words)
+            )
+        if not cells:
+            raise InputError("the examples have no words", field="examples")
         if len(actions) < 2:
             raise InputError("give examples of at least two actions", field="examples")
-        self.actions = list(actions)
-        counts = csr_array((list(cells.values()), np.array(list(cells), np.int32).T))
+        shape = len(actions), len(self._rows)
+        counts = csr_array((list(cells.values()), np.array(list(cells), np.int32).T), shape)
         space = decompose(counts, _RANK, "log", seed=0)
         self._increments = space.vectors * space.confidence[:, None]
         self._anchors = unit_rows(weighted_matrix(counts, space.confidence, "log") @ space.vectors)
 
     def classify(self, utterance: str) -> list[Action]:
-        """Every action, nearest first; or none, if no word of the utterance tells them apart."""
-        counts = Counter(self._rows[t] for t in _tuples(utterance) if t in self._rows)
+        """Every action, nearest first; or none, if the utterance is not like any of them."""
+        words = _NORMALISER.forms(utterance)
+        counts = Counter(self._rows[t] for t in _tuples(words) if t in self._rows)
         vector = np.log1p(list(counts.values())) @ self._increments[list(counts)]
         if np.linalg.norm(vector) < 1e-5:
             return []
         closeness = np.clip(self._anchors @ unit_rows(vector), -1, 1)
         order = np.argsort(-closeness, kind="stable")
+        # Closeness cannot see the words that no example has, and dictation is mostly those.
+        if _share(words, {word for word in words if (word,) in self._rows}) < 0.5 and not any(
+            _share(way, set(words)) > 0.5 for way in self._ways[order[0]]
+        ):
+            return []
         return [Action(self.actions[number], float(closeness[number])) for number in order]
 
 
-def _tuples(sentence: str) -> list[tuple[str, ...]]:
-    words = [word.casefold() for word in text.words(sentence)]
+def _share(words: list[str], among: set[str]) -> float:
+    """By letters, so that short function words count for little."""
+    return sum(len(word) for word in words if word in among) / max(sum(map(len, words)), 1)
+
+
+def _tuples(words: list[str]) -> list[tuple[str, ...]]:
     return [
         tuple(words[start : start + length])
         for length in range(1, _LONGEST_TUPLE + 1)

@@ -7,9 +7,9 @@ coordinate 0 of the sum the number of words still remembered.
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
-from multispan.jit import inlined, kernel
-from multispan.vocabulary import END, FIRST_WORD, UNKNOWN
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import inlined, kernel
+from multispan.text.word_keys import END, FIRST_WORD, UNKNOWN
 
 
 def with_word_count(increments: Floats) -> Floats:
@@ -34,9 +34,14 @@ def absorb(vector: Floats, increments: Floats, forgetting: float, words: Ints) -
 
 @kernel
 def advance(
-    vectors: Floats, increments: Floats, forgetting: float,
-    parent: Ints, words: Ints, first: int, stop: int,
-) -> None:  # fmt: skip
+    vectors: Floats,
+    increments: Floats,
+    forgetting: float,
+    parent: Ints,
+    words: Ints,
+    first: int,
+    stop: int,
+) -> None:
     """Give each node its parent's pseudodocument, moved by the node's word."""
     for node in range(first, stop):
         spoken = words[node] != END

@@ -10,8 +10,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
-from multispan.jit import kernel, single
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import kernel, single
 
 Sparse: TypeAlias = Any
 Weighting: TypeAlias = Literal["log", "linear"]
@@ -76,15 +76,17 @@ def weighted_matrix(counts: Sparse, confidence: Floats, weighting: Weighting) ->
 
 def decompose(counts: Sparse, rank: int, weighting: Weighting, seed: int) -> Space:
     """The rank is lowered to the matrix's own, where the corpus is too small for more."""
-    from sklearn.utils.extmath import randomized_svd
+    from sklearn.utils.extmath import randomized_range_finder, svd_flip
 
     confidence = word_confidence(counts)
     matrix = weighted_matrix(counts, confidence, weighting)
     if not matrix.data.any():
         return Space(np.zeros((counts.shape[1], 1), np.float32), np.ones(1, np.float32), confidence)
-    _, values, vectors = randomized_svd(
-        matrix, min(rank, *matrix.shape), n_iter=4, transpose=False, random_state=seed
-    )
+    # scikit-learn's own last step is SciPy's SVD, which would hold a server's GIL for seconds.
+    rank = min(rank, *matrix.shape)
+    basis = randomized_range_finder(matrix, size=rank + 10, n_iter=4, random_state=seed)
+    left, values, vectors = np.linalg.svd(basis.T @ matrix, full_matrices=False)
+    values, vectors = values[:rank], svd_flip(basis @ left, vectors)[1][:rank]
     kept = values > 1e-4 * values[0]
     rows = vectors[kept].T * (confidence > 0)[:, None]
     return Space(np.ascontiguousarray(rows, np.float32), values[kept], confidence)

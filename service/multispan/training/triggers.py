@@ -16,16 +16,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
-from multispan.jit import inlined, kernel, single
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import inlined, kernel, single
+from multispan.methods.multispan import FAST_POWER, FAST_PRIOR, SLOW_PRIOR
 from multispan.semantic.space import Space
-from multispan.sorting import grouped
-from multispan.vocabulary import END, FIRST_WORD, START, UNKNOWN
+from multispan.text.word_keys import END, FIRST_WORD, START, UNKNOWN
+from multispan.training.sorting import grouped
 
-FAST_POWER = 25.0
-"""The quick half forgets at λ to this power."""
-SLOW_PRIOR, FAST_PRIOR = 25.0, 5.0
-"""Each half is divided by its word count plus this, so a short context says little."""
 TRAINING_RATE = 0.997
 
 _EPOCHS, _NOISE_WORDS = 2, 3
@@ -88,9 +85,15 @@ def refit(
             trials[:, 0] = spoken = np.where(words[start:stop] < size, words[start:stop], UNKNOWN)
             trials[uniform[1] >= kept[trials]] = UNKNOWN
             _learn(
-                spoken, trials, triggers.increments, triggers.probes,
-                squares, offsets, band, pace,
-            )  # fmt: skip
+                spoken,
+                trials,
+                triggers.increments,
+                triggers.probes,
+                squares,
+                offsets,
+                band,
+                pace,
+            )
         report(done / len(order))
 
 
@@ -108,9 +111,15 @@ def _histories(words: Ints, pair_at: Ints, size: int) -> tuple[Ints, Ints, Ints]
 
 @kernel
 def _learn(
-    words: Ints, trials: Ints, increments: Floats, probes: Floats,
-    squares: Floats, offsets: Floats, band: Ints, pace: float,
-) -> None:  # fmt: skip
+    words: Ints,
+    trials: Ints,
+    increments: Floats,
+    probes: Floats,
+    squares: Floats,
+    offsets: Floats,
+    band: Ints,
+    pace: float,
+) -> None:
     """One segment: AdaGrad on the probes going forward, and on the increments going back."""
     width = probes.shape[1]
     split = width // 2
@@ -150,9 +159,15 @@ def _learn(
 
 @inlined
 def _learn_increments(
-    words: Ints, slopes: Floats, rates: Floats, increments: Floats, split: int,
-    squares: Floats, pace: float, carried: Floats,
-) -> None:  # fmt: skip
+    words: Ints,
+    slopes: Floats,
+    rates: Floats,
+    increments: Floats,
+    split: int,
+    squares: Floats,
+    pace: float,
+    carried: Floats,
+) -> None:
     for axis in range(len(carried)):
         carried[axis] = 0
     for at in range(len(words) - 1, -1, -1):

@@ -7,7 +7,7 @@ programming, (3). Merge number `i` of `n` documents makes node `n + i`.
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
+from multispan.kernels.arrays import Floats, Ints
 from multispan.semantic.space import Sparse, unit_rows
 
 BALANCE = 0.3

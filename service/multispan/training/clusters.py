@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
+from multispan.kernels.arrays import Floats, Ints
 from multispan.semantic.space import Sparse, unit_rows
 
 _SUPERCLUSTER_SIZE = 2000

@@ -1,0 +1,26 @@
+"""A very small network: one layer of rectified units beside a linear term.
+
+Its weights are one array. Row `i` below `INPUTS` holds input `i`'s weight in each unit; the next
+rows hold the units' biases, the units' output weights, and the linear term with its constant.
+"""
+
+import numpy as np
+
+from multispan.kernels.arrays import Floats
+from multispan.kernels.compiler import inlined
+
+INPUTS, UNITS = 8, 32
+BIAS, OUTPUT, LINEAR = INPUTS, INPUTS + 1, INPUTS + 2
+
+
+@inlined
+def respond(network: Floats, inputs: tuple[float, ...]) -> float:
+    total: float = network[LINEAR, INPUTS]
+    for place in range(INPUTS):
+        total += network[LINEAR, place] * inputs[place]
+    for unit in range(UNITS):
+        level = network[BIAS, unit]
+        for place in range(INPUTS):
+            level += network[place, unit] * inputs[place]
+        total += network[OUTPUT, unit] * max(level, np.float32(0))
+    return total
