@@ -8,37 +8,40 @@ lacks are counted like any other, so a name is favoured from its second use.
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
-from multispan.jit import lean_kernel
-from multispan.methods import fitting
-from multispan.methods.base import Memory, Method, Part
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import kernel
+from multispan.methods.protocol import Memory, Method, Parameters
 from multispan.ngram.index import NgramIndex
-from multispan.paths import Paths
+from multispan.ngram.prefix_tree import PrefixTree
 from multispan.semantic.cache import (
     REMEMBERED,
     TRAIL_WIDTH,
+    Trail,
     WordCache,
     begin_trail,
     extend_trail,
+    latest_uses,
     recall,
+    recalled,
 )
-from multispan.vocabulary import END, FIRST_WORD, UNKNOWN
+from multispan.text.word_keys import END, FIRST_WORD, UNKNOWN
 
-if TYPE_CHECKING:
-    from multispan.methods.material import Material
 
-_UNFITTED = {"span": 500.0, "prior_words": 500.0, "exponent": 0.6}
+class _Model(NamedTuple):
+    log_unigram: Floats
+    prior: float
+    exponent: float
 
 
 class Cache(Method):
-    def __init__(self, part: Part, common: Part, index: NgramIndex | None) -> None:
+    def __init__(self, part: Parameters, common: Parameters, index: NgramIndex | None) -> None:
         super().__init__(part, common, index)
-        self._log_unigram = common.arrays["log_unigram"]
-        self._shape = (part.parameters["prior_words"], part.parameters["exponent"])
+        prior, exponent = part.scalars["prior_words"], part.scalars["exponent"]
+        self._model = _Model(common.arrays["log_unigram"], prior, exponent)
 
     def start(self, forgetting: float) -> Memory:
         return Memory(forgetting, np.zeros(0, np.float32), WordCache())
@@ -46,37 +49,18 @@ class Cache(Method):
     def absorb(self, memory: Memory, words: Ints) -> None:
         cache_of(memory).add(words, memory.forgetting)
 
-    def extend(self, memory: Memory, paths: Paths, first: int, stop: int) -> None:
-        if paths.state is None:
-            paths.state = np.empty((len(paths), TRAIL_WIDTH), np.float32)
-        cache = cache_of(memory)
-        _extend(
-            cache.table, cache.time, memory.forgetting, self._log_unigram, *self._shape,
-            paths.parent, paths.word, paths.state, paths.ratio, first, stop,
-        )  # fmt: skip
+    def extend(self, memory: Memory, tree: PrefixTree, first: int, stop: int) -> None:
+        if tree.state is None:
+            tree.state = np.empty((len(tree), TRAIL_WIDTH), np.float32)
+        _extend(self._model, trail_of(memory, tree), tree.ratio, first, stop)
 
     def reweigh(
-        self, memory: Memory, paths: Paths, nodes: Ints, rows: Iterator[Floats]
+        self, memory: Memory, tree: PrefixTree, nodes: Ints, rows: Iterator[Floats]
     ) -> Iterator[Floats]:
-        used = words_in_use(memory, paths)
+        trail, used = trail_of(memory, tree), words_in_use(memory, tree)
         for node, row in zip(nodes.tolist(), rows, strict=True):
-            _reweigh(
-                cache_of(memory).table, memory.forgetting, self._log_unigram, *self._shape,
-                paths.parent, paths.word, paths.state, node, used, row,
-            )  # fmt: skip
+            _reweigh(self._model, trail, node, used, row)
             yield row
-
-    @classmethod
-    def train(cls, material: "Material") -> Part:
-        def part(values: dict[str, float]) -> Part:
-            return Part({}, {**values, "forgetting": fitting.rate_of(values["span"])})
-
-        def loss(values: dict[str, float]) -> float:
-            common = Part({"log_unigram": material.unseen_log_unigram})
-            return trials.loss_of(cls(part(values), common, None))
-
-        trials = material.trials.first(20_000)
-        return part(fitting.search(loss, _UNFITTED) if trials.suffice else _UNFITTED)
 
 
 def cache_of(memory: Memory) -> WordCache:
@@ -85,43 +69,55 @@ def cache_of(memory: Memory) -> WordCache:
     return memory.cache
 
 
-def words_in_use(memory: Memory, paths: Paths) -> Ints:
-    """Every word that the cache may hold at some node of `paths`."""
-    used = np.union1d(cache_of(memory).words(), paths.word)
-    return used[(used < 0) | (used >= FIRST_WORD)]
+def trail_of(memory: Memory, tree: PrefixTree) -> Trail:
+    cache = cache_of(memory)
+    return Trail(
+        cache.table,
+        cache.time,
+        memory.forgetting,
+        tree.parent,
+        tree.word,
+        tree.state,
+        tree.caches_itself,
+    )
 
 
-@lean_kernel
-def _extend(
-    table: Ints, time: int, forgetting: float, log_unigram: Floats, prior: float, exponent: float,
-    parent: Ints, words: Ints, trail: Floats, ratios: Floats, first: int, stop: int,
-) -> None:  # fmt: skip
-    begin_trail(trail, time, forgetting)
-    log_rate = math.log(forgetting)
+def words_in_use(memory: Memory, tree: PrefixTree) -> tuple[Ints, Ints]:
+    """Every word that the cache may hold at some node, and the place of each node's among them."""
+    used = np.union1d(cache_of(memory).words(), tree.word)
+    used = used[(used < 0) | (used >= FIRST_WORD)]
+    is_mark = (tree.word >= 0) & (tree.word < FIRST_WORD)
+    return used, np.where(is_mark, len(used), np.searchsorted(used, tree.word))
+
+
+@kernel
+def _extend(model: _Model, trail: Trail, ratios: Floats, first: int, stop: int) -> None:
+    log_unigram, prior, exponent = model
+    log_rate = math.log(trail.forgetting)
+    begin_trail(trail)
     for node in range(first, stop):
-        source, word = parent[node], words[node]
-        count, _, pair_count = recall(table, trail, parent, words, source, word, log_rate)
-        extend_trail(trail, source, node, word, count, pair_count, forgetting)
+        source, word = trail.parent[node], trail.word[node]
+        seen = recall(trail, source, word, log_rate)
+        extend_trail(trail, node, seen)
         ratios[node] = 0
-        if word >= FIRST_WORD or count > 0:
-            surplus = count * math.exp(-log_unigram[max(word, UNKNOWN)])
-            floor = prior + trail[source, REMEMBERED] * (word >= FIRST_WORD)
+        if word >= FIRST_WORD or seen.uses > 0:
+            surplus = seen.uses * math.exp(-log_unigram[max(word, UNKNOWN)])
+            floor = prior + trail.rows[source, REMEMBERED] * (word >= FIRST_WORD)
             ratios[node] = exponent * math.log((surplus + prior) / floor)
 
 
-@lean_kernel
-def _reweigh(
-    table: Ints, forgetting: float, log_unigram: Floats, prior: float, exponent: float,
-    parent: Ints, words: Ints, trail: Floats, node: int, used: Ints, row: Floats,
-) -> None:  # fmt: skip
-    log_rate = math.log(forgetting)
-    unused = np.float32((prior / (prior + trail[node, REMEMBERED])) ** exponent)
+@kernel
+def _reweigh(model: _Model, trail: Trail, node: int, used: tuple[Ints, Ints], row: Floats) -> None:
+    log_unigram, prior, exponent = model
+    log_rate = math.log(trail.forgetting)
+    unused = np.float32((prior / (prior + trail.rows[node, REMEMBERED])) ** exponent)
     unknown, end = row[UNKNOWN], row[END]
     for word in range(len(row)):
         row[word] *= unused
     row[UNKNOWN], row[END] = unknown, end
-    for word in used:
-        count = recall(table, trail, parent, words, node, word, log_rate)[0]
+    uses = latest_uses(trail, node, used[1], len(used[0]))
+    for at, word in enumerate(used[0]):
+        count = recalled(trail, node, word, (uses[at, 0], uses[at, 1]), log_rate).uses
         if count > 0:
             gain = (1 + count * math.exp(-log_unigram[max(word, UNKNOWN)]) / prior) ** exponent
             if word < 0:

@@ -9,32 +9,20 @@ every other word scores as it does after a shorter history.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
-from multispan.methods.base import Memory, Part, required_index
-from multispan.methods.maxent_constraints import Constraints, successor_sums
-from multispan.methods.topic_window import WindowMethod
-from multispan.ngram.index import NgramIndex
-from multispan.paths import Paths
-from multispan.vocabulary import UNKNOWN
-
-if TYPE_CHECKING:
-    from multispan.methods.material import Material
-
-_NGRAM_VARIANCE, _TOPIC_VARIANCE = 2.0, 0.3
-_ITERATIONS = 80
-_TOPICAL_COUNT = 5
-"""A word seen less often than this has no topic features."""
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import inlined, kernel
+from multispan.methods.protocol import Memory, Parameters, WindowMethod, required_index
+from multispan.ngram.index import ABSENT, NgramIndex
+from multispan.ngram.prefix_tree import PrefixTree
+from multispan.text.word_keys import UNKNOWN
 
 
 class TopicMaxent(WindowMethod):
-    on_request = True
-
-    def __init__(self, part: Part, common: Part, index: NgramIndex | None) -> None:
+    def __init__(self, part: Parameters, common: Parameters, index: NgramIndex | None) -> None:
         super().__init__(part, common, index)
         index = required_index(index, "topic-maxent")
         no_backoff = np.zeros(len(index.backoff), np.float32)
@@ -50,24 +38,24 @@ class TopicMaxent(WindowMethod):
         logs: Floats = np.log(self._unigram_totals[topics] + sums.reshape(histories.shape).sum(1))
         return logs
 
-    def extend(self, memory: Memory, paths: Paths, first: int, stop: int) -> None:
-        if paths.state is None:
-            paths.state = Paths(paths.parent, paths.word)
-        own = paths.state
+    def extend(self, memory: Memory, tree: PrefixTree, first: int, stop: int) -> None:
+        if tree.state is None:
+            tree.state = PrefixTree(tree.parent, tree.word)
+        own = tree.state
         self._scores.extend(own, first, stop)
-        sources, which = np.unique(paths.parent[first:stop], return_inverse=True)
-        topics = self.topics_after(memory, paths, sources.astype(np.int64))
-        words = paths.word[first:stop]
+        sources, which = np.unique(tree.parent[first:stop], return_inverse=True)
+        topics = self.topics_after(memory, tree, sources.astype(np.int64))
+        words = tree.word[first:stop]
         topical = np.where((words > 0) & (words < self._factors.shape[1]), words, UNKNOWN)
         logprob = own.ngram[first:stop] + np.log(self._factors[topics[which], topical])
         logprob -= self._log_totals(own.history[sources], topics)[which]
-        paths.ratio[first:stop] = logprob - paths.ngram[first:stop]
+        tree.ratio[first:stop] = logprob - tree.ngram[first:stop]
 
     def reweigh(
-        self, memory: Memory, paths: Paths, nodes: Ints, rows: Iterator[Floats]
+        self, memory: Memory, tree: PrefixTree, nodes: Ints, rows: Iterator[Floats]
     ) -> Iterator[Floats]:
-        histories = paths.state.history[nodes]
-        topics = self.topics_after(memory, paths, nodes.astype(np.int64))
+        histories = tree.state.history[nodes]
+        topics = self.topics_after(memory, tree, nodes.astype(np.int64))
         totals = np.exp(self._log_totals(histories, topics)).tolist()
         for history, topic, total, row in zip(histories, topics, totals, rows, strict=True):
             self._scores.distribution(history, row)
@@ -75,22 +63,22 @@ class TopicMaxent(WindowMethod):
             row /= total
             yield row
 
-    @classmethod
-    def train(cls, material: "Material") -> Part:
-        index = required_index(material.index, "topic-maxent")
-        window = WindowMethod(Part(), material.common, None)
-        documents = material.passages(np.ones(len(material.runs), bool), (len(material.runs),))
-        topics = np.concatenate([window.topics_before(material.words[a:b]) for a, b in documents])
-        common_words = np.flatnonzero(np.bincount(material.words) >= _TOPICAL_COUNT)
-        shape = (
-            len(material.topics.centroids) + 1,
-            min(common_words.max(initial=0) + 1, len(material.space)),
-        )
-        problem = Constraints(index, material.words, topics, shape)
-        weights = problem.solve(
-            _NGRAM_VARIANCE,
-            _TOPIC_VARIANCE,
-            _ITERATIONS,
-            partial(material.progress, "topic-maxent"),
-        )
-        return problem.part(weights)
+
+@inlined
+def topical_row(word: int, size: int) -> Any:
+    """`<unk>`, whose factor is always 1, stands for every word with no topic features."""
+    return np.uint32(word if word < size else UNKNOWN)
+
+
+@kernel
+def successor_sums(
+    word: Ints, children: Ints, gains: Floats, factors: Floats, contexts: Ints, topics: Ints
+) -> Floats:
+    sums = np.zeros(len(contexts))
+    for at in range(len(contexts)):
+        if contexts[at] != ABSENT:
+            factor, total = factors[topics[at]], 0.0
+            for node in range(children[contexts[at]], children[contexts[at] + 1]):
+                total += gains[node] * factor[topical_row(word[node], len(factor))]
+            sums[at] = total
+    return sums

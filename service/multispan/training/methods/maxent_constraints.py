@@ -5,17 +5,16 @@ With a Gaussian prior, each constraint reads: observed count - expected count = 
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
-from multispan.jit import inlined, kernel
-from multispan.methods.base import Part
-from multispan.ngram.index import ABSENT, NgramIndex, find_child
-from multispan.ngram.kneser_ney import IMPOSSIBLE
-from multispan.paths import Paths
-from multispan.vocabulary import START, UNKNOWN
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import kernel
+from multispan.methods.protocol import Parameters
+from multispan.methods.topic_maxent import successor_sums, topical_row
+from multispan.ngram.index import ABSENT, IMPOSSIBLE, NgramIndex, find_child
+from multispan.ngram.prefix_tree import PrefixTree
+from multispan.text.word_keys import START, UNKNOWN
 
 
 class Constraints:
@@ -29,7 +28,7 @@ class Constraints:
     ) -> None:
         self._index, self._shape, self._suffix = index, shape, index.suffixes()
         self._topics = topics % shape[0]
-        running = Paths.chain(words)
+        running = PrefixTree.chain(words)
         index.extend(running, 1, len(running))
         histories = running.history[:-1]
         # Sorted by topic, so that one topic's factors stay in the cache. ABSENT is -1.
@@ -114,17 +113,20 @@ class Constraints:
             return value, (expected - self.observed + pull) * unit
 
         found = minimize(
-            loss, start / unit, jac=True, method="L-BFGS-B",
+            loss,
+            start / unit,
+            jac=True,
+            method="L-BFGS-B",
             options={"maxiter": iterations, "maxcor": 5, "ftol": 0, "gtol": 1e-7},
             callback=lambda _: report(next(steps) / (iterations + 2)),
-        )  # fmt: skip
+        )
         weights: Floats = found.x * unit
         return weights
 
-    def part(self, weights: Floats) -> Part:
+    def part(self, weights: Floats) -> Parameters:
         names = ("scores", "gains", "factors", "unigram_totals")
         arrays = (array.astype(np.float32) for array in self._model(weights))
-        return Part(dict(zip(names, arrays, strict=True)))
+        return Parameters(dict(zip(names, arrays, strict=True)))
 
 
 @kernel
@@ -139,38 +141,23 @@ def _count_features(word: Ints, children: Ints, histories: Ints, words: Ints) ->
     return counts
 
 
-@inlined
-def _topical(word: int, size: int) -> Any:
-    """`<unk>`, whose factor is always 1, stands for every word with no topic features."""
-    return np.uint32(word if word < size else UNKNOWN)
-
-
-@kernel
-def successor_sums(
-    word: Ints, children: Ints, gains: Floats, factors: Floats, contexts: Ints, topics: Ints
-) -> Floats:
-    sums = np.zeros(len(contexts))
-    for at in range(len(contexts)):
-        if contexts[at] != ABSENT:
-            factor, total = factors[topics[at]], 0.0
-            for node in range(children[contexts[at]], children[contexts[at] + 1]):
-                total += gains[node] * factor[_topical(word[node], len(factor))]
-            sums[at] = total
-    return sums
-
-
 @kernel
 def _spread(
-    word: Ints, children: Ints, gains: Floats, factors: Floats,
-    contexts: Ints, topics: Ints, shares: Floats,
-) -> tuple[Floats, Floats]:  # fmt: skip
+    word: Ints,
+    children: Ints,
+    gains: Floats,
+    factors: Floats,
+    contexts: Ints,
+    topics: Ints,
+    shares: Floats,
+) -> tuple[Floats, Floats]:
     """The transpose of `successor_sums`: its slope in each gain and each factor."""
     by_gain, by_factor = np.zeros(len(word)), np.zeros(factors.shape)
     for at in range(len(contexts)):
         if contexts[at] != ABSENT:
             factor, slope, share = factors[topics[at]], by_factor[topics[at]], shares[at]
             for node in range(children[contexts[at]], children[contexts[at] + 1]):
-                topical = _topical(word[node], len(factor))
+                topical = topical_row(word[node], len(factor))
                 by_gain[node] += share * factor[topical]
                 slope[topical] += share * gains[node]
     return by_gain, by_factor

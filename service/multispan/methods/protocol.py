@@ -5,30 +5,27 @@ The fast path, `extend`, drops Z. The exact path, `reweigh`, covers the whole vo
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
 from multispan.errors import InputError
+from multispan.kernels.arrays import Floats, Ints
 from multispan.ngram.index import NgramIndex
-from multispan.paths import Paths
+from multispan.ngram.prefix_tree import PrefixTree
 from multispan.semantic import pseudodocument
 from multispan.semantic.cache import WordCache
-from multispan.vocabulary import FIRST_WORD, UNKNOWN
-
-if TYPE_CHECKING:
-    from multispan.methods.material import Material
-    from multispan.methods.trials import Trials
+from multispan.semantic.topic_window import WINDOW, nearest_topics
+from multispan.text.word_keys import END, FIRST_WORD, UNKNOWN
 
 
 @dataclass
-class Part:
+class Parameters:
     """What a bundle keeps for one method, or for all of them."""
 
     arrays: Mapping[str, Floats] = field(default_factory=dict)
-    parameters: Mapping[str, float] = field(default_factory=dict)
+    scalars: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -40,7 +37,7 @@ class Memory:
     cache: WordCache | None = None
 
     def copy(self) -> "Memory":
-        return replace(self, vector=self.vector.copy(), cache=self.cache and self.cache.copy())
+        return Memory(self.forgetting, self.vector.copy(), self.cache and self.cache.copy())
 
     @property
     def nbytes(self) -> int:
@@ -50,18 +47,12 @@ class Memory:
 class Method:
     """The base ignores the document: it is the `ngram` method."""
 
-    on_request: ClassVar[bool] = False
-    """Whether it is too costly to train unless asked for."""
     is_quick: ClassVar[bool] = True
     """Whether a short list takes so little time that a server need not use a thread."""
 
-    def __init__(self, part: Part, common: Part, index: NgramIndex | None) -> None:
-        self.forgetting = part.parameters.get("forgetting", 1.0)
+    def __init__(self, part: Parameters, common: Parameters, index: NgramIndex | None) -> None:
+        self.forgetting = part.scalars.get("forgetting", 1.0)
         """The λ of a session that does not choose its own."""
-
-    @classmethod
-    def train(cls, material: "Material") -> Part:
-        return Part()
 
     def start(self, forgetting: float) -> Memory:
         return Memory(forgetting, np.zeros(0, np.float32))
@@ -69,14 +60,11 @@ class Method:
     def absorb(self, memory: Memory, words: Ints) -> None:
         """Remember committed words, which have `END` after each sentence."""
 
-    def extend(self, memory: Memory, paths: Paths, first: int, stop: int) -> None:
-        """Fill `paths.ratio` for nodes `first` up to `stop`, which the n-gram has scored.
-
-        The same `paths` may come again with other words, and with `state` as this method left it.
-        """
+    def extend(self, memory: Memory, tree: PrefixTree, first: int, stop: int) -> None:
+        """Fill `tree.ratio` for nodes `first` up to `stop`, which the n-gram has scored."""
 
     def reweigh(
-        self, memory: Memory, paths: Paths, nodes: Ints, rows: Iterator[Floats]
+        self, memory: Memory, tree: PrefixTree, nodes: Ints, rows: Iterator[Floats]
     ) -> Iterator[Floats]:
         """Multiply each node's row of n-gram probabilities by r, in place, and pass it on."""
         return rows
@@ -87,7 +75,7 @@ class PseudodocumentMethod(Method):
 
     is_quick = False
 
-    def __init__(self, part: Part, common: Part, index: NgramIndex | None) -> None:
+    def __init__(self, part: Parameters, common: Parameters, index: NgramIndex | None) -> None:
         super().__init__(part, common, index)
         self.increments = part.arrays.get("increments", common.arrays["increments"])
 
@@ -101,35 +89,22 @@ class PseudodocumentMethod(Method):
     def absorb(self, memory: Memory, words: Ints) -> None:
         pseudodocument.absorb(memory.vector, self.increments, memory.forgetting, words)
 
-    def advance(self, memory: Memory, paths: Paths, first: int, stop: int) -> None:
-        if paths.state is None:
-            paths.state = np.empty((len(paths), len(memory.vector)), np.float32)
-        paths.state[0] = memory.vector
+    def advance(self, memory: Memory, tree: PrefixTree, first: int, stop: int) -> None:
+        if tree.state is None:
+            tree.state = np.empty((len(tree), len(memory.vector)), np.float32)
+        tree.state[0] = memory.vector
         pseudodocument.advance(
-            paths.state, self.increments, memory.forgetting, paths.parent, paths.word, first, stop
+            tree.state, self.increments, memory.forgetting, tree.parent, tree.word, first, stop
         )
 
-    def along(self, trials: "Trials", rate: float) -> tuple[Floats, Ints, Ints]:
-        """The pseudodocument before each held-out word, and the trials whose word is in the space:
-        which pseudodocument each has, and its number among all the trials."""
-        documents, which, positions = [], [], 0
-        for passage in trials.passages:
-            paths = Paths.chain(passage.word[1 : passage.length])
-            self.advance(self.start(rate), paths, 1, len(paths))
-            documents.append(paths.state)
-            which.append(passage.parent[1:].astype(np.int64) + positions)
-            positions += passage.length
-        inside = np.flatnonzero(in_space(trials.word, len(self.increments)))
-        return np.concatenate(documents), np.concatenate(which)[inside], inside
-
-    def extend(self, memory: Memory, paths: Paths, first: int, stop: int) -> None:
-        self.advance(memory, paths, first, stop)
-        paths.ratio[first:stop] = 0
-        nodes = first + np.flatnonzero(in_space(paths.word[first:stop], len(self.increments)))
+    def extend(self, memory: Memory, tree: PrefixTree, first: int, stop: int) -> None:
+        self.advance(memory, tree, first, stop)
+        tree.ratio[first:stop] = 0
+        nodes = first + np.flatnonzero(in_space(tree.word[first:stop], len(self.increments)))
         if len(nodes):
-            sources, which = np.unique(paths.parent[nodes], return_inverse=True)
-            paths.ratio[nodes] = self.log_ratios(
-                paths.state[sources], which, paths.word[nodes], paths.ngram[nodes]
+            sources, which = np.unique(tree.parent[nodes], return_inverse=True)
+            tree.ratio[nodes] = self.log_ratios(
+                tree.state[sources], which, tree.word[nodes], tree.ngram[nodes]
             )
 
 
@@ -155,7 +130,40 @@ def scaled_rows(rows: Iterator[Floats], log_ratios: Floats) -> Iterator[Floats]:
         yield row
 
 
-def maturity(documents: Floats, prior: float) -> Floats:
-    """0 for an empty context, rising toward 1 as it outgrows `prior` words."""
+def maturity(documents: Floats) -> Floats:
+    """0 for an empty context, rising toward 1 as it outgrows ten words."""
     remembered: Floats = documents[..., 0]
-    return remembered / (remembered + np.float32(prior))
+    return remembered / (remembered + np.float32(10))
+
+
+class WindowMethod(Method):
+    """Its memory is the window's word keys, oldest first. λ discounts words within the window."""
+
+    is_quick = False
+
+    def __init__(self, part: Parameters, common: Parameters, index: NgramIndex | None) -> None:
+        super().__init__(part, common, index)
+        self._increments = common.arrays["increments"]
+        self._centroids = common.arrays["topic_centroids"]
+
+    def start(self, forgetting: float) -> Memory:
+        return Memory(forgetting, np.zeros(WINDOW, np.int64))
+
+    def absorb(self, memory: Memory, words: Ints) -> None:
+        memory.vector = np.concatenate([memory.vector, words[words != END]])[-WINDOW:].copy()
+
+    def topics_after(self, memory: Memory, tree: PrefixTree, nodes: Ints) -> Ints:
+        return nearest_topics(
+            memory.vector,
+            memory.forgetting,
+            self._increments,
+            self._centroids,
+            tree.parent,
+            tree.word,
+            nodes,
+        )
+
+    def topics_before(self, words: Ints) -> Ints:
+        """The topic at each word of one document."""
+        tree = PrefixTree.chain(words)
+        return self.topics_after(self.start(1.0), tree, np.arange(len(words)))

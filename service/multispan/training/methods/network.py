@@ -1,0 +1,67 @@
+"""Fitting the small network of `semantic.network`."""
+
+import numpy as np
+
+from multispan.kernels.arrays import Flags, Floats
+from multispan.semantic.network import BIAS, INPUTS, LINEAR, OUTPUT, UNITS
+from multispan.training import fitting
+
+_BATCH, _EPOCHS, _STEP = 1024, 4, 0.01
+
+
+def linear_network(weights: Floats) -> Floats:
+    """`weights` has one for each input, then the constant."""
+    network = np.zeros((INPUTS + 3, UNITS), np.float32)
+    network[LINEAR, : INPUTS + 1] = weights
+    return network
+
+
+def responses(network: Floats, inputs: Floats) -> Floats:
+    levels = np.maximum(inputs @ network[:INPUTS] + network[BIAS], 0)
+    linear = inputs @ network[LINEAR, :INPUTS] + network[LINEAR, INPUTS]
+    total: Floats = levels @ network[OUTPUT] + linear
+    return total
+
+
+def fit_network(
+    inputs: Floats, gates: Floats, offsets: Floats, labels: Flags, prior: Floats, seed: int
+) -> Floats:
+    """Fit `offsets + gates · response` as log odds: the linear term first, then all by Adam."""
+    generator = np.random.default_rng(seed)
+    some = generator.permutation(len(inputs))[:100_000]
+    gated = np.hstack([inputs[some], np.ones((len(some), 1))]) * gates[some, None]
+    linear = fitting.logistic(gated, offsets[some], labels[some], prior)
+    mean, spread = inputs.mean(axis=0, dtype=np.float64), inputs.std(axis=0) + 0.1
+    standard = ((inputs - mean) / spread).astype(np.float32)
+    network = linear_network(np.append(linear[:-1] * spread, linear[-1] + linear[:-1] @ mean))
+    network[:OUTPUT] = generator.normal(0, INPUTS**-0.5, (INPUTS + 1, UNITS))
+    order = np.concatenate([generator.permutation(len(inputs)) for _ in range(_EPOCHS)])
+    batches = np.array_split(order, 1 + len(order) // _BATCH)
+    momentum, power = np.zeros_like(network), np.zeros_like(network)
+    for number, rows in enumerate(batches, 1):
+        slope = _slope(network, standard[rows], gates[rows], offsets[rows], labels[rows])
+        momentum += 0.1 * (slope - momentum)
+        power += 0.01 * (slope**2 - power)
+        step = _STEP * (1 - number / len(batches)) * (1 - 0.99**number)
+        network -= step * momentum / (np.sqrt(power) + 1e-8)
+    network[BIAS] -= (mean / spread) @ network[:INPUTS]
+    network[LINEAR, INPUTS] -= (mean / spread) @ network[LINEAR, :INPUTS]
+    network[:INPUTS] /= spread[:, None]
+    network[LINEAR, :INPUTS] /= spread
+    return network
+
+
+def _slope(
+    network: Floats, inputs: Floats, gates: Floats, offsets: Floats, labels: Flags
+) -> Floats:
+    levels = np.maximum(inputs @ network[:INPUTS] + network[BIAS], 0)
+    logits = offsets + gates * responses(network, inputs)
+    errors = gates * (0.5 + 0.5 * np.tanh(0.5 * logits) - labels)
+    through = (levels > 0) * network[OUTPUT] * errors[:, None]
+    slope = linear_network(np.append(errors @ inputs, errors.sum()))
+    slope[:INPUTS], slope[BIAS], slope[OUTPUT] = (
+        inputs.T @ through,
+        through.sum(0),
+        errors @ levels,
+    )
+    return slope

@@ -1,0 +1,34 @@
+"""Choosing the features of `topic-maxent`, and solving for their weights."""
+
+from functools import partial
+
+import numpy as np
+
+from multispan.methods.protocol import Parameters, WindowMethod, required_index
+from multispan.training.data import TrainingData
+from multispan.training.methods.maxent_constraints import Constraints
+
+_NGRAM_VARIANCE, _TOPIC_VARIANCE = 2.0, 0.3
+_ITERATIONS = 80
+_TOPICAL_COUNT = 5
+"""A word seen less often than this has no topic features."""
+
+
+def train(data: TrainingData) -> Parameters:
+    index = required_index(data.index, "topic-maxent")
+    window = WindowMethod(Parameters(), data.common, None)
+    documents = data.passages(np.ones(len(data.runs), bool), (len(data.runs),))
+    topics = np.concatenate([window.topics_before(data.words[a:b]) for a, b in documents])
+    common_words = np.flatnonzero(np.bincount(data.words) >= _TOPICAL_COUNT)
+    shape = (
+        len(data.topics.centroids) + 1,
+        min(common_words.max(initial=0) + 1, len(data.space)),
+    )
+    problem = Constraints(index, data.words, topics, shape)
+    weights = problem.solve(
+        _NGRAM_VARIANCE,
+        _TOPIC_VARIANCE,
+        _ITERATIONS,
+        partial(data.progress, "topic-maxent"),
+    )
+    return problem.part(weights)
