@@ -10,19 +10,23 @@ import multispan
 import toy
 from multispan import Hypothesis
 from multispan.methods import METHODS
-from multispan.methods.base import Part
-from multispan.methods.maxent_constraints import Constraints
-from multispan.methods.topic_linear import weight_by_em
-from multispan.ngram.kneser_ney import NgramCounts
-from multispan.paths import Paths
-from multispan.rescoring.ranking import Options
+from multispan.methods.protocol import Parameters
+from multispan.model.model import bundle_of
+from multispan.ngram.prefix_tree import PrefixTree
+from multispan.training.kneser_ney import NgramCounts
+from multispan.training.methods.maxent_constraints import Constraints
+from multispan.training.methods.topic_linear import weight_by_em
 
 WITH_CONTEXT = [name for name in METHODS if name not in ("none", "ngram")]
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
 def vocabulary_of(model):
-    return [model._vocabulary.spelling(n) for n in range(len(model._vocabulary)) if n != 1]
+    return [
+        bundle_of(model).vocabulary.spelling(n)
+        for n in range(len(bundle_of(model).vocabulary))
+        if n != 1
+    ]
 
 
 def logprobs(session, prefix, candidates, normalize=False):
@@ -40,9 +44,8 @@ def test_the_exact_distribution_equals_a_brute_force_sum_through_kenlm(model, me
     place, weighted = len(prefix.split()), []
     for word in words:
         sentence = f"{prefix} {word}".removesuffix("</s>")
-        ratio = (
-            session.rescore([Hypothesis(sentence)], explain=True).best.explanation[place].semantic
-        )
+        tree, leaves = session._document.scorer.score([sentence])
+        ratio = tree.ratio[tree.route(leaves[0])[place]]
         weighted.append(10 ** list(peer.full_scores(sentence))[place][0] * math.exp(ratio))
     exact = np.exp(logprobs(session, prefix, words, normalize=True))
     assert exact.sum() == pytest.approx(1, abs=1e-4)
@@ -75,31 +78,13 @@ def test_r_is_one_for_no_context_the_sentence_end_and_a_new_unknown_word(model, 
 def test_a_path_and_a_commit_leave_the_same_memory(model, method):
     sentences = toy.documents(1, seed=4, sentences=30)[0].split("\n") + ["the zebra"] * 2
     running, stepwise = (model.session(method=method, forgetting=0.97) for _ in range(2))
-    paths = Paths.chain(model._vocabulary.encode(sentences))
-    running._scorer.extend(paths, 1, len(paths))
+    tree = PrefixTree.chain(bundle_of(model).vocabulary.encode(sentences))
+    running._document.scorer.extend(tree, 1, len(tree))
     ratios = []
     for sentence in sentences:
-        best = stepwise.rescore([Hypothesis(sentence)], explain=True).best
-        ratios += [word.semantic for word in best.explanation]
+        ratios += stepwise._document.scorer.score([sentence])[0].ratio[1:].tolist()
         stepwise.commit(sentence)
-    assert ratios == pytest.approx(paths.ratio[1:], abs=1e-4)
-
-
-@every_method
-def test_reused_arrays_give_what_fresh_ones_do(model, method):
-    lists = [[Hypothesis(**h) for h in record["hyps"]] for record in toy.dev_set(2)]
-    lists += [
-        [Hypothesis("Zoë, the zebra!", 1, -2), Hypothesis("")],
-        [Hypothesis("a " * 4096)],
-        [Hypothesis("½" * 4000)],
-        [Hypothesis("\n" * 8000)],
-    ]
-    sessions = [
-        model.session(method=method, context=c, phrases=["the ship"]) for c in (toy.SEA, toy.SHOP)
-    ]
-    for number, hypotheses in enumerate(lists):
-        session = sessions[number % 2]
-        assert session.rescore(hypotheses) == session._rank(hypotheses, Options()).ranking
+    assert ratios == pytest.approx(tree.ratio[1:], abs=1e-4)
 
 
 @pytest.mark.parametrize("method", ["cache", "multispan"])
@@ -113,9 +98,11 @@ def test_a_name_the_ngram_lacks_is_helped_and_then_forgotten(model, method):
 
 
 def test_a_context_of_keywords_cannot_overflow(model):
-    session, part = model.session(context="sail zebra " * 900), model._bundle.parts["multispan"]
+    session, part = model.session(context="sail zebra " * 900), bundle_of(model).parts["multispan"]
     sharpened = replace(part, arrays={**part.arrays, "probes": 1000 * part.arrays["probes"]})
-    session._scorer.method = METHODS["multispan"](sharpened, model._bundle.parts["common"], None)
+    session._document.scorer.method = METHODS["multispan"](
+        sharpened, bundle_of(model).parts["common"], None
+    )
     words = [*vocabulary_of(model), "zebra"]
     assert logprobs(session, "the", words).max() <= 1e-6
     assert np.exp(logprobs(session, "the", words, normalize=True)).sum() == pytest.approx(
@@ -126,9 +113,11 @@ def test_a_context_of_keywords_cannot_overflow(model):
 def test_the_cache_follows_its_formula(model):
     said, rate = ["ship", "crew", "ship", "rope"], 0.9
     session = model.session(method="cache", forgetting=rate, context=" ".join(said))
-    fitted = model._bundle.parts["cache"].parameters
+    fitted = bundle_of(model).parts["cache"].scalars
     unigram = math.exp(
-        model._bundle.parts["common"].arrays["log_unigram"][model._vocabulary.encode(["ship"])[0]]
+        bundle_of(model)
+        .parts["common"]
+        .arrays["log_unigram"][bundle_of(model).vocabulary.encode(["ship"])[0]]
     )
     count, length = rate**3 + rate, sum(rate**age for age in range(4))
     ratio = (count / unigram + fitted["prior_words"]) / (length + fitted["prior_words"])
@@ -145,16 +134,18 @@ def test_the_topic_tree_holds_function_words_fixed_and_needs_no_normalising(mode
 
 def test_topic_linear_mixes_in_the_topic_of_the_last_fifty_words(model):
     """The toy's n-gram is so sharp that EM gives topics no weight, so one is set here."""
-    parts = model._bundle.parts
+    parts = bundle_of(model).parts
     unigrams = parts["topic-linear"].arrays["unigrams"]
     method = METHODS["topic-linear"](
-        Part({"unigrams": unigrams}, {"topic_weight": 0.3}), parts["common"], None
+        Parameters({"unigrams": unigrams}, {"topic_weight": 0.3}), parts["common"], None
     )
-    paths = Paths.chain(model._vocabulary.encode([toy.SHOP * 9, toy.SEA * 2, "the sail"]))
-    model._engine.extend(paths, 1, len(paths))
-    method.extend(method.start(1.0), paths, 1, len(paths))
-    ngram, topical = np.exp(paths.ngram[-2]), unigrams[:, paths.word[-2]].max()
-    assert ngram * np.exp(paths.ratio[-2]) == pytest.approx(0.7 * ngram + 0.3 * topical)
+    tree = PrefixTree.chain(
+        bundle_of(model).vocabulary.encode([toy.SHOP * 9, toy.SEA * 2, "the sail"])
+    )
+    bundle_of(model).engine.extend(tree, 1, len(tree))
+    method.extend(method.start(1.0), tree, 1, len(tree))
+    ngram, topical = np.exp(tree.ngram[-2]), unigrams[:, tree.word[-2]].max()
+    assert ngram * np.exp(tree.ratio[-2]) == pytest.approx(0.7 * ngram + 0.3 * topical)
 
 
 def test_em_finds_the_likeliest_weight():

@@ -9,15 +9,15 @@ import pytest
 import multispan
 import toy
 from multispan import Hypothesis, InputError, Model, MultispanWarning
-from multispan.files import read_lines
+from multispan.files.encodings import read_lines
 from multispan.ngram.arpa_reader import read_arpa
 from multispan.ngram.arpa_writer import write_arpa
 from multispan.ngram.kenlm_engine import Kenlm
-from multispan.ngram.kneser_ney import NgramCounts
-from multispan.ngram.sampling import draw_words
-from multispan.paths import Paths
+from multispan.ngram.prefix_tree import PrefixTree
+from multispan.text.vocabulary import Vocabulary
 from multispan.training.corpus import read_corpus
-from multispan.vocabulary import Vocabulary
+from multispan.training.kneser_ney import NgramCounts
+from multispan.training.sampling import draw_words
 from support import FIXTURES, FORMATS, needs_data, write
 
 SMALL = (FIXTURES / "small.arpa").read_text()
@@ -35,7 +35,7 @@ def estimated(lines, order):
     counts = NgramCounts(
         corpus.words, np.zeros(len(corpus.words), bool), len(corpus.spellings), order
     )
-    return Vocabulary.of(corpus.spellings), counts.estimate()
+    return Vocabulary.of(corpus.spellings, corpus.normaliser), counts.estimate()
 
 
 def textbook_kneser_ney(lines, order):
@@ -69,11 +69,11 @@ def test_estimation_equals_the_textbook_recursion(order):
     vocabulary, index = estimated(lines, order)
     probability = textbook_kneser_ney(lines, order)
     for line in [*zipf_text(1, 8), "ba never be"]:
-        paths = Paths.chain(vocabulary.encode([line]))
-        index.extend(paths, 1, len(paths))
+        tree = PrefixTree.chain(vocabulary.encode([line]))
+        index.extend(tree, 1, len(tree))
         words = ("<s>", *line.split(), "</s>")
         wanted = [probability(words[:i][1 - order :], words[i]) for i in range(1, len(words))]
-        assert np.exp(paths.ngram[1:]) == pytest.approx(wanted, rel=1e-4)
+        assert np.exp(tree.ngram[1:]) == pytest.approx(wanted, rel=1e-4)
 
 
 @pytest.mark.parametrize("order", [2, 3, 4, 5])
@@ -83,19 +83,19 @@ def test_the_index_equals_kenlm_on_the_written_arpa(tmp_path, lines, order):
     write_arpa(tmp_path / "m.arpa", index, vocabulary)
     peer = kenlm.Model(str(tmp_path / "m.arpa"))
     tests = [*zipf_text(2, 50), *lines[:20], "", "never never ba never"]
-    paths = Paths.chain(vocabulary.encode(tests))
-    index.extend(paths, 1, len(paths))
+    tree = PrefixTree.chain(vocabulary.encode(tests))
+    index.extend(tree, 1, len(tree))
     wanted = [
         (score * math.log(10), not oov) for s in tests for score, _, oov in peer.full_scores(s)
     ]
-    assert paths.ngram[1:] == pytest.approx([score for score, _ in wanted], abs=1e-4)
-    assert paths.known[1:].tolist() == [known for _, known in wanted]
-    assert (index.histories(paths, np.arange(len(paths))) == paths.history).all()
+    assert tree.ngram[1:] == pytest.approx([score for score, _ in wanted], abs=1e-4)
+    assert tree.known[1:].tolist() == [known for _, known in wanted]
+    assert (index.histories(tree, np.arange(len(tree))) == tree.history).all()
 
 
 def test_drawn_words_follow_the_distribution():
     vocabulary, index = estimated(zipf_text(0), 3)
-    history = index.histories(Paths.chain(vocabulary.encode(["ba be"])), np.array([2]))
+    history = index.histories(PrefixTree.chain(vocabulary.encode(["ba be"])), np.array([2]))
     wanted = np.empty(len(vocabulary), np.float32)
     index.distribution(history[0], wanted)
     drawn = draw_words(index, history, np.linspace(0, 1, 100_000, endpoint=False)[None])

@@ -1,16 +1,16 @@
 import itertools
 
-import numba
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
 import toy
-from multispan import Classifier, InputError, quick_maths, simd
-from multispan.formats.examples import read_examples
-from multispan.semantic import topic_tree
-from multispan.semantic.clusters import two_stage
+from multispan import Classifier, InputError
+from multispan.formats.corpora.examples import read_examples
+from multispan.model.model import bundle_of
 from multispan.semantic.space import decompose, unit_rows
+from multispan.training import topic_hierarchy
+from multispan.training.clusters import two_stage
 from support import cli, json_lines, write
 
 
@@ -36,10 +36,10 @@ def test_the_incremental_pseudodocument_equals_one_from_scratch(model, rate):
     sentences = toy.documents(2, seed=3, sentences=5)
     for sentence in sentences:
         session.commit(sentence)
-    ids = [key for key in model._vocabulary.encode(sentences) if key != 2]
-    column = np.bincount(ids, rate ** np.arange(len(ids))[::-1], len(model._vocabulary))
-    wanted = column @ model._bundle.parts["common"].arrays["increments"]
-    assert session._scorer.memory.vector == pytest.approx(wanted, abs=1e-4)
+    ids = [key for key in bundle_of(model).vocabulary.encode(sentences) if key != 2]
+    column = np.bincount(ids, rate ** np.arange(len(ids))[::-1], len(bundle_of(model).vocabulary))
+    wanted = column @ bundle_of(model).parts["common"].arrays["increments"]
+    assert session._document.scorer.memory.vector == pytest.approx(wanted, abs=1e-4)
 
 
 def test_a_session_reports_its_topic(model):
@@ -62,7 +62,7 @@ def random_tree(documents=9):
     rng = np.random.default_rng(1)
     counts = rng.poisson(1.0, (documents, 12)).astype(np.float32)
     directions = unit_rows(counts)
-    return counts, directions, topic_tree.agglomerate(directions)
+    return counts, directions, topic_hierarchy.agglomerate(directions)
 
 
 def members_of(merges):
@@ -88,14 +88,14 @@ def test_each_merge_is_the_best_by_equation_2():
 @pytest.mark.parametrize("leaves", [1, 3, 5])
 def test_the_cut_has_the_least_entropy_of_all_cuts(leaves):
     counts, _, merges = random_tree()
-    members, costs = members_of(merges), topic_tree.entropies(merges, csr_array(counts))
+    members, costs = members_of(merges), topic_hierarchy.entropies(merges, csr_array(counts))
     cuts = [
         cut
         for cut in itertools.combinations(range(len(members)), leaves)
         if sorted(m for node in cut for m in members[node]) == list(range(9))
     ]
     best = min(cuts, key=lambda cut: costs[list(cut)].sum())
-    assert sorted(topic_tree.best_cut(merges, costs, leaves)) == list(best)
+    assert sorted(topic_hierarchy.best_cut(merges, costs, leaves)) == list(best)
 
 
 EXAMPLES = [
@@ -113,6 +113,15 @@ def test_word_order_tells_actions_apart():
     assert classifier.classify("switch list to icons")[0].action == "list-to-icons"
     assert classifier.classify("Do you have the time?")[0].action == "time"
     assert classifier.classify("zebra") == []
+
+
+def test_dictation_is_no_action_and_case_makes_no_second_one():
+    ways = {"OPEN": "open a new window", "open": "make another window", "close": "close the window"}
+    classifier = Classifier(ways.items())
+    assert classifier.actions == ["OPEN", "close"]
+    for dictated in ("i would like a sandwich", "the patient has another appointment on monday"):
+        assert classifier.classify(dictated) == []
+    assert classifier.classify("could you kindly close it for me")[0].action == "close"
 
 
 @pytest.mark.parametrize(
@@ -142,27 +151,3 @@ def test_the_classify_command(tmp_path):
     examples = write(tmp_path / "e.jsonl", [{"action": a, "text": t} for a, t in EXAMPLES])
     found = json_lines(cli("classify", "--examples", examples, input="any mail\nzebra\n").stdout)
     assert [record["action"] for record in found] == ["mail", None]
-
-
-def test_the_inlined_logarithm_and_exponential():
-    for value in np.geomspace(1e-6, 1e6, 300, dtype=np.float32):
-        assert quick_maths.log(value) == pytest.approx(np.log(value), abs=3e-6)
-    for exponent in np.linspace(-20, 0, 300, dtype=np.float32):
-        assert quick_maths.decay(exponent) == pytest.approx(np.exp(exponent), rel=3e-6)
-    assert quick_maths.decay(np.float32(0)) == 1
-
-
-@pytest.mark.parametrize("length", [8, 24, 64])
-def test_the_vector_steps_equal_numpy(length):
-    @numba.njit
-    def steps(left, right, moved, copied):
-        simd.move(length, 0.5, left, 3, right, 1, moved, 2)
-        simd.copy(length, left, 3, copied, 2)
-        return simd.dot(length, left, 3, right, 1)
-
-    left, right = np.random.default_rng(0).standard_normal((2, 70), np.float32)
-    moved, copied = np.zeros((2, 70), np.float32)
-    a, b, margins = left[3 : 3 + length], right[1 : 1 + length], (2, 68 - length)
-    assert steps(left, right, moved, copied) == pytest.approx(a @ b, abs=1e-4)
-    assert moved == pytest.approx(np.pad(0.5 * a + b, margins), abs=1e-6)
-    assert copied.tolist() == np.pad(a, margins).tolist()

@@ -1,1 +1,1 @@
-"""Corpus in, bundle out."""
+"""Corpus in, bundle out, with all that only training needs."""

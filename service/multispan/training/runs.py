@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from multispan.arrays import Flags, Ints
-from multispan.vocabulary import END
+from multispan.kernels.arrays import Flags, Ints
+from multispan.text.word_keys import END
 
 _HELD_OUT_SHARE = 0.05
 _MOST_HELD_OUT = 2_000_000

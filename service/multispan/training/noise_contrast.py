@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multispan.arrays import Flags, Floats, Ints
-from multispan.methods.base import Method
+from multispan.kernels.arrays import Flags, Floats, Ints
+from multispan.methods.protocol import Method
 from multispan.ngram.index import NgramIndex
-from multispan.ngram.sampling import draw_words
-from multispan.paths import Paths
-from multispan.vocabulary import END
+from multispan.ngram.prefix_tree import PrefixTree
+from multispan.text.word_keys import END
+from multispan.training.sampling import draw_words
 
 _FROM_NGRAM, _FROM_DOCUMENT = 7, 4
 _FEWEST_POSITIONS = 1000
@@ -33,10 +33,10 @@ class Passage:
     """The log odds that a node's word is the real one, were r 1."""
     length: int
 
-    def paths(self) -> Paths:
-        paths = Paths(self.parent, self.word)
-        paths.ngram = self.ngram
-        return paths
+    def tree(self) -> PrefixTree:
+        tree = PrefixTree(self.parent, self.word)
+        tree.ngram[:] = self.ngram
+        return tree
 
 
 class Trials:
@@ -56,7 +56,7 @@ class Trials:
     ) -> "Trials":
         """`strangers` become unknown words, as they would be in text that is truly new."""
         generator = np.random.default_rng(seed)
-        running = Paths.chain(np.concatenate(texts))
+        running = PrefixTree.chain(np.concatenate(texts))
         index.extend(running, 1, len(running))
         uniform = generator.random((len(running) - 1, _FROM_NGRAM))
         drawn = draw_words(index, running.history[:-1], uniform)
@@ -78,9 +78,9 @@ class Trials:
     def loss_of(self, method: Method) -> float:
         ratios = []
         for passage in self.passages:
-            paths = passage.paths()
-            method.extend(method.start(method.forgetting), paths, 1, len(paths))
-            ratios.append(paths.ratio[1:])
+            tree = passage.tree()
+            method.extend(method.start(method.forgetting), tree, 1, len(tree))
+            ratios.append(tree.ratio[1:])
         return self.loss(np.concatenate(ratios))
 
     def loss(self, log_ratios: Floats) -> float:
@@ -98,13 +98,15 @@ def _passage(words: Ints, drawn: Ints, index: NgramIndex, rng: np.random.Generat
     picks = (rng.random((length - 1, _FROM_DOCUMENT)) * used[1:, None]).astype(int)
     sources = [np.arange(length).repeat(_FROM_NGRAM), np.arange(1, length).repeat(_FROM_DOCUMENT)]
     parent = np.concatenate([np.arange(-1, length), *sources], dtype=np.int32)
-    word = np.concatenate([Paths.chain(words).word, drawn.ravel(), words[arrivals[picks]].ravel()])
-    paths = Paths(parent, word)
-    index.extend(paths, 1, len(paths))
-    paths.ngram[0] = 0
+    word = np.concatenate(
+        [PrefixTree.chain(words).word, drawn.ravel(), words[arrivals[picks]].ravel()]
+    )
+    tree = PrefixTree(parent, word)
+    index.extend(tree, 1, len(tree))
+    tree.ngram[0] = 0
     place = np.minimum(np.searchsorted(distinct, word), len(distinct) - 1)
     was_used = (distinct[place] == word) & (first_use[place] < parent) & (word != END)
-    probability = np.exp(paths.ngram.astype(np.float64))
+    probability = np.exp(tree.ngram.astype(np.float64))
     expected = _FROM_NGRAM * probability + was_used * _FROM_DOCUMENT / np.maximum(used[parent], 1)
     odds = np.log(probability / expected).astype(np.float32)
-    return Passage(parent, word, paths.ngram, odds, length)
+    return Passage(parent, word, tree.ngram, odds, length)

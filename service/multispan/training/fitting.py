@@ -1,15 +1,14 @@
 """The optimisers that methods fit their few parameters with."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from multispan.arrays import Flags, Floats
-from multispan.methods.base import Part, PseudodocumentMethod
-
-if TYPE_CHECKING:
-    from multispan.methods.material import Material
+from multispan.kernels.arrays import Flags, Floats, Ints
+from multispan.methods.protocol import Parameters, PseudodocumentMethod, in_space
+from multispan.ngram.prefix_tree import PrefixTree
+from multispan.training.data import TrainingData
+from multispan.training.noise_contrast import Trials
 
 
 def search(
@@ -30,20 +29,20 @@ def search(
 
 def fit_part(
     method: type[PseudodocumentMethod],
-    part: Callable[[dict[str, float]], Part],
+    part: Callable[[dict[str, float]], Parameters],
     start: dict[str, float],
-    material: "Material",
-) -> Part:
+    data: TrainingData,
+) -> Parameters:
     """The `part` whose values best predict held-out text. They may not change the increments."""
-    trials = material.trials.first(20_000)
+    trials = data.trials.first(20_000)
     if not trials.suffice:
         return part(start)
-    unfitted = method(part(start), material.common, None)
-    documents, which, inside = unfitted.along(trials, unfitted.forgetting)
+    unfitted = method(part(start), data.common, None)
+    documents, which, inside = pseudodocuments(unfitted, trials, unfitted.forgetting)
     words, ngram, logs = trials.word[inside], trials.ngram[inside], np.zeros_like(trials.ngram)
 
     def loss(values: dict[str, float]) -> float:
-        fitted = method(part(values), material.common, None)
+        fitted = method(part(values), data.common, None)
         logs[inside] = fitted.log_ratios(documents, which, words, ngram)
         return trials.loss(logs)
 
@@ -75,3 +74,19 @@ def logistic(features: Floats, offsets: Floats, labels: Flags, prior: Floats) ->
 def rate_of(span: float) -> float:
     """The λ whose memory is about `span` words long."""
     return float(np.exp(-1 / span))
+
+
+def pseudodocuments(
+    method: PseudodocumentMethod, trials: Trials, rate: float
+) -> tuple[Floats, Ints, Ints]:
+    """The pseudodocument before each held-out word, and the trials whose word is in the space:
+    which pseudodocument each has, and its number among all the trials."""
+    documents, which, positions = [], [], 0
+    for passage in trials.passages:
+        tree = PrefixTree.chain(passage.word[1 : passage.length])
+        method.advance(method.start(rate), tree, 1, len(tree))
+        documents.append(tree.state)
+        which.append(passage.parent[1:].astype(np.int64) + positions)
+        positions += passage.length
+    inside = np.flatnonzero(in_space(trials.word, len(method.increments)))
+    return np.concatenate(documents), np.concatenate(which)[inside], inside

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from multispan.arrays import Ints
-from multispan.jit import kernel
+from multispan.kernels.arrays import Ints
+from multispan.kernels.compiler import kernel
 
 
 def grouped(positions: Ints, keys: Ints) -> Ints:

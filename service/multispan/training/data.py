@@ -7,15 +7,15 @@ from typing import Literal
 
 import numpy as np
 
-from multispan.arrays import Flags, Floats, Ints
-from multispan.methods.base import Part, in_space
-from multispan.methods.trials import Trials
+from multispan.kernels.arrays import Flags, Floats, Ints
+from multispan.methods.protocol import Parameters, in_space
 from multispan.ngram.index import NgramIndex
-from multispan.ngram.kneser_ney import NgramCounts
-from multispan.semantic.clusters import Topics, find_topics, two_stage
 from multispan.semantic.pseudodocument import with_word_count
 from multispan.semantic.space import Space, Sparse, decompose, unit_rows, weighted_matrix
-from multispan.vocabulary import FIRST_WORD
+from multispan.text.word_keys import FIRST_WORD
+from multispan.training.clusters import Topics, find_topics, two_stage
+from multispan.training.kneser_ney import NgramCounts
+from multispan.training.noise_contrast import Trials
 
 _TRIAL_POSITIONS = 300_000
 
@@ -34,7 +34,7 @@ class Settings:
 
 
 @dataclass
-class Material:
+class TrainingData:
     settings: Settings
     words: Ints
     """The whole corpus in the bundle's ids, with `END` after each sentence."""
@@ -126,7 +126,7 @@ class Material:
         return two_stage(directions, self.settings.document_clusters, self.settings.seed)
 
     @cached_property
-    def common(self) -> Part:
+    def common(self) -> Parameters:
         space = self.space
         arrays = {
             "increments": with_word_count(space.vectors * space.confidence[:, None]),
@@ -137,7 +137,7 @@ class Material:
             "topic_centroids": self.topics.centroids,
             "topic_words": self.topics.top_words(),
         }
-        return Part(arrays)
+        return Parameters(arrays)
 
     @cached_property
     def trials(self) -> Trials:
