@@ -1,67 +1,75 @@
-"""How the first pass's score and ours are added up."""
+"""How the first pass's score and the features are added up."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, astuple, dataclass, fields, replace
-from functools import cached_property
-from typing import Literal, TypeAlias
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from multispan.arrays import Floats
 from multispan.errors import InputError
+from multispan.kernels.arrays import Floats
+from multispan.records import ScoreKind
+from multispan.rescoring.features import CLIENT, NAMES
 
-Kind: TypeAlias = Literal["nbest", "lattice", "graph"]
-"""The kind of input. `graph` is a Kaldi lattice whose old language model was not given."""
+if TYPE_CHECKING:
+    from multispan.repair.judge import Judge
 
 LARGEST = 1e6
+SETTINGS = {
+    "scale": "Posteriors are a softmax of the totals times this.",
+    "clear_lead": "The lead, in nats, past which no drastic change overturns the decoder's answer.",
+}
+_DEFAULTS = dict.fromkeys(NAMES, 0.0) | {"boost": 2.0, "scale": 1.0, "clear_lead": 2.5}
 
 
-@dataclass(frozen=True)
 class Weights:
-    """total = score + Σ weight · feature, and posteriors are a softmax of `scale` · total."""
+    """A weight for each feature, ours and then the client's, and the `SETTINGS`."""
 
-    old_lm: float = 0.0
-    ngram: float = 0.0
-    semantic: float = 0.0
-    words: float = 0.0
-    unknown: float = 0.0
-    boost: float = 2.0
-    scale: float = 1.0
-
-    def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
+    def __init__(self, values: Mapping[str, float]) -> None:
+        for name, value in values.items():
+            if name not in _DEFAULTS and not name.startswith(CLIENT):
+                message = f"{name!r} is not a weight; choose from {', '.join(_DEFAULTS)}"
+                raise InputError(f"{message}, or {CLIENT}NAME", field="weights")
             if not isinstance(value, int | float) or not abs(value) <= LARGEST:
                 raise InputError(f"the weight {name} must be a finite number", field=name)
+        values = _DEFAULTS | dict(values)
+        self.scale, self.clear_lead = float(values["scale"]), float(values["clear_lead"])
         if self.scale <= 0:
             raise InputError("the weight scale must be above 0", field="scale")
+        self.names = [name for name in values if name not in SETTINGS]
+        self.client_features = [name.removeprefix(CLIENT) for name in self.names[len(NAMES) :]]
+        self.vector: Floats = np.array([values[name] for name in self.names], np.float64)
 
-    @cached_property
-    def vector(self) -> Floats:
-        return np.array(astuple(self), np.float64)
+    def __getitem__(self, name: str) -> float:
+        return float(self.vector[self.names.index(name)])
+
+    @property
+    def values(self) -> dict[str, float]:
+        settings = {"scale": self.scale, "clear_lead": self.clear_lead}
+        return dict(zip(self.names, self.vector.tolist(), strict=True)) | settings
 
     def updated(self, changes: Mapping[str, float]) -> "Weights":
-        if unknown := changes.keys() - set(NAMES):
-            message = f"{min(unknown)!r} is not a weight; choose from {', '.join(NAMES)}"
-            raise InputError(message, field="weights")
-        return replace(self, **changes)
+        return Weights({**self.values, **changes})
 
-
-NAMES = tuple(field.name for field in fields(Weights))
-OLD_LM, NGRAM, SEMANTIC, WORDS, UNKNOWN, BOOST, SCALE = range(len(NAMES))
+    def with_vector(self, vector: Floats) -> "Weights":
+        twin = object.__new__(Weights)  # Five times as quick as `copy`, for every untuned list.
+        vars(twin).update(vars(self), vector=vector)
+        return twin
 
 
 @dataclass(frozen=True)
 class Tuning:
     """All that `tune` fits for one method and one kind of input."""
 
-    weights: Weights
+    weights: Weights | None
+    """None if they are to be chosen for each input: see `untuned`."""
     confidence: tuple[float, ...] = (0.0, 0.5, 0.0, 0.0, 0.0, 0.0)
     """Coefficients of `confidence.evidence`."""
+    scores: ScoreKind | Literal["raw"] | None = None
+    """The kind of score that the weights were fitted to. `raw` ones are never converted."""
+    judge: "Judge | None" = None
+    """None leaves repair to the one that is shipped."""
 
 
-UNTUNED: dict[Kind, Tuning] = {
-    "nbest": Tuning(Weights(ngram=0.4, semantic=0.6, unknown=-1.5, scale=0.5)),
-    "lattice": Tuning(Weights(old_lm=-1.0, ngram=1.0, semantic=1.0, boost=4.0)),
-    "graph": Tuning(Weights(old_lm=-0.5, ngram=0.5, semantic=0.5, boost=4.0)),
-}
-FIRST_PASS_ALONE = Tuning(Weights())
+UNTUNED = Tuning(None)
+FIRST_PASS_ALONE = Tuning(Weights({}))
