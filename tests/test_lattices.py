@@ -12,14 +12,16 @@ import multispan
 import toy
 from multispan import Hypothesis, InputError, Utterance
 from multispan.evaluation.errors import count_errors, oracle_errors
-from multispan.formats.base import ReadOptions
-from multispan.formats.lattice_writers import LATTICE_WRITERS
+from multispan.evaluation.tokens import Tokeniser
+from multispan.formats.lattices.writers import LATTICE_WRITERS
 from multispan.formats.reading import parse_lattice
-from multispan.rescoring.confusion import Aligner
-from multispan.rescoring.ranking import Options
-from multispan.rescoring.search import Pruning
+from multispan.formats.source import ReadOptions
+from multispan.lattices.confusion import Aligner
+from multispan.lattices.search import Pruning
+from multispan.model.options import Options
 from support import FIXTURES, FORMATS, cli, json_lines, needs_data, program, write
 
+WORDS = Tokeniser("word", "basic", "en")
 NO_PRUNING = Pruning(math.inf, 10_000, 10**6, merge_histories=False)
 LABELS = ["the", "ship", "sail", "sale", "price", "zebra", "!NULL", "crew-deck", "<sil>"]
 FORK = """VERSION=1.0
@@ -70,11 +72,12 @@ def test_with_no_pruning_the_search_equals_scoring_every_path(model, method, see
     text, paths = random_lattice(seed)
     session = model.session(method=method, context=toy.SEA, phrases=["the zebra", "sale"])
     weights = {"old_lm": -0.8, "ngram": 0.9, "semantic": 0.7, "words": 2, "unknown": -1, "boost": 3}
+    weights["clear_lead"] = 1e6
     wanted = defaultdict(lambda: -math.inf)
     for sentence, acoustic, language in paths:
         alone = [Hypothesis(sentence, acoustic + language, language)]
         wanted[sentence] = max(wanted[sentence], session.rescore(alone, weights=weights).best.total)
-    outcome = session._rank(parsed(text), Options(n_best=6, pruning=NO_PRUNING), weights)
+    outcome = session._document.rank(parsed(text), Options(weights, n_best=6, pruning=NO_PRUNING))
     found = outcome.ranking.hypotheses
     assert [h.total for h in found] == pytest.approx(sorted(wanted.values())[::-1][:6], abs=1e-3)
     assert [h.total for h in found] == pytest.approx([wanted[h.text] for h in found], abs=1e-3)
@@ -91,7 +94,7 @@ def test_with_no_pruning_the_search_equals_scoring_every_path(model, method, see
 def test_pruning_never_empties_a_lattice(model, pruning):
     for seed in range(30):
         text, paths = random_lattice(seed, 9)
-        best = model.session()._rank(parsed(text), Options(pruning=pruning)).ranking.best
+        best = model.session()._document.rank(parsed(text), Options(pruning=pruning)).ranking.best
         assert best.text in {sentence for sentence, _, _ in paths}
 
 
@@ -99,12 +102,29 @@ def test_pruning_never_empties_a_lattice(model, pruning):
 def test_the_oracle_and_the_confusion_network_against_every_path(seed):
     text, paths = random_lattice(seed)
     lattice, reference = parsed(text), ["the", "crew", "sail", "the", "ship"]
-    fewest = min(count_errors(reference, sentence, "word") for sentence, _, _ in paths)
-    assert oracle_errors(reference, Utterance("u", lattice=lattice), "word") == fewest
+    fewest = min(count_errors(reference, sentence, WORDS) for sentence, _, _ in paths)
+    assert oracle_errors(reference, Utterance("u", lattice=lattice), WORDS) == fewest
     network = Aligner(lattice, 0.3, paths[0][0]).network()
     assert [sum(slot.words.values()) for slot in network] == pytest.approx(
         [1] * len(network), abs=2e-3
     )
+
+
+def test_confidence_in_a_long_lattice_is_each_slots_own_share(model):
+    rng, slots = random.Random(0), 3000
+    costs = [[rng.uniform(0, 1), rng.uniform(1.1, 4), rng.uniform(1.1, 4)] for _ in range(slots)]
+    links = [
+        f"{n} {n + 1} {word}{'abcdefg'[n % 7]} 0,{cost},1\n"
+        for n, own in enumerate(costs)
+        for word, cost in zip(("x", "y", "z"), own, strict=True)
+    ]
+    lattice = parsed(f"u\n{''.join(links)}{slots}\n")
+    ranking = model.session(method="none").rescore_lattice(
+        lattice, n_best=1, confusion_network=True
+    )
+    shares = [math.exp(-own[0]) / sum(math.exp(-cost) for cost in own) for own in costs]
+    found = [next(iter(slot.words.values())) for slot in ranking.confusion_network]
+    assert found == pytest.approx(shares, abs=1e-3)
 
 
 def test_context_times_posteriors_and_consensus(model):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from multispan import text
-from multispan.arrays import Floats, Ints
-from multispan.jit import kernel, wrapping
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import kernel, wrapping
+from multispan.lattices.graph import Lattice
 from multispan.records import Hypothesis
-from multispan.rescoring.lattice import Lattice
+from multispan.text import letters
 
 _MOST_ENTRIES = 4_000_000
 _ENTRY = np.dtype([("total", "f8"), ("sentence", "i8"), ("link", "i4"), ("rank", "i4")])
@@ -15,7 +15,7 @@ _ENTRY = np.dtype([("total", "f8"), ("sentence", "i8"), ("link", "i4"), ("rank",
 def word_numbers(lattice: Lattice) -> Ints:
     """For each link, the first label that is the same word, whatever its case."""
     first: dict[str, int] = {"": 0}
-    same = [first.setdefault(text.folded(label), n) for n, label in enumerate(lattice.labels)]
+    same = [first.setdefault(letters.folded(label), n) for n, label in enumerate(lattice.labels)]
     return np.array(same)[lattice.label]
 
 

@@ -4,14 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
-from multispan.jit import kernel
-from multispan.paths import Paths
-from multispan.rescoring.lattice import Lattice, best_scores
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import kernel
+from multispan.lattices.best_paths import best_sentences
+from multispan.lattices.graph import Lattice, best_scores
+from multispan.ngram.prefix_tree import PrefixTree
+from multispan.records import Hypothesis
 from multispan.rescoring.phrases import UNKNOWN_WORD_UNITS
 from multispan.rescoring.scorer import Scorer
 from multispan.rescoring.weights import Weights
-from multispan.vocabulary import END, START
+from multispan.text.word_keys import END, START
 
 NO_WORD = START
 """No link carries `<s>`, so its key can mark a link without a word."""
@@ -23,7 +25,7 @@ _LINK = np.dtype(
         ("word", np.int64),
         ("own", np.float64),  # Its score before the language model speaks.
         ("ahead", np.float64),  # An estimate of the best score after it.
-        ("hope", np.float64),  # An estimate of the best score through it, from its source.
+        ("estimate", np.float64),  # An estimate of the best score through it, from its source.
     ]
 )
 
@@ -42,13 +44,33 @@ class SearchGraph:
         level = _levels(graph.source, graph.target, graph.nodes)
         order = np.argsort(level[graph.target] * graph.nodes + graph.target, kind="stable")
         graph, words = graph.with_links(order), words[order]
-        own = graph.score + weights.old_lm * graph.language
-        hoped = own + _word_estimates(scorer, words, weights, lattice.labels)
-        ahead = best_scores(graph.source, graph.target, hoped, graph.nodes)[1][graph.target]
+        own = graph.score + weights["old_lm"] * graph.language
+        expected = own + _word_estimates(scorer, words, weights, lattice.labels)
+        ahead = best_scores(graph.source, graph.target, expected, graph.nodes)[1][graph.target]
         links = np.empty(len(words), _LINK)
         links["source"], links["target"], links["word"] = graph.source, graph.target, words
-        links["own"], links["ahead"], links["hope"] = own, ahead, hoped + ahead
+        links["own"], links["ahead"], links["estimate"] = own, ahead, expected + ahead
         return cls(graph, links, level)
+
+
+def first_pass_answer(scorer: Scorer, lattice: Lattice) -> Hypothesis:
+    """The best path by the lattice's own scores, as the search would write and score it."""
+    has_words = (
+        np.diff(np.flatnonzero(scorer.vocabulary.encode(lattice.labels) == END), prepend=-1) > 1
+    )
+    spoken = replace(
+        lattice,
+        label=lattice.label * has_words[lattice.label],
+        score=lattice.score / lattice.language_scale,
+        language=lattice.language / lattice.language_scale,
+    )
+    return best_sentences(spoken, 1)[0]
+
+
+def word_gains(tree: PrefixTree, nodes: slice, weights: Weights) -> Floats:
+    """What the word at each of some scored nodes adds to a total."""
+    gains: Floats = weights.vector[: len(tree.scores)] @ tree.scores[:, nodes]
+    return gains
 
 
 def _one_word_a_link(scorer: Scorer, lattice: Lattice) -> tuple[Lattice, Ints]:
@@ -82,12 +104,13 @@ def _word_estimates(scorer: Scorer, words: Ints, weights: Weights, labels: list[
     """What each link's word should add, going by its probability after an unknown word."""
     distinct, which = np.unique(words, return_inverse=True)
     parent = np.concatenate([[-1, 0], np.ones(len(distinct))]).astype(np.int32)
-    paths = Paths(parent, np.concatenate([[START, 0], distinct]), labels)
-    scorer.engine.extend(paths, 1, len(paths))
-    estimates = weights.ngram * paths.ngram[2:] + weights.words + weights.unknown * ~paths.known[2:]
+    tree = PrefixTree(parent, np.concatenate([[START, 0], distinct]), labels)
+    scorer.engine.extend(tree, 1, len(tree))
+    scorer.describe_words(tree, 1, len(tree))
+    estimates = word_gains(tree, slice(2, None), weights)
     if scorer.phrases:
-        wanted = (distinct < 0) & np.isin(distinct, scorer.phrases.words)
-        estimates += wanted * weights.boost * UNKNOWN_WORD_UNITS
+        wanted = (distinct < 0) & np.isin(distinct, scorer.phrases.automaton.word)
+        estimates += wanted * weights["boost"] * UNKNOWN_WORD_UNITS
     return np.where(distinct == NO_WORD, 0.0, estimates)[which]
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from multispan.errors import LimitError
+from multispan.lattices.graph import Lattice
 from multispan.ngram.kenlm_engine import Kenlm
-from multispan.rescoring.lattice import Lattice
-from multispan.text import SENTENCE_END
+from multispan.text.normaliser import SENTENCE_END
 
 
 def sentence_logprob(old: Kenlm, sentence: str) -> float:

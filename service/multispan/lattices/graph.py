@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from multispan.arrays import Flags, Floats, Ints
 from multispan.errors import FormatError
-from multispan.jit import kernel
+from multispan.kernels.arrays import Flags, Floats, Ints
+from multispan.kernels.compiler import kernel
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Lattice:
     kind: Literal["lattice", "graph"] = "lattice"
     gain: Floats | None = None
     """What rescoring has added to each link's score."""
+    has_answer: bool = True
+    """Whether its best path is the decoder's own. pocketsphinx leaves its language scores out."""
 
     @property
     def total(self) -> Floats:
