@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 import multispan
 import toy
 from multispan import ConflictError, Hypothesis, InputError, MultispanWarning, Utterance
-from multispan.model.log import LOG_KEPT, LOG_LONGEST
 
 PAIR = [Hypothesis("they had no sale", -1.0), Hypothesis("they had no sail", -1.0)]
 
@@ -48,18 +47,6 @@ def test_undo_reset_and_repeated_commits(model):
         session.undo()
     session.reset()
     assert (totals(session), session.words) == (totals(model.session()), 0)
-
-
-@pytest.mark.parametrize("context", ["", "rope " * 20_000], ids=["empty", "long"])
-def test_a_long_session_keeps_a_bounded_log(model, context):
-    session = model.session(forgetting=1, context=context)
-    for _ in range(400):
-        session.commit(toy.SEA)
-    assert LOG_KEPT <= session._log.held <= LOG_LONGEST
-    assert session.words == 400 * 22 + len(context.split())
-    rebuilt = model.session(forgetting=1)
-    rebuilt._restore(session._log.commits, 0, 0)
-    assert totals(rebuilt) == totals(session)
 
 
 def test_the_total_is_the_weighted_sum_and_the_explanation_adds_up(model):

@@ -1,1 +1,1 @@
-"""Ranking N-best lists and lattices, with word confidence."""
+"""Ranking a list of sentences: features, weights, phrases and word confidence."""

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from multispan import text
-from multispan.arrays import Floats
-from multispan.records import Seconds, Word
-from multispan.rescoring.nbest import Table
+from multispan.kernels.arrays import Floats
+from multispan.ngram.prefix_tree import NGRAM, RATIO, UNKNOWNS
+from multispan.records import Hypothesis, Seconds, Word, share_of
+from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import Scorer
+from multispan.text import letters
 
 _SURE = 1e-3
 
@@ -25,47 +26,62 @@ class Evidence:
     pieces: list[str]
     times: list[tuple[Seconds, Seconds] | tuple[None, None]]
     features: Floats
+    kept: list[int]
+    """The number of each among all the sentence's pieces."""
 
-    def words(self, coefficients: Sequence[float]) -> list[Word]:
+    def words(self, coefficients: Sequence[float], ceilings: Floats | None = None) -> list[Word]:
         confidence = 0.5 + 0.5 * np.tanh(self.features @ coefficients / 2)
+        if ceilings is not None:
+            confidence = np.minimum(confidence, ceilings[self.kept])
         rows = zip(self.pieces, confidence.tolist(), self.times, strict=True)
         return [Word(piece, value, *span) for piece, value, span in rows]
 
 
-def list_posteriors(table: Table, place: int) -> Floats:
+def list_posteriors(scorer: Scorer, table: ScoredList, place: int) -> Floats:
     """For each piece of one hypothesis, the mass of those that have it in the same place."""
-    forms = [[text.comparable(p) for p in text.pieces(h.text)] for h in table.hypotheses]
+    forms_of = scorer.vocabulary.normaliser.forms_of_each
+    forms = [forms_of(letters.pieces(h.text)) for h in table.hypotheses]
     agreeing = np.zeros(len(forms[place]))
-    for other, posterior in zip(forms, table.results[2], strict=True):
+    for other, posterior in zip(forms, table.posteriors, strict=True):
         for block in Levenshtein.editops(forms[place], other).as_matching_blocks():
             agreeing[block.a : block.a + block.size] += posterior
-    return agreeing
+    return agreeing * (own_confidences(table.hypotheses[place]) or 1)
 
 
-def evidence(scorer: Scorer, table: Table, place: int, posteriors: Floats) -> Evidence:
+def own_confidences(hypothesis: Hypothesis) -> list[float] | None:
+    """The decoder's, for each piece."""
+    given, tokens = hypothesis.confidences, hypothesis.text.split()
+    if not given or len(given) != len(tokens):
+        return None
+    return [
+        value for value, token in zip(given, tokens, strict=True) for _ in letters.pieces(token)
+    ]
+
+
+def evidence(scorer: Scorer, table: ScoredList, place: int, posteriors: Floats) -> Evidence:
     """`posteriors` has one for each piece. Those that are not words, like `--`, are left out."""
-    hypothesis, paths = table.hypotheses[place], table.paths
+    hypothesis, tree = table.hypotheses[place], table.tree
     tokens = hypothesis.text.split()
     spans = hypothesis.times if hypothesis.times and len(hypothesis.times) == len(tokens) else None
-    nodes, at = paths.route(int(table.leaves[place])), 0
-    remaining = iter(posteriors.tolist())
-    pieces, times, rows = [], [], []
-    for number, token in enumerate(tokens):
-        parts = text.pieces(token)
-        for part, piece in enumerate(parts):
-            is_simple = piece.isascii() and piece.isalpha()
-            own = nodes[at : at + (1 if is_simple else len(scorer.vocabulary.words(piece)))]
-            posterior, at = min(max(next(remaining), _SURE), 1 - _SURE), at + len(own)
-            if own:
+    parts = [letters.pieces(token) for token in tokens]
+    located = scorer.vocabulary.located(hypothesis.text)[1]
+    nodes, remaining = (
+        tree.route(int(table.leaves[place])),
+        zip(located, posteriors.tolist(), strict=True),
+    )
+    pieces, times, masses, firsts = [], [], [], []
+    for number, own in enumerate(parts):
+        for part, (piece, (words, posterior)) in enumerate(zip(own, remaining, strict=False)):
+            if words:
                 pieces.append(piece)
-                times.append(_share(spans[number], part, len(parts)) if spans else (None, None))
-                node = own[0]
-                rows.append((posterior, paths.ngram[node], paths.ratio[node], paths.known[node]))
-    mass, ngram, ratio, known = np.array(rows, float).reshape(-1, 4).T
-    columns = [np.ones_like(mass), np.log(mass / (1 - mass)), mass, ngram, ratio, 1 - known]
-    return Evidence(pieces, times, np.stack(columns, axis=1))
-
-
-def _share(span: tuple[Seconds, Seconds], part: int, parts: int) -> tuple[Seconds, Seconds]:
-    length = (span[1] - span[0]) / parts
-    return round(span[0] + part * length, 3), round(span[0] + (part + 1) * length, 3)
+                times.append(share_of(spans[number], part, len(own)) if spans else (None, None))
+                masses.append(min(max(posterior, _SURE), 1 - _SURE))
+                firsts.append(nodes[words[0]])
+    mass, (ngram, ratio, unknown) = (
+        np.array(masses),
+        tree.scores[[NGRAM, RATIO, UNKNOWNS]][:, firsts],
+    )
+    columns = [np.ones_like(mass), np.log(mass / (1 - mass)), mass, ngram, ratio, unknown]
+    return Evidence(
+        pieces, times, np.stack(columns, axis=1), [n for n, words in enumerate(located) if words]
+    )

@@ -1,58 +1,139 @@
-"""Ranking a list of hypotheses."""
+"""Ranking a list of candidates: their features, and then their totals."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from operator import attrgetter
 
 import numpy as np
 
-from multispan import text
-from multispan.arrays import Flags, Floats, Ints
-from multispan.errors import InputError
-from multispan.jit import lean_kernel
-from multispan.paths import Paths
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import kernel
+from multispan.ngram.prefix_tree import BOOST, NGRAM, RATIO, ROWS, UNKNOWNS, WORDS, PrefixTree
 from multispan.records import Hypothesis, Ranking, Scored, WordScore
+from multispan.rescoring import guard
+from multispan.rescoring.features import ROW
+from multispan.rescoring.first_pass import LARGEST_SCORE, Candidates, unusable
 from multispan.rescoring.scorer import Scorer
-from multispan.rescoring.weights import (
-    BOOST,
-    NGRAM,
-    OLD_LM,
-    SCALE,
-    SEMANTIC,
-    UNKNOWN,
-    WORDS,
-    Weights,
-)
+from multispan.rescoring.weights import Weights
+from multispan.text import letters, normaliser
 
-LARGEST_SCORE = 1e30
-FIRST_PASS = SCALE
-"""A row of features has the first pass's score where the weights have their scale."""
-NO_BOOST = np.zeros(0, np.float32)
+FIRST_PASS = -1
+"""The row below the features, which holds the first pass's scores."""
+_OF_THE_MODEL = [*(row for row in ROWS if row != BOOST), ROW["old_lm"]]
+_TEXT, _TOTAL = attrgetter("text"), attrgetter("total")
 
 
 @dataclass(slots=True)
-class Table:
-    """A scored list, in the order given."""
+class ScoredList:
+    """A list in the order given, with all its working."""
 
     hypotheses: Sequence[Hypothesis]
-    paths: Paths
+    tree: PrefixTree
     leaves: Ints
+    """Equal for sentences that have the same words."""
     features: Floats
-    """A row for each hypothesis, with a column for each weight."""
+    """A row for each feature and for `FIRST_PASS`, and a column for each hypothesis."""
     results: Floats
     """Three rows: totals, log probabilities and posteriors."""
+    answer: int
+    """The place of the decoder's own choice among those that have words, if any has."""
     words: int
     unknown_words: int
 
+    @classmethod
+    def of(
+        cls,
+        scorer: Scorer,
+        candidates: Candidates,
+        normalize: bool = False,
+        given: int | None = None,
+    ) -> "ScoredList":
+        """Only the first `given` candidates came from the decoder."""
+        hypotheses = candidates.hypotheses
+        tree, leaves = scorer.score([h.text for h in hypotheses], caches_itself=normalize)
+        if normalize:
+            scorer.normalise(tree)
+        features = np.zeros((len(ROWS) + len(candidates.given), len(leaves)))
+        features[len(ROWS) :], results = candidates.given, np.empty((3, len(leaves)))
+        answer, *counts = _gather(
+            tree.scores, tree.parent, leaves, features, results, given or len(leaves)
+        )
+        if answer < 0:
+            raise unusable(~answer)
+        return cls(hypotheses, tree, leaves, features, results, answer, *counts)
+
+    @property
+    def totals(self) -> Floats:
+        return self.results[0, :]
+
+    @property
+    def posteriors(self) -> Floats:
+        return self.results[2, :]
+
+    def weigh(self, weights: Weights) -> None:
+        _add_up(self.features, weights.vector, weights.scale, self.results)
+
+    def guard(self, scorer: Scorer, weights: Weights, clear_lead: float) -> None:
+        """Take the language model's support from the rivals that it may not lift. See `guard`."""
+        features, answer, totals = self.features, self.answer, self.totals.tolist()
+        scores, lengths = features[FIRST_PASS].tolist(), features[WORDS].tolist()
+        barred = [
+            rival
+            for rival, total in enumerate(totals)
+            if not lengths[rival]
+            or (
+                total > totals[answer]
+                and clear_lead < math.inf
+                and self.leaves[rival] != self.leaves[answer]
+                and guard.is_barred(
+                    scorer,
+                    self.hypotheses[answer].text,
+                    self.hypotheses[rival].text,
+                    scores[answer] - scores[rival] > clear_lead,
+                )
+            )
+        ]
+        if barred:
+            features[np.ix_(_OF_THE_MODEL, barred)] = features[_OF_THE_MODEL, answer, None]
+            self.weigh(weights)
+
+    def best(self, count: int, weights: Weights) -> "ScoredList":
+        """The best few alone, in order."""
+        kept = np.argsort(-self.totals, kind="stable")[:count]
+        features, hypotheses = self.features.take(kept, 1), [self.hypotheses[n] for n in kept]
+        counts = (int(features[row].sum()) for row in (WORDS, UNKNOWNS))
+        few = ScoredList(
+            hypotheses,
+            self.tree,
+            self.leaves[kept],
+            features,
+            self.results.take(kept, 1),
+            0,
+            *counts,
+        )
+        few.weigh(weights)
+        return few
+
     def ranking(self, normalized: bool, given: int) -> Ranking:
         """A hypothesis beyond the first `given` was recombined."""
-        scored = list(map(Scored, range(given), self.paths.texts, *self.results.tolist()))
-        if given < len(self.hypotheses):
-            total, logprob, posterior = self.results[:, given].tolist()
-            scored.append(Scored(None, self.paths.texts[given], total, logprob, posterior, True))
-        return Ranking(best_first(scored), normalized, self.words, self.unknown_words)
+        leaves = self.leaves.tolist()
+        scored = list(
+            map(Scored, range(len(leaves)), map(_TEXT, self.hypotheses), *self.results.tolist())
+        )
+        best_first = sorted(scored, key=_TOTAL, reverse=True)
+        pooled = dict.fromkeys(leaves, 0.0)
+        for leaf, each in zip(leaves, scored, strict=True):
+            pooled[leaf] += each.posterior
+        for leaf, each in zip(leaves, scored, strict=True):
+            each.sentence_posterior = min(pooled[leaf], 1.0)
+        if len(pooled) < len(leaves):
+            for each in best_first:
+                each.duplicate = pooled.pop(leaves[each.index or 0], None) is None
+        for added in scored[given:]:
+            added.index, added.recombined = None, True
+        return Ranking(best_first, normalized, self.words, self.unknown_words)
 
     def place_of(self, scored: Scored) -> int:
         return len(self.hypotheses) - 1 if scored.index is None else scored.index
@@ -60,96 +141,55 @@ class Table:
     def explanation(self, place: int, scorer: Scorer) -> list[WordScore]:
         """Each word as the client spelled it, then `</s>`, so that the scores add up."""
         sentence = self.hypotheses[place].text
-        spelled = []
-        for piece in text.pieces(sentence):
-            words = scorer.vocabulary.words(piece)
-            spelled += [piece] if len(words) == 1 else words
-        paths, nodes = self.paths, self.paths.route(int(self.leaves[place]))
+        pieces = letters.pieces(sentence)
+        spelled, located = scorer.vocabulary.located(sentence)
+        owners = Counter(word for words in located for word in words)
+        for piece, words in zip(pieces, located, strict=True):
+            if len(words) == 1 and owners[words[0]] == 1:
+                spelled[words[0]] = piece
+        tree, nodes = self.tree, self.tree.route(int(self.leaves[place]))
         if len(spelled) != len(nodes) - 1:
             spelled = scorer.vocabulary.words(sentence)
+        scores = tree.scores[np.ix_([NGRAM, RATIO, UNKNOWNS], nodes)].T.tolist()
+        spelled += [] if scorer.is_partial else [normaliser.SENTENCE_END]
         return [
-            WordScore(
-                word, float(paths.ngram[node]), float(paths.ratio[node]), not paths.known[node]
-            )
-            for word, node in zip([*spelled, text.SENTENCE_END], nodes, strict=False)
+            WordScore(word, ngram, ratio, bool(unknown))
+            for word, (ngram, ratio, unknown) in zip(spelled, scores, strict=False)
         ]
 
 
-best_first = partial(sorted, key=attrgetter("total"), reverse=True)
-
-
-def score_list(
-    scorer: Scorer,
-    hypotheses: Sequence[Hypothesis],
-    weights: Weights,
-    *,
-    normalize: bool = False,
-    guard_empty: bool = True,
-) -> Table:
-    if not hypotheses:
-        raise InputError("there are no hypotheses; send at least one", field="hypotheses")
-    paths, leaves = scorer.score([h.text for h in hypotheses])
-    if normalize:
-        scorer.normalise(paths)
-    features, results = np.empty((len(leaves), FIRST_PASS + 1)), np.empty((3, len(leaves)))
-    results[0], results[1] = [h.score for h in hypotheses], [h.language for h in hypotheses]
-    words, unknown, faulty = add_up(
-        paths.parent, paths.known, paths.ngram, paths.ratio,
-        scorer.phrases.units(paths) if scorer.phrases else NO_BOOST,
-        leaves, weights.vector, guard_empty, features, results,
-    )  # fmt: skip
-    if faulty >= 0:
-        message = f"the score of hypothesis {faulty} must be a finite log probability"
-        raise InputError(message, field=f"hypotheses.{faulty}.score")
-    return Table(hypotheses, paths, leaves, features, results, words, unknown)
-
-
-@lean_kernel
-def add_up(
-    parent: Ints, known: Flags, ngram: Floats, ratio: Floats, units: Floats,
-    leaves: Ints, weights: Floats, guard_empty: bool, features: Floats, results: Floats,
-) -> tuple[int, int, int]:  # fmt: skip
-    """`results` comes in with the first pass's scores and their language parts.
-
-    Returns the numbers of words and unknown words, and a row whose score is not finite, or -1.
-    """
-    count, first_pass = len(leaves), features[:, FIRST_PASS]
-    words = unknown = 0
-    favourite = -1
-    for row in range(count):
-        if not abs(results[0, row]) + abs(results[1, row]) < LARGEST_SCORE:
-            return 0, 0, row
-        local = semantic = boost = 0.0
-        node, length, strangers = leaves[row], -1, 0
+@kernel
+def _gather(
+    scores: Floats, parent: Ints, leaves: Ints, features: Floats, results: Floats, given: int
+) -> tuple[int, int, int]:
+    """Sum each sentence's words' scores. Returns the answer, or the complement of a sentence whose
+    given numbers are at fault; and the numbers of words and of unknown words."""
+    answer, first_pass, lengths = 0, features[FIRST_PASS], features[WORDS]
+    for sentence, node in enumerate(leaves):
+        for row in range(len(features)):
+            if not abs(features[row, sentence]) < LARGEST_SCORE:
+                return ~sentence, 0, 0
         while node > 0:
-            local += ngram[node]
-            semantic += ratio[node]
-            boost += units[node] if len(units) else 0
-            strangers += not known[node]
-            length += 1
+            for row in range(len(scores)):
+                features[row, sentence] += scores[row, node]
             node = parent[node]
-        features[row, FIRST_PASS], features[row, OLD_LM] = results[0, row], results[1, row]
-        features[row, NGRAM], features[row, SEMANTIC], features[row, BOOST] = local, semantic, boost
-        features[row, WORDS], features[row, UNKNOWN] = length, strangers
-        results[1, row] = local + semantic
-        words, unknown = words + length, unknown + strangers
-        if length and (favourite < 0 or first_pass[row] > first_pass[favourite]):
-            favourite = row
-    highest = -np.inf
-    for row in range(count):
-        # Silence is always likelier to a language model than speech. So an empty hypothesis takes
-        # the features of the first pass's favourite, and only its own score can make it win.
-        borrows = guard_empty and favourite >= 0 and features[row, WORDS] == 0
+        results[1, sentence] = features[NGRAM, sentence] + features[RATIO, sentence]
+        is_better = first_pass[sentence] > first_pass[answer] or not lengths[answer]
+        answer = sentence if is_better and lengths[sentence] and sentence < given else answer
+    return answer, int(lengths.sum()), int(features[UNKNOWNS].sum())
+
+
+@kernel
+def _add_up(features: Floats, weights: Floats, scale: float, results: Floats) -> None:
+    totals, posteriors = results[0], results[2]
+    for sentence in range(len(totals)):
         gain = 0.0
-        for column in range(FIRST_PASS):
-            features[row, column] = features[favourite if borrows else row, column]
-            gain += weights[column] * features[row, column]
-        results[0, row] = first_pass[row] + gain
-        highest = max(highest, results[0, row])
-    mass = 0.0
-    for row in range(count):
-        results[2, row] = math.exp(weights[SCALE] * (results[0, row] - highest))
-        mass += results[2, row]
-    for row in range(count):
-        results[2, row] = min(results[2, row] / mass, 1.0)
-    return words, unknown, -1
+        for row in range(len(weights)):
+            gain += weights[row] * features[row, sentence]
+        totals[sentence] = features[FIRST_PASS, sentence] + gain
+    highest = totals.max()
+    for sentence in range(len(totals)):
+        posteriors[sentence] = math.exp(scale * (totals[sentence] - highest))
+    mass = posteriors.sum()
+    for sentence in range(len(totals)):
+        posteriors[sentence] = min(posteriors[sentence] / mass, 1.0)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from multispan import text
-from multispan.arrays import Ints
-from multispan.paths import Paths, prefix_tree
+from multispan.kernels.arrays import Ints
+from multispan.ngram.prefix_tree import PrefixTree, prefix_tree
 from multispan.records import NextWord
 from multispan.rescoring.scorer import Scorer
-from multispan.vocabulary import END, START, UNKNOWN
+from multispan.text import letters
+from multispan.text.word_keys import END, START, UNKNOWN
 
 
 def score_candidates(
@@ -19,11 +19,11 @@ def score_candidates(
     """In the order given. Several words are scored together; no word at all is `</s>`."""
     vocabulary = scorer.vocabulary
     parent, word, leaves = prefix_tree(vocabulary.encode(candidates))
-    paths, fork = _after(scorer, prefix, parent[1:], word[1:], candidates)
+    tree, fork = _after(scorer, prefix, parent[1:], word[1:], candidates)
     if normalize:
         # Each Z is a pass over the vocabulary. The prefix and the closing `</s>` need none.
-        scorer.normalise(paths, fork + np.flatnonzero((parent == 0) | (parent > 0) & (word != END)))
-    scores, parents = (paths.ngram + paths.ratio)[fork:].tolist(), parent.tolist()
+        scorer.normalise(tree, fork + np.flatnonzero((parent == 0) | (parent > 0) & (word != END)))
+    scores, parents = (tree.ngram + tree.ratio)[fork:].tolist(), parent.tolist()
     found = []
     for candidate, leaf in zip(candidates, leaves.tolist(), strict=False):
         node, logprob = parents[leaf] or leaf, 0.0
@@ -35,14 +35,14 @@ def score_candidates(
 
 def _after(
     scorer: Scorer, prefix: str, parent: Ints, word: Ints, texts: Sequence[str]
-) -> tuple[Paths, int]:
+) -> tuple[PrefixTree, int]:
     """Score a tree whose root is the end of `prefix`. Returns that root's node too."""
-    stem = Paths.chain(scorer.vocabulary.encode([prefix])[:-1])
+    stem = PrefixTree.chain(scorer.vocabulary.encode([prefix])[:-1])
     fork = len(stem) - 1
     parent = np.concatenate([stem.parent, parent + fork], dtype=np.int32)
-    paths = Paths(parent, np.concatenate([stem.word, word]), [prefix, *texts])
-    scorer.extend(paths, 1, len(paths))
-    return paths, fork
+    tree = PrefixTree(parent, np.concatenate([stem.word, word]), [prefix, *texts])
+    scorer.extend(tree, 1, len(tree))
+    return tree, fork
 
 
 def likeliest(
@@ -50,8 +50,8 @@ def likeliest(
 ) -> list[NextWord]:
     """The top of the distribution, with any unknown words of `said` that the method remembers."""
     vocabulary = scorer.vocabulary
-    paths, leaves = scorer.score([prefix])
-    row = scorer.weighted_row(paths, int(paths.parent[leaves[0]]))
+    tree, leaves = scorer.score([prefix])
+    row = scorer.weighted_row(tree, int(tree.parent[leaves[0]]))
     log_total = math.log(row.sum(dtype=np.float64)) if normalize else 0.0
     row[[UNKNOWN, START]] = 0
     if starts_with:
@@ -59,20 +59,20 @@ def likeliest(
     top = np.argpartition(-row, min(count, len(row) - 1))[:count]
     found = [(math.log(row[word]), vocabulary.spelling(word)) for word in top if row[word] > 0]
     if scorer.memory.cache:
-        found += _remembered_names(scorer, prefix, text.folded(starts_with), [*said, prefix])
+        found += _remembered_names(scorer, prefix, letters.folded(starts_with), [*said, prefix])
     found.sort(key=lambda pair: (-pair[0], pair[1]))
     return [NextWord(word, logprob - log_total) for logprob, word in found[:count]]
 
 
 def _remembered_names(
-    scorer: Scorer, prefix: str, letters: str, said: Sequence[str]
+    scorer: Scorer, prefix: str, opening: str, said: Sequence[str]
 ) -> list[tuple[float, str]]:
     vocabulary = scorer.vocabulary
     unknown = vocabulary.unknown_words(said)
-    names = {key: word for key, word in unknown.items() if word.casefold().startswith(letters)}
+    names = {key: word for key, word in unknown.items() if word.casefold().startswith(opening)}
     keys = np.array(list(names), np.int64)
-    paths, fork = _after(scorer, prefix, np.zeros(len(keys), np.int32), keys, ())
-    scores = (paths.ngram + paths.ratio)[fork + 1 :]
+    tree, fork = _after(scorer, prefix, np.zeros(len(keys), np.int32), keys, ())
+    scores = (tree.ngram + tree.ratio)[fork + 1 :]
     in_capitals = vocabulary.spelling(END + 1).isupper()
     spelled = (word.upper() if in_capitals else word for word in names.values())
     return list(zip(scores.tolist(), spelled, strict=True))

@@ -5,57 +5,71 @@ that the model lacks, which the n-gram would otherwise bury.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
-from multispan.jit import inlined, kernel, lean_kernel
-from multispan.paths import Paths, child_slot, prefix_tree
-from multispan.vocabulary import END, Vocabulary
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import inlined, kernel
+from multispan.ngram.prefix_tree import BOOST, PrefixTree, child_slot, prefix_tree
+from multispan.text.phrase_syntax import parse_phrase
+from multispan.text.vocabulary import Vocabulary
+from multispan.text.word_keys import END
 
 UNKNOWN_WORD_UNITS = 3
+
+
+class Automaton(NamedTuple):
+    """A state is a node of the phrases' own prefix tree."""
+
+    parent: Ints
+    word: Ints
+    slots: Ints
+    fallback: Ints
+    progress: Floats
+    """The units of each state's unfinished phrase."""
+    earned: Floats
 
 
 class Phrases:
     def __init__(self, phrases: Sequence[str], vocabulary: Vocabulary) -> None:
         self.texts = tuple(phrases)
-        self._parent, self.words, _ = prefix_tree(vocabulary.encode(self.texts))
-        self._slots = np.zeros(4 << len(self.words).bit_length(), np.int32)
-        self._fallback, self.progress, self._earned = _link(self._parent, self.words, self._slots)
-        """`progress` is the units of each state's unfinished phrase."""
+        parent, word, _ = prefix_tree(
+            vocabulary.encode([parse_phrase(text)[0] for text in phrases])
+        )
+        slots = np.zeros(4 << len(word).bit_length(), np.int32)
+        progress, earned = np.zeros((2, len(word)), np.float32)
+        self.automaton = Automaton(parent, word, slots, np.zeros_like(parent), progress, earned)
+        _link(self.automaton)
 
     @property
     def nbytes(self) -> int:
-        return 64 * len(self.words) + 80 * len(self.texts)
+        return 64 * len(self.automaton.word) + 80 * len(self.texts)
 
-    def extend(self, paths: Paths, states: Ints, units: Floats, first: int, stop: int) -> None:
-        """Fill each node's state, which is 0 at the root, and the units that its word earns."""
+    def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
+        """Fill `tree.phrase` and the boost for nodes `first` up to `stop`."""
+        if tree.phrase is None:
+            tree.phrase = np.zeros(len(tree), np.int32)
         _extend(
-            self._slots, self._parent, self.words, self._fallback, self._earned,
-            paths.parent, paths.word, states, units, first, stop,
-        )  # fmt: skip
-
-    def units(self, paths: Paths) -> Floats:
-        size = len(paths.word)
-        units = np.zeros(size, np.float32)
-        self.extend(paths, np.zeros(size, np.int32), units, 1, size)
-        return units
+            self.automaton, tree.parent, tree.word, tree.phrase, tree.scores[BOOST], first, stop
+        )
 
 
 @inlined
-def _follow(slots: Ints, parent: Ints, words: Ints, fallback: Ints, state: int, word: int) -> int:
+def _follow(automaton: Automaton, state: int, word: int) -> int:
+    slots = automaton.slots
     while word != END:
-        following: int = slots[child_slot(slots, parent, words, state, word)]
+        following: int = slots[child_slot(slots, automaton.parent, automaton.word, state, word)]
         if following or not state:
             return following
-        state = fallback[state]
+        state = automaton.fallback[state]
     return 0
 
 
 @kernel
-def _link(parent: Ints, words: Ints, slots: Ints) -> tuple[Ints, Floats, Floats]:
-    fallback, depth = np.zeros(len(words), np.int32), np.zeros(len(words), np.int32)
-    progress, earned = np.zeros(len(words), np.float32), np.zeros(len(words), np.float32)
+def _link(automaton: Automaton) -> None:
+    parent, words, slots, fallback, progress, earned = automaton
+    depth = np.zeros(len(words), np.int32)
     for node in range(1, len(words)):
         above = parent[node]
         if words[node] == END:
@@ -71,18 +85,21 @@ def _link(parent: Ints, words: Ints, slots: Ints) -> tuple[Ints, Floats, Floats]
     for length in range(2, len(words)):
         node = head[length]
         while node:
-            shorter = _follow(slots, parent, words, fallback, fallback[parent[node]], words[node])
+            shorter = _follow(automaton, fallback[parent[node]], words[node])
             fallback[node], earned[node] = shorter, max(earned[node], earned[shorter])
             node = later[node]
-    return fallback, progress, earned
 
 
-@lean_kernel
+@kernel
 def _extend(
-    slots: Ints, phrase_parent: Ints, phrase_words: Ints, fallback: Ints, earned: Floats,
-    parent: Ints, words: Ints, states: Ints, units: Floats, first: int, stop: int,
-) -> None:  # fmt: skip
+    automaton: Automaton,
+    parent: Ints,
+    word: Ints,
+    states: Ints,
+    boost: Floats,
+    first: int,
+    stop: int,
+) -> None:
     for node in range(first, stop):
-        before = states[parent[node]]
-        states[node] = _follow(slots, phrase_parent, phrase_words, fallback, before, words[node])
-        units[node] = earned[states[node]]
+        states[node] = _follow(automaton, states[parent[node]], word[node])
+        boost[node] = automaton.earned[states[node]]

@@ -10,14 +10,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
-from multispan import text
-from multispan.arrays import Floats
+from multispan.kernels.arrays import Floats
 from multispan.records import Hypothesis
-from multispan.rescoring.nbest import score_list
+from multispan.rescoring.first_pass import Candidates
+from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import Scorer
 from multispan.rescoring.weights import Weights
+from multispan.text import letters
+from multispan.text.alignment import differences
 
 _RIDGE = 0.05
 _CANDIDATES = 16
@@ -34,49 +35,48 @@ class _Edit:
         return self.start <= other.stop and other.start <= self.stop
 
 
-def recombined(
-    scorer: Scorer, hypotheses: Sequence[Hypothesis], weights: Weights
-) -> list[Hypothesis]:
-    """Promising sentences that are not in the list, with estimated first-pass scores."""
-    distinct: dict[tuple[str, ...], Hypothesis] = {}
-    for hypothesis in sorted(hypotheses, key=lambda h: -h.score)[:_MOST_HYPOTHESES]:
-        if forms := _forms(text.pieces(hypothesis.text)):
-            distinct.setdefault(forms, hypothesis)
+def recombined(scorer: Scorer, candidates: Candidates, weights: Weights) -> Candidates:
+    """Promising sentences that are not in the list, with estimates of their given numbers."""
+    forms_of = scorer.vocabulary.normaliser.forms_of_each
+    texts = [hypothesis.text for hypothesis in candidates.hypotheses]
+    distinct: dict[tuple[str, ...], int] = {}
+    for place in np.argsort(-candidates.scores, kind="stable")[:_MOST_HYPOTHESES].tolist():
+        if any(forms := tuple(forms_of(letters.pieces(texts[place])))):
+            distinct.setdefault(forms, place)
     if len(distinct) < 2:
-        return []
-    base, *others = distinct.values()
-    base_pieces = text.pieces(base.text)
-    uses = [_edits(base_pieces, text.pieces(other.text)) for other in others]
+        return candidates.some([])
+    (base_forms, *other_forms), (base, *others) = distinct, distinct.values()
+    base_pieces, base_given = letters.pieces(texts[base]), candidates.given[:, [base]]
+    uses = [
+        _edits(base_forms, forms, letters.pieces(texts[distinct[forms]])) for forms in other_forms
+    ]
     edits = list(dict.fromkeys(edit for used in uses for edit in used))[:_MOST_EDITS]
     design = np.array([[edit in used for edit in edits] for used in uses], float)
-    differences = [(h.score - base.score, h.language - base.language) for h in others]
+    differences = (candidates.given[:, others] - base_given).T
     shares = design.T @ np.linalg.solve(design @ design.T + _RIDGE * np.eye(len(uses)), differences)
-    joiner = " " if any(" " in h.text or h.text.isascii() for h in distinct.values()) else ""
+    joiner = " " if any(" " in texts[n] or texts[n].isascii() for n in distinct.values()) else ""
 
     def sentence(chosen: Sequence[int]) -> Hypothesis:
         pieces = list(base_pieces)
         for edit in sorted((edits[number] for number in chosen), key=lambda e: -e.start):
             pieces[edit.start : edit.stop] = edit.pieces
-        score, language = shares[list(chosen)].sum(axis=0).tolist()
-        return Hypothesis(joiner.join(pieces), base.score + score, base.language + language)
+        return Hypothesis(joiner.join(pieces))
 
-    singles = [base, *(sentence([number]) for number in range(len(edits)))]
-    totals = score_list(scorer, singles, weights).results[0]
-    found = [sentence(chosen) for chosen in _best_sets(edits, totals[1:] - totals[0])]
-    return [h for h in found if h.text and _forms(text.pieces(h.text)) not in distinct]
+    def mixtures(sets: Sequence[Sequence[int]]) -> Candidates:
+        changes = np.array([shares[list(chosen)].sum(axis=0) for chosen in sets]).T
+        return Candidates([sentence(chosen) for chosen in sets], base_given + changes)
+
+    singles = ScoredList.of(scorer, mixtures([(), *((number,) for number in range(len(edits)))]))
+    singles.weigh(weights)
+    found = mixtures(_best_sets(edits, singles.totals[1:] - singles.totals[0]))
+    forms_found = (tuple(forms_of(letters.pieces(h.text))) for h in found.hypotheses)
+    return found.some(
+        [n for n, forms in enumerate(forms_found) if any(forms) and forms not in distinct]
+    )
 
 
-def _forms(pieces: Sequence[str]) -> tuple[str, ...]:
-    return tuple(map(text.comparable, pieces))
-
-
-def _edits(base: Sequence[str], other: Sequence[str]) -> list[_Edit]:
-    found, at, other_at = [], 0, 0
-    for block in Levenshtein.editops(_forms(base), _forms(other)).as_matching_blocks():
-        if (block.a, block.b) != (at, other_at):
-            found.append(_Edit(at, block.a, tuple(other[other_at : block.b])))
-        at, other_at = block.a + block.size, block.b + block.size
-    return found
+def _edits(base: Sequence[str], other: Sequence[str], pieces: Sequence[str]) -> list[_Edit]:
+    return [_Edit(old.start, old.stop, tuple(pieces[new])) for old, new in differences(base, other)]
 
 
 def _best_sets(edits: Sequence[_Edit], gains: Floats) -> list[tuple[int, ...]]:

@@ -4,39 +4,41 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
-from multispan.methods.base import Memory, Method
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.interruption import stop_if_abandoned
+from multispan.methods.protocol import Memory, Method
 from multispan.ngram.index import NgramIndex
-from multispan.paths import Paths
+from multispan.ngram.prefix_tree import PrefixTree
 
 _NODES_AT_ONCE = 192
 """Enough for a matrix product to run at full speed, and few enough to bound its memory."""
 
 
 def weighted_rows(
-    index: NgramIndex, method: Method, memory: Memory, paths: Paths, nodes: Ints
+    index: NgramIndex, method: Method, memory: Memory, tree: PrefixTree, nodes: Ints
 ) -> Iterator[Floats]:
-    """P_ngram · r for every word, after each node of scored `paths`. The row is reused.
+    """P_ngram · r for every word, after each node of scored `tree`. The row is reused.
 
     The entry of `<unk>` also holds every unknown word that the method remembers.
     """
     row = np.empty(len(index.unigram), np.float32)
 
     def ngram_rows(some: Ints) -> Iterator[Floats]:
-        for history in index.histories(paths, some):
+        for history in index.histories(tree, some):
             index.distribution(history, row)
             yield row
 
     for first in range(0, len(nodes), _NODES_AT_ONCE):
+        stop_if_abandoned()
         some = nodes[first : first + _NODES_AT_ONCE]
-        yield from method.reweigh(memory, paths, some, ngram_rows(some))
+        yield from method.reweigh(memory, tree, some, ngram_rows(some))
 
 
 def log_normalisers(
-    index: NgramIndex, method: Method, memory: Memory, paths: Paths, nodes: Ints
+    index: NgramIndex, method: Method, memory: Memory, tree: PrefixTree, nodes: Ints
 ) -> Floats:
     """For each of `nodes`, the log Z of the distribution that its word was drawn from."""
-    sources, which = np.unique(paths.parent[nodes], return_inverse=True)
-    totals = [row.sum() for row in weighted_rows(index, method, memory, paths, sources)]
+    sources, which = np.unique(tree.parent[nodes], return_inverse=True)
+    totals = [row.sum() for row in weighted_rows(index, method, memory, tree, sources)]
     logs: Floats = np.log(totals)[which]
     return logs
