@@ -3,7 +3,6 @@
 import hashlib
 import json
 import mmap
-import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -15,14 +14,18 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from multispan.arrays import Floats
+from multispan.bundle.json_files import flush, read_versioned, write_json
 from multispan.errors import BundleError
-from multispan.methods.base import Part
+from multispan.files.folders import writing
+from multispan.kernels.arrays import Floats
+from multispan.methods.protocol import Parameters
+from multispan.text.normaliser import normaliser_of
+from multispan.text.vocabulary import Vocabulary
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, WEIGHTS = "manifest.json", "weights.json"
 ARPA, BINARY = "ngram.arpa", "ngram.binary"
-VOCABULARY, INDEX, COMMON = "vocabulary", "index", "common"
+VOCABULARY, INDEX, COMMON, LEXICON = "vocabulary", "index", "common", "lexicon"
 _ARRAYS = "arrays"
 
 
@@ -43,6 +46,10 @@ class Bundle:
     def ngram_file(self) -> Path:
         return self.path / (ARPA if INDEX in self.parts else BINARY)
 
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(normaliser_of(self.manifest["text"]), **self.parts[VOCABULARY].arrays)
+
     def _verify(self, name: str) -> None:
         try:
             found = _describe(self.path / name)
@@ -54,12 +61,12 @@ class Bundle:
                 "copy the bundle again, or train it again"
             )
 
-    def _map(self, name: str) -> Part:
+    def _map(self, name: str) -> Parameters:
         entry = self.manifest["parts"][name]
         arrays = {key: _mapped(self.path / _array_file(name, key)) for key in entry["arrays"]}
-        return Part(arrays, entry["parameters"])
+        return Parameters(arrays, entry["parameters"])
 
-    def add(self, parts: Mapping[str, Part]) -> None:
+    def add(self, parts: Mapping[str, Parameters]) -> None:
         """Write new parts' arrays, then name them in the manifest in one step."""
         _write_parts(self.path, self.manifest, parts)
 
@@ -70,8 +77,12 @@ def staged(path: Path) -> Iterator[Path]:
     path = path.resolve()
     if path.exists() and not _is_replaceable(path):
         raise BundleError(f"{path} exists and is not a bundle; choose another --out")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=f".{path.name}-", dir=path.parent) as scratch:
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with (
+        writing(path),
+        tempfile.TemporaryDirectory(prefix=f".{path.name}-", dir=path.parent) as scratch,
+    ):
         new, old = Path(scratch, "new"), Path(scratch, "old")
         (new / _ARRAYS).mkdir(parents=True)
         yield new
@@ -87,53 +98,25 @@ def staged(path: Path) -> Iterator[Path]:
                 old.rename(path)
 
 
-def write_bundle(folder: Path, description: dict[str, Any], parts: Mapping[str, Part]) -> None:
+def write_bundle(
+    folder: Path, description: dict[str, Any], parts: Mapping[str, Parameters]
+) -> None:
     """Complete a staged folder that already holds its n-gram file."""
     files = {name: _describe(folder / name) for name in (ARPA, BINARY) if (folder / name).exists()}
     for name in files:
-        _flush(folder / name)
+        flush(folder / name)
     manifest = {"format_version": FORMAT_VERSION, **description, "parts": {}, "files": files}
     _write_parts(folder, manifest, parts)
 
 
-def read_versioned(path: Path, newest: int, if_missing: str) -> dict[str, Any]:
-    try:
-        content = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
-        raise BundleError(if_missing) from None
-    except (OSError, ValueError, RecursionError) as error:
-        raise BundleError(f"{path} is damaged: {error}") from None
-    if not isinstance(content, dict) or not isinstance(content.get("format_version"), int):
-        raise BundleError(f"{path} is damaged, or is not Multispan's: it has no format_version")
-    if content["format_version"] > newest:
-        raise BundleError(
-            f"{path} has format version {content['format_version']}, which is newer than this "
-            f"release reads ({newest}); upgrade Multispan"
-        )
-    return content
-
-
-def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    """Readers see the old file or the new one, never a part."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        draft.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n")
-        _flush(draft)
-        draft.replace(path)
-    except OSError as error:
-        raise BundleError(f"{path} cannot be written: {error.strerror}") from None
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _write_parts(folder: Path, manifest: dict[str, Any], parts: Mapping[str, Part]) -> None:
+def _write_parts(folder: Path, manifest: dict[str, Any], parts: Mapping[str, Parameters]) -> None:
     for name, part in parts.items():
         for key, array in part.arrays.items():
             file = _array_file(name, key)
             np.save(folder / file, np.ascontiguousarray(array), allow_pickle=False)
-            _flush(folder / file)
+            flush(folder / file)
             manifest["files"][file] = _describe(folder / file)
-        manifest["parts"][name] = {"arrays": list(part.arrays), "parameters": dict(part.parameters)}
+        manifest["parts"][name] = {"arrays": list(part.arrays), "parameters": dict(part.scalars)}
     write_json(folder / MANIFEST, {**manifest, "checksum": _digest(manifest)})
 
 
@@ -147,11 +130,6 @@ def _mapped(path: Path) -> Floats:
 
 def _array_file(part: str, key: str) -> str:
     return f"{_ARRAYS}/{part}.{key}.npy"
-
-
-def _flush(path: Path) -> None:
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())
 
 
 def _describe(path: Path) -> dict[str, Any]:

@@ -1,0 +1,67 @@
+"""Tuned weights on disk, by profile, method and kind of input."""
+
+import math
+from pathlib import Path
+from typing import Any, TypeAlias, get_args
+
+from multispan.bundle.json_files import read_versioned, write_json
+from multispan.errors import BundleError
+from multispan.repair.judge import Judge
+from multispan.rescoring.features import Kind
+from multispan.rescoring.first_pass import SCORE_KINDS
+from multispan.rescoring.weights import UNTUNED, Tuning, Weights
+
+FORMAT_VERSION = 2
+DEFAULT_PROFILE = "default"
+
+Tunings: TypeAlias = dict[tuple[str, str, Kind], Tuning]
+
+
+def read_weights(path: Path) -> Tunings:
+    content = read_versioned(path, FORMAT_VERSION, f"{path}: no such weights file")
+    try:
+        # Format 1 has one profile, whose weights were fitted to the scores as they came.
+        is_first = content["format_version"] == 1
+        profiles = {DEFAULT_PROFILE: content["methods"]} if is_first else content["profiles"]
+        return {
+            (profile, method, _kind(kind)): _tuning(
+                {"scores": "raw"} | entry if is_first else entry
+            )
+            for profile, methods in profiles.items()
+            for method, kinds in methods.items()
+            for kind, entry in kinds.items()
+        }
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise BundleError(f"{path} is not a valid weights file: {error!r}") from None
+
+
+def write_weights(path: Path, tunings: Tunings) -> None:
+    """What the file already holds for other profiles, methods and kinds is kept."""
+    has_content = path.is_file() and path.stat().st_size > 0
+    profiles: dict[str, dict[str, dict[str, object]]] = {}
+    for key, tuning in ((read_weights(path) if has_content else {}) | tunings).items():
+        profiles.setdefault(key[0], {}).setdefault(key[1], {})[key[2]] = _entry(tuning)
+    write_json(path, {"format_version": FORMAT_VERSION, "profiles": profiles})
+
+
+def _kind(name: Kind) -> Kind:
+    if name not in get_args(Kind):
+        raise ValueError(f"{name!r} is not a kind of input")
+    return name
+
+
+def _tuning(entry: dict[str, Any]) -> Tuning:
+    confidence = tuple(map(float, entry.get("confidence", UNTUNED.confidence)))
+    if len(confidence) != len(UNTUNED.confidence) or not math.isfinite(sum(confidence)):
+        raise ValueError(f"`confidence` must be {len(UNTUNED.confidence)} finite numbers")
+    if entry.get("scores") not in (None, "raw", *SCORE_KINDS):
+        raise ValueError("`scores` is not a kind of score")
+    judge = Judge.from_json(entry["judge"]) if entry.get("judge") else None
+    weights = None if entry["weights"] is None else Weights(entry["weights"])
+    return Tuning(weights, confidence, entry.get("scores"), judge)
+
+
+def _entry(tuning: Tuning) -> dict[str, Any]:
+    weights = tuning.weights and tuning.weights.values
+    entry = {"weights": weights, "confidence": tuning.confidence, "scores": tuning.scores}
+    return entry | {"judge": tuning.judge and tuning.judge.as_json()}
