@@ -1,0 +1,1 @@
+"""Proposing words that the decoder did not offer, and judging them."""

@@ -1,0 +1,56 @@
+"""How a word sounds, as a string with one character for each phone.
+
+English is pronounced by a decision tree over each letter's neighbours (Daelemans and van den Bosch,
+1997), so names and misspellings have sounds too. `models/english_sounds.py` grows it from the CMU
+Pronouncing Dictionary. In other languages the spelling, less its accents, stands for the sound.
+"""
+
+import gzip
+import unicodedata
+from functools import cache, lru_cache
+from pathlib import Path
+
+from multispan.text.language import ENGLISH
+
+RULES_FILE = Path(__file__).with_name("english_sounds.txt.gz")
+_ARPABET = """AA=a AE=A AH=@ AO=o AW=W AY=Y EH=e ER=R EY=E IH=i IY=I OW=O OY=Q UH=u UW=U B=b CH=C
+    D=d DH=D F=f G=g HH=h JH=J K=k L=l M=m N=n NG=N P=p R=r S=s SH=S T=t TH=T V=v W=w Y=y Z=z
+    ZH=Z"""
+PHONES = dict(pair.split("=") for pair in _ARPABET.split())
+_LETTER_NAMES = "bI sI dI ef JI EC JE kE el em en pI kyU ar es tI vI d@b@lyU eks zI"
+_CONSONANTS = dict(zip("bcdfghjklmnpqrstvwxz", _LETTER_NAMES.split(), strict=True))
+"""A word with no vowel is said letter by letter."""
+REACH = 7
+NEIGHBOURS = (0, *(side * step for step in range(1, REACH + 1) for side in (1, -1)))
+"""The order in which the tree asks about letters."""
+
+
+def sound_of(word: str, language: str) -> str:
+    """Of a word in lower case."""
+    if not word.isascii():
+        decomposed = unicodedata.normalize("NFD", word)
+        word = "".join(letter for letter in decomposed if not "\u0300" <= letter <= "\u036f")
+    return _pronounced(word) if language == ENGLISH and word.isascii() else word
+
+
+@lru_cache(1 << 15)
+def _pronounced(word: str) -> str:
+    if len(word) <= 4 and _CONSONANTS.keys() >= set(word):
+        return "".join(map(_CONSONANTS.__getitem__, word))
+    rules, padded, phones = _rules(), "#" * REACH + word + "#" * REACH, ""
+    for at in range(REACH, REACH + len(word)):
+        context = said = ""
+        for offset in NEIGHBOURS:
+            context += padded[at + offset]
+            if context not in rules:
+                break
+            said = rules[context]
+        phones += said
+    return phones or word
+
+
+@cache
+def _rules() -> dict[str, str]:
+    """From a letter and its neighbours, in the tree's order, to its phones."""
+    lines = gzip.decompress(RULES_FILE.read_bytes()).decode().splitlines()
+    return dict(line.split(" ") for line in lines if not line.startswith(";"))
