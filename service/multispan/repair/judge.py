@@ -1,0 +1,110 @@
+"""Gradient-boosted trees that say how likely an edit is to remove errors, and to add them."""
+
+import base64
+import gzip
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from multispan.kernels.arrays import Floats, Ints
+from multispan.kernels.compiler import kernel
+from multispan.repair.evidence import NAMES
+
+SHIPPED_FILE = Path(__file__).with_name("judge.json.gz")
+LEAF = -1
+NODE = np.dtype([("feature", "<i4"), ("value", "<f4"), ("right", "<i4")])
+"""Trees lie end to end, each node before its children. A row whose feature is at most `value` goes
+on to the next node, and any other jumps by `right`. A leaf's `value` is added to the log odds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    features: tuple[str, ...]
+    helps: Ints
+    harms: Ints
+    threshold: float
+    """The least probability of helping at which an edit is made, unless the user sets another."""
+
+    def log_odds(self, evidence: Floats) -> tuple[Floats, Floats]:
+        rows = np.ascontiguousarray(evidence[:, self._columns], np.float32)
+        return _sum_of_leaves(self.helps, self._roots[0], rows), _sum_of_leaves(
+            self.harms, self._roots[1], rows
+        )
+
+    def probabilities(self, evidence: Floats) -> tuple[Floats, Floats]:
+        helps, harms = (0.5 + 0.5 * np.tanh(odds / 2) for odds in self.log_odds(evidence))
+        both = np.maximum(helps + harms, 1)  # They are fitted apart, and cannot both happen.
+        return helps / both, harms / both
+
+    def on_all_features(self) -> "Judge":
+        """The same trees, numbering features as `NAMES` does."""
+        helps, harms, numbers = self.helps.copy(), self.harms.copy(), np.append(self._columns, LEAF)
+        for nodes in (helps, harms):
+            nodes["feature"] = numbers[nodes["feature"]]
+        return replace(self, features=tuple(NAMES), helps=helps, harms=harms)
+
+    def as_json(self) -> dict[str, Any]:
+        trees = {
+            n: base64.b64encode(getattr(self, n).tobytes()).decode() for n in ("helps", "harms")
+        }
+        return {"features": list(self.features), "threshold": self.threshold, **trees}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Judge":
+        """Raises `ValueError` unless every walk down the trees stays inside them."""
+        features, threshold = tuple(stored["features"]), float(stored["threshold"])
+        helps, harms = (
+            np.frombuffer(base64.b64decode(stored[n]), NODE).copy() for n in ("helps", "harms")
+        )
+        if not (set(features) <= set(NAMES) and 0 <= threshold <= 1):
+            raise ValueError("the judge has an unknown feature, or a threshold outside 0 to 1")
+        for nodes in (helps, harms):
+            is_split, room = nodes["feature"] != LEAF, np.arange(len(nodes))[::-1]
+            is_sound = (nodes["feature"] >= 0) & (nodes["feature"] < len(features))
+            is_sound &= (nodes["right"] > 1) & (nodes["right"] <= room)
+            if not (is_sound[is_split].all() and np.isfinite(nodes["value"]).all()):
+                raise ValueError("the judge's trees are damaged")
+        return cls(features, helps, harms, threshold)
+
+    @cached_property
+    def _columns(self) -> Ints:
+        return np.array([NAMES.index(name) for name in self.features], np.int64)
+
+    @cached_property
+    def _roots(self) -> list[Ints]:
+        """A tree is complete when its leaves outnumber its splits."""
+        surpluses = (
+            np.cumsum(np.where(n["feature"] == LEAF, 1, -1)) for n in (self.helps, self.harms)
+        )
+        ends = (
+            np.searchsorted(np.maximum.accumulate(s), np.arange(1, s.max(initial=0) + 1))
+            for s in surpluses
+        )
+        return [np.append(0, last + 1)[:-1] for last in ends]
+
+
+@cache
+def shipped_judge() -> Judge:
+    """`models/judge.py` fits it, on the errors of seven recognisers."""
+    return Judge.from_json(json.loads(gzip.decompress(SHIPPED_FILE.read_bytes())))
+
+
+@kernel
+def _sum_of_leaves(nodes: Ints, roots: Ints, rows: Floats) -> Floats:
+    sums = np.zeros(len(rows))
+    for root in roots:
+        for row in range(len(rows)):
+            at = root
+            while nodes[at]["feature"] != LEAF:
+                at += (
+                    1
+                    if rows[row, nodes[at]["feature"]] <= nodes[at]["value"]
+                    else nodes[at]["right"]
+                )
+            sums[row] += nodes[at]["value"]
+    return sums
