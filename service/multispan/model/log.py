@@ -1,45 +1,96 @@
-"""A session's bounded log of committed text."""
+"""A session's committed text, whole. All else in a session derives from it.
 
+A log never changes. Each change makes another, which shares all but a few nodes of its maps with
+the first, so that a change costs the same however long the document is.
+"""
+
+import hashlib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-LOG_LONGEST, LOG_KEPT = 6000, 4000
-"""When the log passes the first number of words, its oldest commits go, down to the second."""
+from immutables import Map
+
+_UNNAMED = "~"
+"""An utterance that was given no id is known by this and its place."""
 
 
-@dataclass(slots=True)
-class Commit:
+class Commit(NamedTuple):
     text: str
     words: int
     utterance_id: str | None = None
     is_context: bool = False
     """The text that the session started from cannot be undone."""
+    heard: str | None = None
+    """The text as it was committed, once the user has corrected it."""
+    erased: str | None = None
+    """All that is left of a removed text: a digest, by which a retry of its commit is known."""
+
+    @property
+    def room(self) -> int:
+        """Its share of a session's limit: its words, or more if it is mostly not words."""
+        return max(self.words, len(self.text) // 16)
+
+    def was_sent_as(self, text: str) -> bool:
+        return self._digest(text) == self.erased if self.erased else text in (self.text, self.heard)
+
+    def removed(self) -> "Commit":
+        first = self.text if self.heard is None else self.heard
+        return Commit("", 0, self.utterance_id, erased=self.erased or self._digest(first))
+
+    def _digest(self, text: str) -> str:
+        salted = f"{self.utterance_id}/{text}".encode(errors="surrogatepass")
+        return hashlib.sha256(salted).hexdigest()[:16]
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Log:
-    """The committed text that is still remembered. All else in a session derives from it."""
-
-    commits: list[Commit] = field(default_factory=list)
+    commits: "Map[int, Commit]" = field(default_factory=Map)
+    """By place, from 0. A removed one keeps its place."""
+    places: "Map[str, int]" = field(default_factory=Map)
+    """The latest place of each id."""
     revision: int = 0
     words: int = 0
-    """All that were committed and not undone, forgotten ones included."""
-    held: int = 0
+    room: int = 0
 
+    def changed(self, changes: Mapping[int, Commit], revision: int) -> "Log":
+        commits, places, words, room = self.commits, self.places, self.words, self.room
+        for place, commit in changes.items():
+            if old := commits.get(place):
+                words, room = words - old.words, room - old.room
+            elif commit.utterance_id is not None:
+                places = places.set(commit.utterance_id, place)
+            commits, words, room = (
+                commits.set(place, commit),
+                words + commit.words,
+                room + commit.room,
+            )
+        return Log(commits, places, revision, words, room)
 
-def room(commit: Commit) -> int:
-    """A commit's share of the log: its words, or more if it is empty or mostly not words."""
-    return max(commit.words, len(commit.text) // 16, 1)
+    def place_of(self, utterance_id: str | None) -> int | None:
+        if utterance_id is None or utterance_id in self.places:
+            return None if utterance_id is None else self.places[utterance_id]
+        number = utterance_id[1:]
+        if utterance_id[:1] == _UNNAMED and number.isdecimal() and len(number) < 16:
+            commit = self.commits.get(int(number))
+            return int(number) if commit and commit.utterance_id is None else None
+        return None
 
+    def id_at(self, place: int) -> str:
+        given = self.commits[place].utterance_id
+        return f"{_UNNAMED}{place}" if given is None else given
 
-def latest(commits: list[Commit]) -> list[Commit]:
-    """The newest commits that hold `LOG_KEPT` words. The oldest of them may be cut short."""
-    first, held = len(commits), 0
-    while held < LOG_KEPT:
-        first -= 1
-        held += room(commits[first])
-    kept, oldest = commits[first:], commits[first]
-    if held > LOG_LONGEST - 1000 and len(kept) > 1:
-        keep = len(oldest.text) * (LOG_KEPT - held + room(oldest)) // room(oldest)
-        tail = oldest.text[-keep - 1 :].partition(" ")[2] or oldest.text[-keep:]
-        kept[0] = Commit(tail, oldest.words * len(tail) // len(oldest.text), is_context=True)
-    return kept
+    def kept(self, latest_first: bool = False) -> Iterator[tuple[int, Commit]]:
+        """The commits that have not been removed, with their places."""
+        for place in range(len(self.commits))[:: -1 if latest_first else 1]:
+            if not (commit := self.commits[place]).erased:
+                yield place, commit
+
+    def latest_texts(self, words: float) -> list[str]:
+        """The fewest commits from the end that hold so many words, in order."""
+        texts = []
+        for _, commit in self.kept(latest_first=True):
+            texts.append(commit.text)
+            if (words := words - commit.words) <= 0:
+                break
+        return texts[::-1]
