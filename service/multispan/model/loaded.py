@@ -1,0 +1,128 @@
+"""A bundle in memory, with its weights: what every document of a model shares."""
+
+import threading
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Literal
+
+from multispan.bundle import folder
+from multispan.bundle.weights_file import DEFAULT_PROFILE, Tunings, read_weights
+from multispan.errors import InputError
+from multispan.methods import DEFAULT, FIRST_PASS, METHODS
+from multispan.methods.protocol import Method, Parameters, required_index
+from multispan.ngram.index import NgramIndex
+from multispan.ngram.kenlm_engine import Engine, KenlmEngine
+from multispan.repair.lexicon import Lexicon, index_of
+from multispan.repair.phrase_list import PhraseList
+from multispan.rescoring.features import Kind
+from multispan.rescoring.phrases import Phrases
+from multispan.rescoring.weights import FIRST_PASS_ALONE, UNTUNED, Tuning
+from multispan.text.word_keys import FIRST_WORD
+
+
+class LoadedBundle:
+    def __init__(
+        self, path: Path, weights: Path | None = None, engine: Literal["auto", "kenlm"] = "auto"
+    ) -> None:
+        if engine not in ("auto", "kenlm"):
+            raise InputError("the engine must be auto or kenlm", field="engine")
+        self._files = folder.Bundle(path)
+        self.parts = parts = self._files.parts
+        self.common = parts[folder.COMMON]
+        self.log_unigram = self.common.arrays["log_unigram"]
+        self.vocabulary = self._files.vocabulary
+        self.index = NgramIndex(**parts[folder.INDEX].arrays) if folder.INDEX in parts else None
+        self.engine: Engine = (
+            self.index
+            if self.index and engine == "auto"
+            else KenlmEngine(self._files.ngram_file, self.vocabulary)
+        )
+        self.tunings: Tunings = {}
+        if (path / folder.WEIGHTS).exists():
+            self.tunings |= read_weights(path / folder.WEIGHTS)
+        if weights is not None:
+            self.tunings |= read_weights(weights)
+        self._methods: dict[str, Method] = {}
+        # Clients send the same list with every request.
+        self._phrases = lru_cache(16)(lambda texts: Phrases(texts, self.vocabulary))
+        self.phrase_list = lru_cache(16)(
+            lambda texts: PhraseList(texts, self.vocabulary, self.log_unigram)
+        )
+        self._lexicon: Lexicon | None = None
+        self._building = threading.Lock()
+
+    @property
+    def lexicon(self) -> Lexicon:
+        """A bundle of format 1 has no index for repair, so one is built when it is first needed."""
+        with self._building:
+            if self._lexicon is None:
+                kept = self.parts.get(folder.LEXICON)
+                self._lexicon = Lexicon(
+                    kept.arrays if kept else index_of(self.vocabulary), self.log_unigram
+                )
+            return self._lexicon
+
+    @property
+    def method_names(self) -> list[str]:
+        return [name for name, kind in METHODS.items() if kind is Method or name in self.parts]
+
+    def method(self, name: str) -> Method:
+        if name not in self._methods:
+            self._check_method(name)
+            own = self.parts.get(name, Parameters())
+            self._methods[name] = METHODS[name](own, self.common, self.index)
+        return self._methods[name]
+
+    @property
+    def profiles(self) -> list[str]:
+        return sorted({profile for profile, _, _ in self.tunings} - {DEFAULT_PROFILE})
+
+    def check_profile(self, profile: str | None) -> None:
+        if profile not in (None, DEFAULT_PROFILE) and profile not in self.profiles:
+            known = ", ".join(self.profiles) or "none"
+            message = f"there are no weights for the profile {profile!r} (profiles: {known})"
+            raise InputError(f"{message}; fit them with `tune --profile`", field="profile")
+
+    def tuning(self, profile: str | None, method: str, kind: Kind) -> Tuning:
+        """A profile is one decoder's, so what it lacks is untuned, and not taken from another."""
+        if found := self.tunings.get((profile or DEFAULT_PROFILE, method, kind)):
+            return found
+        self.check_profile(profile)
+        return FIRST_PASS_ALONE if method == FIRST_PASS else UNTUNED
+
+    def phrases(self, texts: Sequence[str]) -> Phrases | None:
+        if isinstance(texts, str) and texts:
+            raise InputError("phrases must be a list of strings", field="phrases")
+        return self._phrases(tuple(texts)) if texts else None
+
+    def describe(self) -> dict[str, Any]:
+        manifest = self._files.manifest
+        return {
+            "id": self._files.identity,
+            "format_version": manifest["format_version"],
+            "language": self.vocabulary.normaliser.language,
+            "order": self.engine.order,
+            "engine": "index" if self.engine is self.index else "kenlm",
+            "exact": self.index is not None,
+            "vocabulary": len(self.vocabulary) - FIRST_WORD,
+            "rank": len(self.common.arrays["singular_values"]),
+            "default_method": DEFAULT,
+            "methods": self.method_names,
+            "tuned": sorted({method for _, method, _ in self.tunings}),
+            "profiles": self.profiles,
+            "corpus": manifest["corpus"],
+            "settings": manifest["settings"],
+        }
+
+    def _check_method(self, name: str) -> None:
+        if name not in METHODS:
+            message = f"{name!r} is not a method; choose from {', '.join(METHODS)}"
+            raise InputError(message, field="method")
+        if name not in self.method_names:
+            required_index(self.index, name)
+            raise InputError(
+                f"this bundle was trained without {name}; add it with "
+                f"`multispan extend CORPUS --model DIR --method {name}`",
+                field="method",
+            )
