@@ -1,10 +1,18 @@
 """Rescoring many utterances, each in the context of the system's own choices for its document."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
 
-from multispan.model.session import Session
-from multispan.rescoring.ranking import Options, Outcome
-from multispan.rescoring.utterance import Utterance
+from multispan.lattices.graph import Lattice
+from multispan.model.document import Document
+from multispan.model.log import Commit
+from multispan.model.options import Options
+from multispan.model.ranking import Outcome
+from multispan.model.segmenting import rejoined, sentences_of
+from multispan.records import Ranking, Scored, Utterance
+from multispan.repair.document_words import DocumentWords
+from multispan.repair.one_spelling import settle_spellings
 
 _NEIGHBOURING_WORDS = 1500
 
@@ -18,34 +26,93 @@ def spoken_order(utterances: Sequence[Utterance]) -> list[list[int]]:
     return list(grouped.values())
 
 
-def outcomes(
-    new_session: Callable[[], Session],
+class Result(NamedTuple):
+    number: int
+    ranking: Ranking
+    lattice: Lattice | None
+
+
+def results(
+    new_document: Callable[[], Document],
     utterances: Sequence[Utterance],
     options: Options,
-    weights: Mapping[str, float] | None = None,
+    whole_recording: bool = False,
+) -> Iterator[Result]:
+    """As `outcomes`, with each transcript cut into sentences and put together again."""
+    scorer = new_document().scorer
+    parts = [
+        (number, part) for number, u in enumerate(utterances) for part in sentences_of(scorer, u)
+    ]
+    found = outcomes(new_document, [part for _, part in parts], options, whole_recording)
+    for number, own in groupby(found, lambda pair: parts[pair[0]][0]):
+        ranked = [(parts[place][1], outcome.ranking, outcome.lattice) for place, outcome in own]
+        if len(ranked) == 1:
+            yield Result(number, *ranked[0][1:])
+        else:
+            yield Result(number, rejoined([(part, ranking) for part, ranking, _ in ranked]), None)
+
+
+def outcomes(
+    new_document: Callable[[], Document],
+    utterances: Sequence[Utterance],
+    options: Options,
     whole_recording: bool = False,
 ) -> Iterator[tuple[int, Outcome]]:
     """Each utterance's number and outcome, a document at a time."""
-
-    def rank(session: Session, number: int) -> Outcome:
-        utterance = utterances[number]
-        return session._rank(utterance.lattice or utterance.hypotheses, options, weights)
-
     for numbers in spoken_order(utterances):
-        session, chosen = new_session(), []
-        for number in numbers:
-            outcome = rank(session, number)
-            chosen.append(outcome.ranking.best.text)
-            session.commit(chosen[-1])
-            if not whole_recording:
-                yield number, outcome
-        for place, number in enumerate(numbers if whole_recording else ()):
-            session = new_session()
-            for sentence in _neighbours(chosen, place):
-                session.commit(sentence)
-            outcome = rank(session, number)
-            chosen[place] = outcome.ranking.best.text
-            yield number, outcome
+        document, own = new_document(), [utterances[number] for number in numbers]
+        found = _in_order(document, own, options)
+        if whole_recording:
+            found = _again(new_document, own, options, [outcome.ranking.best for outcome in found])
+        yield from zip(numbers, found, strict=True)
+
+
+def _in_order(
+    document: Document, utterances: Sequence[Utterance], options: Options
+) -> Iterator[Outcome]:
+    for utterance in utterances:
+        outcome = document.rank(utterance.lattice or utterance.hypotheses, options)
+        if options.corrected:
+            document.commit(utterance.reference or "", heard=outcome.ranking.best.text)
+        else:
+            document.commit(outcome.ranking.best.text)
+        yield outcome
+
+
+def _again(
+    new_document: Callable[[], Document],
+    utterances: Sequence[Utterance],
+    options: Options,
+    first: list[Scored],
+) -> Iterator[Outcome]:
+    """A second pass, in the context of the text on both sides."""
+    chosen, blank = [best.text for best in first], new_document()
+    words = _words_of_recording(blank, first) if options.repair else None
+    for place, utterance in enumerate(utterances):
+        document = new_document()
+        nearby = (Commit(text, len(text.split())) for text in _neighbours(chosen, place))
+        document.catch_up(dict(enumerate(nearby)), 0)
+        if words:
+            words.count(chosen[place], -1)
+            document.context.words = words
+        outcome = document.rank(utterance.lattice or utterance.hypotheses, options)
+        chosen[place] = outcome.ranking.best.text
+        if words:
+            words.count(chosen[place])
+        yield outcome
+
+
+def _words_of_recording(blank: Document, chosen: list[Scored]) -> DocumentWords:
+    vocabulary = blank.bundle.vocabulary
+    words = DocumentWords(vocabulary, blank.bundle.log_unigram)
+    for best in chosen:
+        words.count(best.text)
+    lowered, phrases = vocabulary.normaliser.lowered, blank.phrase_list
+    repaired = [(lowered(r.old), lowered(r.new)) for best in chosen for r in best.repairs or ()]
+    words.settled = settle_spellings(
+        words, vocabulary, phrases.words if phrases else set(), repaired
+    )
+    return words
 
 
 def _neighbours(sentences: Sequence[str], place: int) -> list[str]:

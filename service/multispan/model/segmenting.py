@@ -1,0 +1,105 @@
+"""Cutting a whole recording's transcript into sentences that join up again exactly."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from multispan.kernels.arrays import Floats
+from multispan.ngram.prefix_tree import NODE, PrefixTree
+from multispan.records import Hypothesis, Ranking, Scored, Utterance
+from multispan.rescoring.scorer import Scorer
+from multispan.text.sentences import sentence_ends
+from multispan.text.word_keys import END, START
+
+_SHORTEST, _LONGEST = 8, 45
+"""In tokens, where there is no punctuation to go by."""
+_NATS_A_SECOND, _NATS_A_LINE_BREAK = 10.0, 5.0
+_TOKEN = re.compile(r"\S+")
+
+
+def sentences_of(scorer: Scorer, utterance: Utterance) -> list[Utterance]:
+    if not (utterance.is_transcript and len(utterance.hypotheses) == 1):
+        return [utterance]
+    sentences = cut_transcript(scorer, utterance.hypotheses[0])
+    return [
+        replace(utterance, hypotheses=[sentence], is_transcript=False) for sentence in sentences
+    ]
+
+
+def rejoined(parts: Sequence[tuple[Utterance, Ranking]]) -> Ranking:
+    """One ranking for a transcript, from those of its sentences."""
+    rankings = [ranking for _, ranking in parts]
+    bests = [ranking.best for ranking in rankings]
+    total, logprob = sum(best.total for best in bests), sum(best.lm_logprob for best in bests)
+    whole = Scored(
+        0, "".join(best.text for best in bests), total, logprob, 1.0, sentence_posterior=1.0
+    )
+    texts = [part.hypotheses[0].text for part, _ in parts]
+    if bests[0].repairs is not None:
+        shifts = zip(accumulate(map(len, texts), initial=0), bests, strict=False)
+        whole.repairs = [
+            replace(r, start=r.start + at, end=r.end + at)
+            for at, best in shifts
+            for r in best.repairs or ()
+        ]
+    if bests[0].explanation is not None:
+        whole.explanation = [word for best in bests for word in best.explanation or ()]
+    counts = sum(r.words_scored for r in rankings), sum(r.unknown_words for r in rankings)
+    words = None if rankings[0].words is None else [w for r in rankings for w in r.words or ()]
+    return Ranking([whole], rankings[0].normalized, *counts, words, first_pass="".join(texts))
+
+
+def cut_transcript(scorer: Scorer, whole: Hypothesis) -> list[Hypothesis]:
+    """At its full stops; and where they are far apart, where a sentence is likeliest to end."""
+    tokens = list(_TOKEN.finditer(whole.text))
+    starts = [token.start() for token in tokens]
+    stops = np.searchsorted(starts, list(sentence_ends(whole.text))).tolist()
+    times = whole.times if whole.times and len(whole.times) == len(tokens) else None
+    confidences = whole.confidences if len(whole.confidences or ()) == len(tokens) else None
+    pauses = np.zeros(len(tokens))
+    for at, (before, after) in enumerate(pairwise(tokens), 1):
+        pauses[at] = _NATS_A_LINE_BREAK * ("\n" in whole.text[before.end() : after.start()])
+        pauses[at] += _NATS_A_SECOND * min(times[at][0] - times[at - 1][1], 1) if times else 0
+    cuts = [0]
+    for stop in sorted({*stops, len(tokens)} - {0}):
+        if stop - cuts[-1] > _LONGEST:
+            odds = _odds_of_an_end(scorer, [token[0] for token in tokens[cuts[-1] : stop]])
+            cuts += [cuts[-1] + cut for cut in _cuts(odds + pauses[cuts[-1] : stop])]
+        cuts.append(stop)
+    places = [0, *(starts[cut] for cut in cuts[1:-1]), len(whole.text)]
+    return [
+        Hypothesis(
+            whole.text[begin:end],
+            times=times and times[first:stop],
+            confidences=confidences and confidences[first:stop],
+        )
+        for (begin, end), (first, stop) in zip(pairwise(places), pairwise(cuts), strict=False)
+    ] or [whole]
+
+
+def _cuts(odds: Floats) -> Iterator[int]:
+    at = 0
+    while len(odds) - at > _LONGEST:
+        at += _SHORTEST + int(
+            odds[at + _SHORTEST : min(at + _LONGEST, len(odds) - _SHORTEST)].argmax()
+        )
+        yield at
+
+
+def _odds_of_an_end(scorer: Scorer, tokens: list[str]) -> Floats:
+    """The log odds that each token opens a sentence, against its going on with one."""
+    keys = scorer.vocabulary.encode(tokens)
+    ends = np.flatnonzero(keys == END)
+    before = np.append(0, ends[:-1] + 1) - np.arange(len(ends))
+    words = np.append(keys[keys != END], END)
+    parent = np.concatenate([np.arange(-1, len(words)), before, np.zeros_like(before)]).astype(NODE)
+    tree = PrefixTree(
+        parent, np.concatenate([[START], words, np.full(len(before), END), words[before]]), tokens
+    )
+    scorer.engine.extend(tree, 1, len(tree))
+    ending, opening = tree.ngram[len(words) + 1 :].reshape(2, -1)
+    odds: Floats = ending + opening - tree.ngram[before + 1]
+    return odds
