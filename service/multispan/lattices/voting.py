@@ -1,0 +1,138 @@
+"""Several recognisers' transcripts as one confusion network, as in ROVER (Fiscus, 1997).
+
+The transcripts are aligned one after another, the most typical first, by an edit distance in which
+words that look alike are cheap to pair. Each word of a slot then scores its recognisers' votes. A
+recogniser's vote counts for more the more often the others agree with it, and a word that looks
+like another in its slot gets a part of that one's votes.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from rapidfuzz.distance import Indel, Levenshtein
+
+from multispan.kernels.arrays import Floats
+from multispan.lattices.graph import Lattice
+from multispan.text.alignment import differences
+
+Slot: TypeAlias = list[int | None]
+"""For each transcript, the number of its word here, if it has one."""
+
+_MOST_CELLS = 10_000
+_GAP, _PAIRING = 1.0, (0.4, 1.0)
+"""The cost of leaving a word out; and of pairing two, as a constant and a share of unlikeness."""
+_LIKENESS, _SILENCE = 0.5, 0.8
+"""What a vote is worth to a word that looks just like its own, and to no word at all."""
+
+
+class Network:
+    def __init__(self, transcripts: Sequence[Sequence[str]]) -> None:
+        self.transcripts = transcripts
+        distances = np.zeros((len(transcripts),) * 2)
+        for one, other in itertools.combinations(range(len(transcripts)), 2):
+            distance = Levenshtein.normalized_distance(transcripts[one], transcripts[other])
+            distances[one, other] = distances[other, one] = distance
+        self._votes = _votes(distances)
+        self.slots: list[Slot] = []
+        for system in np.argsort(distances.sum(axis=1), kind="stable").tolist():
+            self.slots = list(self._with(system))
+
+    def words(self, slot: Slot) -> list[str]:
+        """Each transcript's, or `""`."""
+        return [
+            "" if at is None else words[at]
+            for words, at in zip(self.transcripts, slot, strict=True)
+        ]
+
+    def lattice(self, start: int, stop: int) -> Lattice:
+        """Of some slots. A node's time is the number of its slot."""
+        labels, links = {"": 0}, []
+        for node, slot in enumerate(self.slots[start:stop]):
+            words = self.words(slot)
+            for word in dict.fromkeys(words):
+                support = sum(
+                    vote * _worth(word, other)
+                    for other, vote in zip(words, self._votes, strict=True)
+                )
+                links.append((node, labels.setdefault(word, len(labels)), support))
+        source, label, score = map(np.array, zip(*links, strict=True))
+        times = np.arange(start, stop + 1, dtype=float)
+        return Lattice(
+            len(times),
+            source,
+            source + 1,
+            label,
+            list(labels),
+            score,
+            np.zeros(len(score)),
+            times,
+            has_answer=False,
+        )
+
+    def _with(self, system: int) -> Iterator[Slot]:
+        """The slots, with one more transcript aligned to them."""
+        words, heard = (
+            self.transcripts[system],
+            [[w for w in self.words(slot) if w] for slot in self.slots],
+        )
+        commonest = [max(own, key=own.count) for own in heard]
+        pairs: list[tuple[int | None, int | None]] = []
+        at = word = 0
+        for slots, own in [
+            *differences(commonest, words),
+            (slice(len(heard), len(heard)), slice(len(words), len(words))),
+        ]:
+            pairs += zip(range(at, slots.start), range(word, own.start), strict=True)
+            pairs += [
+                (None if a is None else slots.start + a, None if b is None else own.start + b)
+                for a, b in _paired(heard[slots], words[own])
+            ]
+            at, word = slots.stop, own.stop
+        for number, place in pairs:
+            slot = [None] * len(self.transcripts) if number is None else self.slots[number]
+            yield [*slot[:system], place, *slot[system + 1 :]]
+
+
+def _votes(distances: Floats) -> list[float]:
+    """Were errors independent, two transcripts would differ by the sum of their error rates."""
+    count = len(distances)
+    if count < 3:
+        return [1.5] * count
+    rates = (distances.sum(axis=1) - distances.sum() / (2 * count - 2)) / (count - 2)
+    odds = -np.log(rates.clip(0.02, 0.6))
+    votes: list[float] = (3 * odds / odds.sum()).tolist()
+    return votes
+
+
+def _worth(word: str, voted: str) -> float:
+    if word == voted:
+        return 1 if word else _SILENCE
+    return _LIKENESS * Indel.normalized_similarity(word, voted)
+
+
+def _paired(
+    slots: Sequence[list[str]], words: Sequence[str]
+) -> list[tuple[int | None, int | None]]:
+    if not 0 < len(slots) * len(words) <= _MOST_CELLS:
+        return list(itertools.zip_longest(range(len(slots)), range(len(words))))
+    best = {(0, 0): (0.0, 0, 0)}
+    for a, b in itertools.islice(
+        itertools.product(range(len(slots) + 1), range(len(words) + 1)), 1, None
+    ):
+        ways = [
+            (best[a - i, b - j][0] + _GAP, i, j) for i, j in ((1, 0), (0, 1)) if a >= i and b >= j
+        ]
+        if a and b:
+            unlike = min(Indel.normalized_distance(words[b - 1], word) for word in slots[a - 1])
+            ways.append(
+                (best[a - 1, b - 1][0] + (unlike and _PAIRING[0] + _PAIRING[1] * unlike), 1, 1)
+            )
+        best[a, b] = min(ways)
+    pairs: list[tuple[int | None, int | None]] = []
+    while a or b:
+        _, i, j = best[a, b]
+        pairs.append((a - 1 if i else None, b - 1 if j else None))
+        a, b = a - i, b - j
+    return pairs[::-1]
