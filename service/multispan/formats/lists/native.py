@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from multispan.formats.base import ReadOptions, Source
-from multispan.records import Hypothesis
-from multispan.rescoring.utterance import Utterance
+from multispan.formats.source import ReadOptions, Source, floored
+from multispan.records import Hypothesis, Utterance
 
 _SHAPE = '{"id": ..., "hyps": [{"text": ..., "score": ...}]}'
 
@@ -19,8 +18,11 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
         with source.expecting(line, _SHAPE):
             listed = record["hypotheses" if "hypotheses" in record else "hyps"]
             hypotheses = [_hypothesis(source, line, entry) for entry in listed]
-            if not hypotheses:
-                raise source.error(line, "the list of hypotheses is empty")
+            scored = [h for h in hypotheses if h.score is not None]
+            for hypothesis, score in zip(
+                scored, floored([h.score or 0 for h in scored]), strict=True
+            ):
+                hypothesis.score = score
             doc, reference = record.get("doc"), record.get("ref")
             start, end = (
                 None if record.get(key) is None else source.number(record[key], line, key)
@@ -28,7 +30,7 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
             )
             yield Utterance(
                 _name(source, line, record.get("id", f"{source.name}-{count}"), "id"),
-                hypotheses,
+                hypotheses or [Hypothesis("")],
                 doc=None if doc is None else _name(source, line, doc, "doc"),
                 reference=None if reference is None else source.string(reference, line, "ref"),
                 start=start,
@@ -41,8 +43,20 @@ def _name(source: Source, line: int, value: Any, what: str) -> str:
 
 
 def _hypothesis(source: Source, line: int, entry: Any) -> Hypothesis:
+    if isinstance(entry, str):
+        return Hypothesis(source.string(entry, line), None)
+    score, tokens, features = (entry.get(key) for key in ("score", "tokens", "features"))
+    if isinstance(tokens, list):  # Some decoders list the tokens themselves.
+        tokens = len(tokens)
+    if tokens is not None and not 0 <= source.number(tokens, line, "number of tokens") < 1e9:
+        raise source.error(line, f"the number of tokens cannot be {tokens}")
     return Hypothesis(
         source.string(entry["text"], line),
-        source.number(entry["score"], line),
+        None if score is None else source.log_score(score, line),
         source.number(entry.get("language", 0), line, "language score"),
+        tokens=None if tokens is None else int(float(tokens)),
+        features=features
+        and {
+            name: source.number(n, line, f"feature {name[:40]!r}") for name, n in features.items()
+        },
     )

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from multispan.formats.base import ReadOptions, Source
-from multispan.records import Hypothesis
-from multispan.rescoring.utterance import Utterance
+from multispan.formats.source import ReadOptions, Source
+from multispan.records import Hypothesis, Utterance
 
 
 def recognises(head: str) -> bool:
-    return '"alternatives"' in head or '"partial"' in head
+    return '"alternatives"' in head or '"partial"' in head or '"conf"' in head
 
 
 def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:

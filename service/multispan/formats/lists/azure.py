@@ -1,11 +1,15 @@
-"""Azure Speech's detailed results, real-time or batch. The score is the log of the confidence."""
+"""Azure Speech's detailed results, real-time or batch. The score is the log of the confidence.
+
+Azure lists its answer first, even with a lower confidence, so no score may pass the one before.
+"""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
-from multispan.formats.base import ReadOptions, Source
-from multispan.records import Hypothesis, Seconds
-from multispan.rescoring.utterance import Utterance
+from multispan.formats.source import ReadOptions, Source
+from multispan.formats.timed_words import TimedWord, hypothesis_of
+from multispan.records import Hypothesis, Seconds, Utterance
 
 _TICKS_A_SECOND = 1e7
 
@@ -25,13 +29,21 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
                 failed = phrase.get("recognitionstatus", "Success") not in ("Success", 0)
                 listed = phrase.get("nbest") or [] if failed else phrase["nbest"]
                 hypotheses = [_hypothesis(source, line, _lowered(entry)) for entry in listed]
+                for before, after in pairwise(hypotheses):
+                    after.score = min(after.score or 0, before.score or 0)
                 start, end = _span(source, line, phrase) or (None, None)
                 channel = int(source.number(phrase.get("channel") or 0, line, "channel"))
                 count += 1
                 yield Utterance(
-                    f"{source.name}-{count}", hypotheses or [Hypothesis("")],
-                    doc=source.name, start=start, end=end, recording=source.name, channel=channel,
-                )  # fmt: skip
+                    f"{source.name}-{count}",
+                    hypotheses or [Hypothesis("")],
+                    doc=source.name,
+                    start=start,
+                    end=end,
+                    recording=source.name,
+                    channel=channel,
+                    speaker=str(phrase["speaker"]) if "speaker" in phrase else None,
+                )
 
 
 def _lowered(record: Any) -> dict[str, Any]:
@@ -47,9 +59,11 @@ def _span(source: Source, line: int, entry: dict[str, Any]) -> tuple[Seconds, Se
 
 
 def _hypothesis(source: Source, line: int, entry: dict[str, Any]) -> Hypothesis:
-    spans = [_span(source, line, _lowered(word)) for word in entry.get("words") or ()]
-    return Hypothesis(
-        source.string(entry["lexical"], line),
-        source.log_confidence(entry["confidence"], line),
-        times=tuple(span for span in spans if span) or None,
-    )
+    words = [
+        TimedWord(
+            str(word.get("word") or word.get("displaytext") or "?"), _span(source, line, word)
+        )
+        for word in map(_lowered, entry.get("words") or entry.get("displaywords") or ())
+    ]
+    score = source.log_confidence(entry["confidence"], line)
+    return hypothesis_of(source.string(entry["lexical"], line), words, score)

@@ -6,12 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from multispan.errors import FormatError
-from multispan.files import files_under, natural_order, read_lines, uncompressed_name
-from multispan.formats.base import ReadOptions, Source
+from multispan.files.encodings import read_lines
+from multispan.files.folders import files_under, natural_order, uncompressed_name
 from multispan.formats.labels import is_word
+from multispan.formats.source import ReadOptions, Source
 from multispan.formats.symbols import is_count, symbols_for, word_of
-from multispan.records import Hypothesis
-from multispan.rescoring.utterance import Utterance
+from multispan.records import Hypothesis, Utterance
 
 _ACOUSTIC = re.compile(r"(?<![a-z])(ac|am|acoustic|acwt)(?![a-z])")
 _GRAPH = re.compile(r"(?<![a-z])(lm|graph|lmwt)(?![a-z])")
@@ -41,6 +41,10 @@ def tables_under(folder: Path) -> list[Path]:
     folders = dict.fromkeys(path.parent for path in files_under(folder))
     named = ((f, set(_named(f, _ACOUSTIC)), set(_named(f, _GRAPH))) for f in folders)
     return [f for f, acoustic, graph in named if graph and acoustic - graph]
+
+
+def has_costs_beside(path: Path) -> bool:
+    return any(_named(path.parent, costs) for costs in (_ACOUSTIC, _GRAPH))
 
 
 def recognises(head: str) -> bool:

@@ -3,12 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from multispan.arrays import LN_10
-from multispan.formats.base import ReadOptions, Source, floored
 from multispan.formats.labels import is_word
+from multispan.formats.source import ReadOptions, Source, floored
 from multispan.formats.symbols import is_count
-from multispan.records import Hypothesis
-from multispan.rescoring.utterance import Utterance
+from multispan.kernels.arrays import LN_10
+from multispan.records import Hypothesis, Utterance
 
 BYTELOG = 1024 / 10000.5
 _NUMBER = r"(?:[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|-[Ii]nf)"
@@ -34,7 +33,9 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
     )
     if options.acoustic_scale:
         for each in hypotheses:
-            each.score = (each.score - each.language) * options.acoustic_scale + each.language
+            each.score = (
+                (each.score or 0) - each.language
+            ) * options.acoustic_scale + each.language
     yield Utterance(source.name, hypotheses)
 
 

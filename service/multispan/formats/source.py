@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from multispan.errors import FormatError, InputError
-from multispan.files import read_lines, uncompressed_name
+from multispan.files.encodings import STANDARD_INPUT, read_lines
+from multispan.files.folders import uncompressed_name
+from multispan.files.tables import json_records
 from multispan.records import Hypothesis, Seconds
-from multispan.rescoring.nbest import LARGEST_SCORE
-from multispan.tables import json_records
+from multispan.rescoring.first_pass import LARGEST_SCORE
 
 LEAST_CONFIDENCE = 1e-4
 _IMPOSSIBLE_MARGIN = 100
@@ -25,6 +26,8 @@ class ReadOptions:
     frame_shift: Seconds = 0.01
     manifest: Path | None = None
     beam_size: int | None = None
+    references: Path | None = None
+    """Not an input, though it may lie in the inputs' folder."""
     max_links: int = 2_000_000
     files_allowed: bool = True
     """Whether a reader may look for companions, such as `words.txt`, beside its input."""
@@ -50,8 +53,12 @@ class Source:
     @property
     def name(self) -> str:
         """The file's name as an id: no extension, and no spaces."""
-        name = uncompressed_name(self.path)
+        name = Path("stdin") if self.path == STANDARD_INPUT else uncompressed_name(self.path)
         return "_".join((name.stem if name.suffix[1:].isalpha() else name.name).split())
+
+    @property
+    def text(self) -> str:
+        return "\n".join(self.lines)
 
     def filled(self) -> Iterator[tuple[int, str]]:
         return ((n, line.strip()) for n, line in enumerate(self.lines, 1) if line.strip())
@@ -68,9 +75,9 @@ class Source:
             raise self.error(line, f"the {what} must be a finite number, not {str(value)[:40]!r}")
         return number
 
-    def log_score(self, value: str, line: int, what: str = "score") -> float:
+    def log_score(self, value: object, line: int, what: str = "score") -> float:
         """May be -inf, as decoders write a probability of zero. See `floored`."""
-        is_zero = value.strip().lower() in ("-inf", "-infinity")
+        is_zero = str(value).strip().lower() in ("-inf", "-infinity")
         return -math.inf if is_zero else self.number(value, line, what)
 
     def log_confidence(self, value: object, line: int) -> float:

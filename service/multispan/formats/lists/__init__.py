@@ -1,0 +1,1 @@
+"""Readers of N-best lists, a file for each decoder."""

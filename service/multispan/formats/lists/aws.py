@@ -1,0 +1,106 @@
+"""Amazon Transcribe's jobs. An alternative's score is the sum of the words' log confidences.
+
+The confidences are the posteriors of a confusion network. So an alternative that leaves out a word
+of the first pays for the gap, by the chance that the word was wrong.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from difflib import SequenceMatcher
+from typing import Any, NamedTuple
+
+from multispan.formats.source import LEAST_CONFIDENCE, ReadOptions, Source
+from multispan.formats.timed_words import (
+    TimedWord,
+    WordReader,
+    read_records,
+    turns,
+    utterance_of,
+    with_punctuation,
+)
+from multispan.records import Hypothesis, Seconds, Utterance
+
+_SHAPE = "results.items[], or results.segments[].alternatives[]"
+
+
+class _Word(NamedTuple):
+    form: str
+    logprob: float
+    span: tuple[Seconds, Seconds] | None
+
+
+def recognises(head: str) -> bool:
+    return '"jobName"' in head or (
+        '"results"' in head and ('"segments"' in head or '"transcripts"' in head)
+    )
+
+
+def read(source: Source, options: ReadOptions) -> list[Utterance]:
+    return read_records(source, _SHAPE, _utterances)
+
+
+def _utterances(reader: WordReader, job: Any) -> Iterator[Utterance]:
+    results = job["results"]
+    if "segments" in results:
+        for segment in results["segments"]:
+            hypotheses = _hypotheses(reader.source, reader.line, segment["alternatives"])
+            span = reader.span(segment["start_time"], segment["end_time"])
+            yield replace(utterance_of(hypotheses, span), is_transcript=False)
+    elif channels := (results.get("channel_labels") or {}).get("channels"):
+        for number, channel in enumerate(channels):
+            yield from turns(None, _items(reader, channel["items"], {}), number)
+    else:
+        labels = results.get("speaker_labels") or {}
+        segments = labels.get("segments", ()) if isinstance(labels, dict) else ()
+        speakers = {i["start_time"]: i["speaker_label"] for s in segments for i in s["items"]}
+        text = " ".join(
+            reader.source.string(t["transcript"], reader.line) for t in results["transcripts"]
+        )
+        yield from turns(text, _items(reader, results.get("items", ()), speakers))
+
+
+def _items(reader: WordReader, items: Any, speakers: dict[str, str]) -> list[TimedWord]:
+    words: list[TimedWord] = []
+    for item in items:
+        best, start = item["alternatives"][0], item.get("start_time")
+        if item.get("type") == "punctuation":
+            with_punctuation(words, reader.source.string(best["content"], reader.line))
+        else:
+            times, speaker = (
+                (start, item.get("end_time")),
+                item.get("speaker_label", speakers.get(start)),
+            )
+            words.append(reader.word(best["content"], times, best.get("confidence"), speaker))
+    return words
+
+
+def _hypotheses(source: Source, line: int, alternatives: Any) -> list[Hypothesis]:
+    spoken = [
+        [_word(source, line, item) for item in entry["items"] if item.get("type") != "punctuation"]
+        for entry in alternatives
+    ]
+    return [
+        Hypothesis(
+            source.string(entry["transcript"], line),
+            math.fsum(word.logprob for word in words) + _gaps(spoken[0], words),
+            times=tuple(word.span for word in words if word.span) or None,
+            confidences=tuple(math.exp(word.logprob) for word in words) or None,
+        )
+        for entry, words in zip(alternatives, spoken, strict=True)
+    ]
+
+
+def _word(source: Source, line: int, item: Any) -> _Word:
+    form = source.string(item.get("content", ""), line, "content").casefold()
+    logprob = source.log_confidence(item.get("confidence", 1), line)  # A redaction has none.
+    if "start_time" not in item:
+        return _Word(form, logprob, None)
+    start, end = (source.number(item[key], line, "time") for key in ("start_time", "end_time"))
+    return _Word(form, logprob, (start, end))
+
+
+def _gaps(first: list[_Word], words: list[_Word]) -> float:
+    edits = SequenceMatcher(None, [w.form for w in first], [w.form for w in words]).get_opcodes()
+    left_out = (w for kind, start, stop, *_ in edits if kind == "delete" for w in first[start:stop])
+    return math.fsum(math.log(max(-math.expm1(w.logprob), LEAST_CONFIDENCE)) for w in left_out)
