@@ -2,7 +2,10 @@
 
 import re
 
-_NOT_A_WORD = re.compile(r"!\w+|<[^<>]*>|\[[^\[\]]*\]|\+\+.*\+\+|-pau-|#[0-9]+", re.IGNORECASE)
+_NOT_A_WORD = re.compile(
+    r"!\w+|<[^<>]*>|\[[^\[\]]*\]|\+\+.*\+\+|-pau-|sent-(?:start|end)|(?-i:sil|sp|SIL)|#[0-9]+",
+    re.IGNORECASE,
+)
 _UNKNOWN = {"<unk>", "[unk]", "<oov>", "[oov]"}
 _VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from multispan.formats.base import ReadOptions, Source
+from multispan.formats.source import ReadOptions, Source
 
 
 def read_symbols(path: Path, encoding: str | None = None) -> dict[int, str]:

@@ -8,13 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
 from multispan.errors import FormatError, LimitError
-from multispan.formats.base import ReadOptions, Source
 from multispan.formats.labels import Labels
+from multispan.formats.source import ReadOptions, Source
 from multispan.formats.symbols import is_count, symbols_for, word_of
-from multispan.rescoring.lattice import Lattice, checked
-from multispan.rescoring.utterance import Utterance
+from multispan.kernels.arrays import Floats, Ints
+from multispan.lattices.graph import Lattice, checked
+from multispan.records import Utterance
 
 _ARC = re.compile(r"[0-9]+\s+[0-9]+\s+\S+(\s+\S+){0,2}|[0-9]+(\s+\S+,\S+)?")
 _WEIGHT = re.compile(r"[-+.\w]+,[-+.\w]+(,[0-9_]*)?")

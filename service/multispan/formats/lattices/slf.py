@@ -7,14 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from multispan.arrays import Floats, Ints
 from multispan.errors import FormatError, LimitError
-from multispan.formats.base import ReadOptions, Source
 from multispan.formats.labels import Labels
-from multispan.formats.slf_syntax import Parsed, Rows, parse
+from multispan.formats.lattices.slf_syntax import Parsed, Rows, parse
+from multispan.formats.source import ReadOptions, Source
 from multispan.formats.symbols import is_count
-from multispan.rescoring.lattice import Lattice, checked
-from multispan.rescoring.utterance import Utterance
+from multispan.kernels.arrays import Floats, Ints
+from multispan.lattices.graph import Lattice, checked
+from multispan.records import Utterance
 
 POCKETSPHINX_LANGUAGE_SCALE = 9.5
 """Its default `bestpathlw`. Its lattices name no scale."""
@@ -64,12 +64,17 @@ def _lattice(parsed: Parsed, options: ReadOptions) -> Lattice:
     else:
         spare, extra, start = start, (added, start), added
     lattice = Lattice(
-        added + 1, np.append(tails, extra[0]), np.append(heads, extra[1]),
-        np.array(list(map(labels.number, [*words, node_words[spare]]))), labels.words(),
-        np.append(score, 0), np.append(language, 0),
+        added + 1,
+        np.append(tails, extra[0]),
+        np.append(heads, extra[1]),
+        np.array(list(map(labels.number, [*words, node_words[spare]]))),
+        labels.words(),
+        np.append(score, 0),
+        np.append(language, 0),
         None if times is None else np.append(times, times[spare] * is_pocketsphinx),
         scale if scale > 1e-6 else 1.0,
-    )  # fmt: skip
+        has_answer=not is_pocketsphinx or bool(language.any()),
+    )
     return checked(lattice, start, end, source.path, np.array([*links.lines, parsed.last_line]))
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from multispan.arrays import Floats
-from multispan.rescoring.lattice import Lattice
+from multispan.kernels.arrays import Floats
+from multispan.lattices.graph import Lattice
 
 _NEEDS_ESCAPE = re.compile(r"""^["']|[\\\s#]""")
 

@@ -5,12 +5,20 @@ import re
 from dataclasses import dataclass, field
 
 from multispan.errors import LimitError
-from multispan.formats.base import Source
+from multispan.formats.source import Source
 
 _SHORT = {
-    "VERSION": "V", "UTTERANCE": "U", "NODES": "N", "LINKS": "L", "time": "t", "WORD": "W",
-    "START": "S", "END": "E", "acoustic": "a", "language": "l",
-}  # fmt: skip
+    "VERSION": "V",
+    "UTTERANCE": "U",
+    "NODES": "N",
+    "LINKS": "L",
+    "time": "t",
+    "WORD": "W",
+    "START": "S",
+    "END": "E",
+    "acoustic": "a",
+    "language": "l",
+}
 _FIELD = re.compile(
     r"""\s*([^\s=]+)=("(?:[^"\\]|\\.)*"(?=\s|$)|'(?:[^'\\=]|\\.)*'(?=\s|$)|(?:[^\s\\]|\\.?)*)"""
 )
