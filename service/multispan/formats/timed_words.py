@@ -1,0 +1,137 @@
+"""A vendor's words, with their times, confidences and speakers, as utterances."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from multispan.formats.source import Source
+from multispan.records import Hypothesis, Seconds, Utterance, share_of
+from multispan.repair.sentence import joined
+from multispan.text import letters
+from multispan.text.alignment import aligned_places
+
+
+class TimedWord(NamedTuple):
+    text: str
+    span: tuple[Seconds, Seconds] | None = None
+    confidence: float | None = None
+    speaker: str | None = None
+
+
+class WordReader(NamedTuple):
+    """Checks the fields of one JSON record's words."""
+
+    source: Source
+    line: int
+    per_second: float = 1
+
+    def span(self, start: object, end: object) -> tuple[Seconds, Seconds] | None:
+        if start is None or end is None:
+            return None
+        first, last = (
+            self.source.number(t, self.line, "time") / self.per_second for t in (start, end)
+        )
+        return first, max(first, last)
+
+    def word(
+        self,
+        text: object,
+        times: Sequence[object],
+        confidence: object = None,
+        speaker: object = None,
+    ) -> TimedWord:
+        source, line = self.source, self.line
+        sure = (
+            None
+            if confidence is None
+            else min(max(source.number(confidence, line, "confidence"), 0), 1)
+        )
+        name = None if speaker is None else source.string(str(speaker), line, "speaker")
+        return TimedWord(source.string(text, line, "word").strip(), self.span(*times), sure, name)
+
+
+def with_punctuation(words: list[TimedWord], mark: str) -> None:
+    """Put a mark that is listed as an item of its own on the word before it."""
+    if words:
+        words[-1] = words[-1]._replace(text=words[-1].text + mark)
+
+
+def hypothesis_of(text: str, words: Sequence[TimedWord], score: float | None = None) -> Hypothesis:
+    """The text is kept as it is, and each of its words takes the facts of the one aligned to it."""
+    parts = [
+        word._replace(text=part, span=word.span and share_of(word.span, at, len(word.text.split())))
+        for word in words
+        for at, part in enumerate(word.text.split())
+    ]
+    tokens = text.split()
+    if not (parts and tokens):
+        return Hypothesis(text.strip(), score)
+    places: Sequence[int] = range(len(tokens))
+    if len(parts) != len(tokens):
+        places = aligned_places(
+            list(map(letters.bare, tokens)), [letters.bare(part.text) for part in parts]
+        )[:-1]
+    own = [parts[min(place, len(parts) - 1)] for place in places]
+    times, confidences = None, None
+    if known := next((word.span for word in own if word.span), None):
+        # WhisperX has no times for words such as numbers. They get the end of the one before.
+        spans, reached = [], known[0]
+        for word in own:
+            spans.append(word.span or (reached, reached))
+            reached = spans[-1][1]
+        times = tuple(spans)
+    if any(word.confidence is not None for word in own):
+        confidences = tuple(1.0 if word.confidence is None else word.confidence for word in own)
+    return Hypothesis(text.strip(), score, times=times, confidences=confidences)
+
+
+def utterance_of(
+    hypotheses: Sequence[Hypothesis],
+    span: tuple[Seconds, Seconds] | None = None,
+    speaker: str | None = None,
+    channel: int = 0,
+) -> Utterance:
+    """With no id as yet: see `numbered`. One answer alone is running text."""
+    hypotheses = hypotheses or [Hypothesis("")]
+    times = hypotheses[0].times
+    start, end = span or ((times[0][0], times[-1][1]) if times else (None, None))
+    is_alone = len(hypotheses) == 1
+    return Utterance(
+        "",
+        hypotheses,
+        start=start,
+        end=end,
+        channel=channel,
+        speaker=speaker,
+        is_transcript=is_alone,
+    )
+
+
+def turns(text: str | None, words: Sequence[TimedWord], channel: int = 0) -> Iterator[Utterance]:
+    """A transcript, cut wherever the speaker changes, so that no sentence or repair spans two."""
+    runs = [(speaker, list(own)) for speaker, own in groupby(words, lambda word: word.speaker)]
+    for speaker, own in runs or [(None, [])]:
+        said = (
+            text if text is not None and len(runs) < 2 else joined([w.text for w in own if w.text])
+        )
+        yield utterance_of([hypothesis_of(said, own)], None, speaker, channel)
+
+
+def numbered(source: Source, utterances: Iterable[Utterance]) -> list[Utterance]:
+    """A file is one recording and one document. Silence is one empty utterance."""
+    found = list(utterances) or [utterance_of([])]
+    for number, utterance in enumerate(found, 1):
+        utterance.id = f"{source.name}-{number}"
+        utterance.doc = utterance.recording = source.name
+    return found
+
+
+def read_records(
+    source: Source, shape: str, utterances: Callable[[WordReader, Any], Iterable[Utterance]]
+) -> list[Utterance]:
+    """`shape` says what was expected, if a record is not that."""
+    found: list[Utterance] = []
+    for line, record in source.json_records():
+        with source.expecting(line, shape):
+            found += utterances(WordReader(source, line), record)
+    return numbered(source, found)
