@@ -1,0 +1,1 @@
+"""Finished text: references to read, and results to write."""

@@ -1,0 +1,54 @@
+"""Deepgram's responses, for a recording or a stream. A stream's interim results are passed over."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from multispan.formats.source import ReadOptions, Source
+from multispan.formats.timed_words import (
+    TimedWord,
+    WordReader,
+    hypothesis_of,
+    read_records,
+    turns,
+    utterance_of,
+)
+from multispan.records import Utterance
+
+
+def recognises(head: str) -> bool:
+    has_channels = '"channels"' in head or '"channel"' in head
+    return has_channels and '"transcript"' in head and '"transcripts"' not in head
+
+
+def read(source: Source, options: ReadOptions) -> list[Utterance]:
+    return read_records(source, "results.channels[].alternatives[].transcript", _utterances)
+
+
+def _utterances(reader: WordReader, record: Any) -> Iterator[Utterance]:
+    if "results" in record:
+        channels = list(enumerate(record["results"]["channels"]))
+    elif record.get("type", "Results") == "Results" and record.get("is_final", True):
+        channels = [(int(record.get("channel_index", [0])[0]), record["channel"])]
+    else:
+        return
+    for number, channel in channels:
+        listed = [
+            (reader.source.string(entry["transcript"], reader.line), _words(reader, entry))
+            for entry in channel["alternatives"]
+        ]
+        if len(listed) == 1:
+            yield from turns(*listed[0], number)
+        else:
+            yield utterance_of([hypothesis_of(*entry) for entry in listed], channel=number)
+
+
+def _words(reader: WordReader, entry: Any) -> list[TimedWord]:
+    return [
+        reader.word(
+            w.get("punctuated_word", w["word"]),
+            (w["start"], w["end"]),
+            w.get("confidence"),
+            w.get("speaker"),
+        )
+        for w in entry.get("words") or ()
+    ]
