@@ -1,12 +1,13 @@
-"""Results as JSON Lines, Kaldi text, trn or CTM."""
+"""Results as JSON Lines, Kaldi text, trn, CTM, subtitles or a page to check."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
-from multispan.records import Ranking, Seconds
-from multispan.rescoring.utterance import Utterance
+from multispan.formats.transcripts.page import review_page
+from multispan.formats.transcripts.subtitle_writer import subtitle_lines
+from multispan.records import Ranking, Seconds, Utterance
 
 Results: TypeAlias = Iterable[tuple[Utterance, Ranking]]
 
@@ -14,7 +15,10 @@ _NOMINAL_WORD: Seconds = 0.3
 
 
 def _present(record: Any) -> dict[str, Any]:
-    return asdict(record, dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None})
+    return asdict(
+        record,
+        dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None and k != "duplicate"},
+    )
 
 
 def _one_field(name: str) -> str:
@@ -24,10 +28,15 @@ def _one_field(name: str) -> str:
 def jsonl(results: Results, n_best: int) -> Iterator[str]:
     for utterance, ranking in results:
         record = {"id": utterance.id, "doc": utterance.doc, **_present(ranking.best)}
+        known = {name: getattr(utterance, name) for name in ("start", "end", "speaker")}
+        record |= {name: value for name, value in known.items() if value is not None}
         if ranking.words is not None:
             record["words"] = [_present(word) for word in ranking.words]
+        if ranking.weights:
+            record["weights"] = ranking.weights
         if n_best > 1:
-            record["hypotheses"] = [_present(scored) for scored in ranking.hypotheses[:n_best]]
+            distinct = [scored for scored in ranking.hypotheses if not scored.duplicate]
+            record["hypotheses"] = [_present(scored) for scored in distinct[:n_best]]
         if ranking.confusion_network is not None:
             record["consensus"] = ranking.consensus
             record["confusion_network"] = [_present(slot) for slot in ranking.confusion_network]
@@ -44,20 +53,24 @@ def trn(results: Results, n_best: int) -> Iterator[str]:
 
 def ctm(results: Results, n_best: int) -> Iterator[str]:
     """Words with no times are spread over their utterance, which follows the one before it."""
-    rows, reached = [], dict[tuple[str, int], Seconds]()
+    rows, reached = [], dict[tuple[str, str], Seconds]()
     for utterance, ranking in results:
-        track = _one_field(utterance.recording or utterance.id), utterance.channel + 1
+        track = (
+            _one_field(utterance.recording or utterance.id),
+            utterance.channel_name or str(utterance.channel + 1),
+        )
         words = ranking.words or []
         begin = reached.get(track, 0.0) if utterance.start is None else utterance.start
         known = utterance.end is not None and len(words) > 0
         step = ((utterance.end or 0) - begin) / len(words) if known else _NOMINAL_WORD
+        latest = 0.0  # Words keep their order, though a recogniser's times may overlap.
         for place, word in enumerate(words):
             start, length = begin + place * step, step
             if word.start is not None and word.end is not None:
                 start, length = utterance.offset + word.start, word.end - word.start
-            rows.append((*track, start, length, word))
+            rows.append((*track, latest := max(latest, start), start, length, word))
             reached[track] = start + length
-    for name, channel, start, length, word in sorted(rows, key=lambda row: row[:3]):
+    for name, channel, _, start, length, word in sorted(rows, key=lambda row: row[:3]):
         yield f"{name} {channel} {start:.3f} {length:.3f} {word.word} {word.confidence:.4f}"
 
 
@@ -66,4 +79,7 @@ WRITERS: dict[str, Callable[[Results, int], Iterator[str]]] = {
     "text": kaldi_text,
     "trn": trn,
     "ctm": ctm,
+    "srt": lambda results, n_best: subtitle_lines(list(results), as_vtt=False),
+    "vtt": lambda results, n_best: subtitle_lines(list(results), as_vtt=True),
+    "html": lambda results, n_best: review_page(list(results)),
 }
