@@ -1,0 +1,1 @@
+"""Text to learn from: documents and labelled examples."""

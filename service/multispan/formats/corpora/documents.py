@@ -1,0 +1,130 @@
+"""A corpus as people keep it. A file is known by its first bytes, or else by its name."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import groupby, islice
+from pathlib import Path
+from xml.parsers.expat import ExpatError
+
+from multispan.errors import FormatError, MultispanWarning
+from multispan.files import archives
+from multispan.files.encodings import BinaryFileError, head_of, is_compressed, read_lines
+from multispan.files.folders import uncompressed_name
+from multispan.formats.corpora import markup, rows
+from multispan.formats.source import Source
+from multispan.formats.transcripts import kaldi_text, stm, subtitles
+
+_CONVERTERS = {
+    "pdftotext": ".pdf",
+    "pandoc --to plain": ".odt .epub .tex .rst .org .ipynb .xml .fb2",
+    "soffice --convert-to txt": ".doc .pages .wpd",
+    "soffice --convert-to csv": ".xls .xlsx .ods",
+    "soffice --convert-to pdf, and then pdftotext": ".ppt .pptx .odp",
+    "ffmpeg, to .srt": ".ass .ssa .ttml .sbv",
+    "multispan rescore --method none --output-format text": ".ctm",
+    "its own tool, by unpacking it": ".7z .rar .zst .lz4",
+}
+_BY_CONTENT = {b"%PDF-": ".pdf", b"\xd0\xcf\x11\xe0": ".doc", b"[Script Info]": ".ass"}
+_PAGE = re.compile(
+    r"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html|body|table|div|p)[\s>]", re.IGNORECASE
+)
+
+
+class _UnreadError(FormatError):
+    """A format that we know, and do not read."""
+
+
+def read_documents(
+    path: Path,
+    encoding: str | None = None,
+    column: str = "text",
+    *,
+    may_skip: bool = False,
+    data: bytes | None = None,
+) -> Iterator[str]:
+    """The text of each document: a whole file, a JSON record or a table's row.
+
+    With `may_skip`, a file that cannot be learned from, such as an image in a folder, is left out.
+    `data` is the content of an archive's member.
+    """
+    try:
+        yield from _documents_in(path, encoding, column, data)
+    except (BinaryFileError, _UnreadError) as error:
+        if not may_skip:
+            raise
+        cause = f"{path} is not text" if isinstance(error, BinaryFileError) else error
+        warnings.warn(f"{cause}; left out", MultispanWarning, stacklevel=2)
+
+
+def _documents_in(
+    path: Path, encoding: str | None, column: str, data: bytes | None
+) -> Iterator[str]:
+    head, suffix = head_of(path, data), uncompressed_name(path).suffix.lower()
+    suffix = next((known for start, known in _BY_CONTENT.items() if head.startswith(start)), suffix)
+    for tool, suffixes in _CONVERTERS.items():
+        if suffix in suffixes.split():
+            raise _UnreadError(path, None, f"{suffix} files are not read; convert it with {tool}")
+    if head.startswith(b"PAR1") and (b"\0" in head or suffix == ".parquet"):
+        yield from map(_without_html, rows.of_parquet(path, data, column))
+    elif archives.is_zip(head) and (suffix == ".docx" or b"[Content_Types].xml" in head):
+        yield _of_docx(path, head, data)
+    elif archives.is_zip(head) or archives.is_tar(head):
+        if data is not None:
+            raise _UnreadError(path, None, "an archive within an archive is not read; unpack it")
+        for name, content in archives.members(path, head):
+            member = Path(f"{path}/{name}")
+            if is_compressed(content):
+                message = f"{member} is compressed within an archive; unpack it; left out"
+                warnings.warn(message, MultispanWarning, stacklevel=2)
+            else:
+                yield from read_documents(member, encoding, column, may_skip=True, data=content)
+    else:
+        yield from _of_text(Source(path, list(read_lines(path, encoding, data))), suffix, column)
+
+
+def _of_docx(path: Path, head: bytes, data: bytes | None) -> str:
+    for name, content in archives.members(path, head, data):
+        if name == "word/document.xml":
+            try:
+                return markup.from_docx(content)
+            except ExpatError as error:
+                raise FormatError(path, None, f"the Word file is damaged: {error}") from None
+    raise _UnreadError(path, None, "this is not a Word document; save it as text")
+
+
+def _of_text(source: Source, suffix: str, column: str) -> Iterator[str]:
+    head = "\n".join(line for _, line in islice(source.filled(), 200))[:65536]
+    if not head:
+        yield ""
+    elif suffix in (".csv", ".tsv"):
+        yield from map(_without_html, rows.of_table(source, column))
+    elif suffix in (".jsonl", ".ndjson", ".json") or head.startswith('{"'):
+        yield from map(_without_html, rows.of_json(source, column))
+    elif subtitles.recognises(head):
+        found = subtitles.parse(source)
+        # Rolling captions show each line again above the next.
+        yield "\n".join(
+            line for line, _ in groupby(filter(None, map(str.strip, found.text.split("\n"))))
+        )
+    elif head.startswith("{\\rtf"):
+        yield markup.from_rtf(source.text)
+    elif suffix in (".html", ".htm", ".xhtml") or _PAGE.match(head):
+        yield markup.from_html(source.text)
+    elif suffix in (".md", ".markdown"):
+        yield markup.from_markdown(source.text)
+    elif stm.recognises(source):
+        tracks = stm.read_tracks(source).values()
+        yield from ("\n".join(segments) for own in tracks for segments in own.values())
+    elif kaldi_text.recognises(head):
+        lines = (line.split(maxsplit=1) for _, line in source.filled())
+        recordings = groupby(lines, lambda fields: fields[0].rstrip("0123456789_-"))
+        yield from ("\n".join("".join(fields[1:]) for fields in own) for _, own in recordings)
+    else:
+        yield source.text
+
+
+def _without_html(text: str) -> str:
+    return (
+        markup.from_html(text) if ("<" in text or "&" in text) and markup.has_html(text) else text
+    )

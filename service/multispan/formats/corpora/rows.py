@@ -1,0 +1,63 @@
+"""Corpora that have a document in each row: CSV, TSV, JSON Lines and Parquet."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+from multispan.errors import FormatError, MissingExtraError
+from multispan.files.tables import Header, find_header, json_records, rows_below
+from multispan.formats.source import Source
+
+_FEWEST_WORDS = 3
+
+
+def of_table(source: Source, column: str) -> Iterator[str]:
+    header = find_header(source.lines, [column.lower()]) or _guessed_header(source, column.lower())
+    if header is None:
+        first = next(source.filled())[1][:80]
+        raise source.error(
+            1, f"no column is named {column!r} in {first!r}; choose one with --text-column"
+        )
+    return (row[column.lower()] for _, row in rows_below(source.path, source.lines, header))
+
+
+def _guessed_header(source: Source, column: str) -> Header | None:
+    """In a TSV with no header, the text is the one column that has sentences from the first row."""
+    rows = [line.split("\t") for line in source.lines[:200] if line.strip()]
+    if column != "text" or ".tsv" not in source.path.name.lower() or len(set(map(len, rows))) > 1:
+        return None
+    if len(rows[0]) < 2:
+        return None
+    lengths = [[len(cell.split()) for cell in cells] for cells in zip(*rows, strict=True)]
+    is_prose = [sum(own) >= _FEWEST_WORDS * len(own) and own[0] > 1 for own in lengths]
+    names = [column if is_text else str(at) for at, is_text in enumerate(is_prose)]
+    return Header(0, "\t", names) if sum(is_prose) == 1 else None
+
+
+def of_json(source: Source, column: str) -> Iterator[str]:
+    for number, record in json_records(source.path, source.lines):
+        text = record.get(column) if isinstance(record, dict) else None
+        if not isinstance(text, str):
+            raise source.error(
+                number, f"there is no {column!r} string; name the field with --text-column"
+            )
+        yield text
+
+
+def of_parquet(path: Path, data: bytes | None, column: str) -> Iterator[str]:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise MissingExtraError(f"{path}: reading Parquet", "parquet") from None
+    try:
+        with parquet.ParquetFile(path if data is None else io.BytesIO(data)) as file:
+            if column not in (names := file.schema_arrow.names):
+                cause = f"no column is named {column!r} among {', '.join(names)[:80]}"
+                raise FormatError(path, None, f"{cause}; choose one with --text-column")
+            for batch in file.iter_batches(1024, columns=[column]):
+                for text in batch.column(0).to_pylist():
+                    if not isinstance(text, str | None):
+                        raise FormatError(path, None, f"the column {column!r} does not hold text")
+                    yield text or ""
+    except (ArrowException, OSError) as error:
+        raise FormatError(path, None, f"the Parquet file cannot be read: {error}") from None
