@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from multispan import InputError, MultispanWarning, read_utterances
-from multispan.formats.examples import read_examples
+from multispan.formats.corpora.documents import read_documents
+from multispan.formats.corpora.examples import read_examples
 from multispan.model.batch import spoken_order
 from multispan.ngram.kenlm_engine import Kenlm
-from multispan.training.documents import read_documents
 from support import FIXTURES, FORMATS, cli, json_lines, needs_data, write
 from test_lattices import FORK
 
@@ -101,7 +101,7 @@ SAMPLES = {
         },
         {},
         "u-1",
-        [("a", math.log(0.25), 0), ("b", 0, 0)],
+        [("a", math.log(0.25), 0), ("b", math.log(0.25), 0)],
     ),
     "aws": (
         {
@@ -215,10 +215,14 @@ def test_ctm_keeps_utterances_and_channels_apart(model, tmp_path):
     results = [{"alternatives": [{"text": t, "confidence": 1}]} for t in ("the ship", "a crew")]
     write(tmp_path / "v.json", results)
     phrases = [
-        {"channel": channel, "offsetInTicks": 0, "durationInTicks": 1e7,
-         "nBest": [{"lexical": said, "confidence": 1}]}
+        {
+            "channel": channel,
+            "offsetInTicks": 0,
+            "durationInTicks": 1e7,
+            "nBest": [{"lexical": said, "confidence": 1}],
+        }
         for channel, said in enumerate(("the sale", "a price"))
-    ]  # fmt: skip
+    ]
     write(tmp_path / "z.json", [{"recognizedPhrases": phrases}])
     ctm = cli("rescore", tmp_path, "--model", model.path, "--output-format", "ctm").stdout
     rows = [line.split() for line in ctm.splitlines()]
@@ -245,8 +249,8 @@ def test_nemo_takes_ids_and_references_from_its_manifest(tmp_path):
             '{"hyps": [{"text": "a", "score": 1}]}\n{"hyps": [{"text": "a", "score": NaN}]}',
             "line 2: the score",
         ),
-        ('{"hyps": [{"text": "a", "score": 1}]}\n\n{"hyps": []}', "line 3: the list .* is empty"),
-        ('{"hyps": [{"text": "a"}]}', "line 1: 'score' is missing"),
+        ('{"hyps": [{"text": "a", "score": 1}]}\n\n{"hyps": 3}', "line 3: expected"),
+        ('{"hyps": [{"score": 1}]}', "line 1: 'text' is missing"),
         ('{"hyps": [{"text": "a", "score": 1}]}\n{"hyps": [', "line 2: this is not valid JSON"),
         ("the ship\t-1\n", "--beam-size or --manifest"),
         ("the ship sailed\nthe crew\n", "not recognised; name it with --format"),

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from multispan.errors import InputError
-from multispan.files import natural_order
-from multispan.formats.base import ReadOptions, Source
+from multispan.files.folders import natural_order
+from multispan.formats.source import ReadOptions, Source
 from multispan.formats.symbols import is_count
-from multispan.rescoring.utterance import Utterance
+from multispan.records import Utterance
 
 _NUMBERED = re.compile(r"(.+?)(?:[-_.][0-9]{5,}[-_][0-9]{5,}|[-_.][0-9]+|(?<![0-9])[0-9]+)")
 

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import TypeAlias
 
 from multispan.errors import InputError, MultispanWarning
-from multispan.formats.base import ReadOptions
 from multispan.formats.grouping import group
 from multispan.formats.reading import read_path
-from multispan.formats.references import attach_references
+from multispan.formats.source import ReadOptions
 from multispan.formats.symbols import read_symbols
+from multispan.formats.transcripts.references import attach_references
+from multispan.lattices.old_model import sentence_logprob, with_old_model
 from multispan.ngram.kenlm_engine import Kenlm
-from multispan.rescoring.old_model import sentence_logprob, with_old_model
-from multispan.rescoring.utterance import Utterance
+from multispan.records import Utterance
 
 AnyPath: TypeAlias = str | os.PathLike[str]
 
@@ -43,7 +43,7 @@ def read_utterances(
     beam_size: int | None = None,
     keep_going: bool = False,
 ) -> list[Utterance]:
-    """Read N-best lists or lattices, in input order. The options are the CLI's.
+    """Read N-best lists, lattices or transcripts, in input order. The options are the CLI's.
 
     With `keep_going`, a lattice that cannot be read becomes an utterance with an `error`.
     """
@@ -55,6 +55,7 @@ def read_utterances(
         frame_shift,
         Path(manifest) if manifest else None,
         beam_size,
+        Path(references).resolve() if references else None,
     )
     found = [item for path in as_paths(paths) for item in read_path(path, format, options)]
     utterances = [item for item in found if isinstance(item, Utterance)]
