@@ -70,16 +70,16 @@ def test_a_corpus_saved_any_way_gives_the_same_bundle(tmp_path):
     assert checksums(tmp_path / "one") == checksums(tmp_path / "two")
 
 
-def test_digits_and_abbreviations_are_warned_of(tmp_path):
-    with pytest.warns(MultispanWarning, match=r"digits or abbreviations \(dr, 12\)"):
-        multispan.train(write(tmp_path / "c.txt", "Dr. Who has 12 lives."), tmp_path / "b")
+def test_digits_that_cannot_be_spelled_out_are_warned_of(tmp_path):
+    with pytest.warns(MultispanWarning, match=r"learned as digits.*--language"):
+        multispan.train(write(tmp_path / "c.txt", "Der Bär hat 12 Leben."), tmp_path / "b")
 
 
 def test_chinese_works_by_character_with_cer(tmp_path):
     model = multispan.train(
         write(tmp_path / "c.txt", "今天天气很好。我们去公园。" * 5), tmp_path / "b"
     )
-    hypotheses = [{"text": "今天天汽很好", "score": 0}, {"text": "今天天气很好", "score": -1}]
+    hypotheses = [{"text": "今天天汽很好", "score": 0}, {"text": "今天天气很好", "score": -0.5}]
     lists = write(tmp_path / "n.jsonl", [{"id": "1", "ref": "今天天气很好。", "hyps": hypotheses}])
     report = multispan.evaluate(model, multispan.read_utterances(lists))
     assert (report.unit, report.reference_length) == ("character", 6)
@@ -119,8 +119,8 @@ def test_a_failed_training_leaves_the_old_bundle_and_a_good_one_keeps_other_file
         ),
         (
             "manifest.json",
-            lambda data: data.replace(b'_version": 1', b'_version": 2'),
-            "version 2, which is newer",
+            lambda data: data.replace(b'_version": 2', b'_version": 3'),
+            "version 3, which is newer",
         ),
     ],
 )

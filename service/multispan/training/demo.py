@@ -8,9 +8,9 @@ import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
-from multispan.bundle import MANIFEST
+from multispan.bundle.folder import MANIFEST
 from multispan.errors import InputError, MultispanWarning
-from multispan.methods.material import Settings
+from multispan.training.data import Settings
 from multispan.training.pipeline import Progress, train_bundle
 
 _SETTINGS = Settings(rank=64, space_words=12_000, word_clusters=50, document_clusters=40, topics=40)

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multispan import text
-from multispan.arrays import Ints
-from multispan.errors import MultispanWarning
-from multispan.ngram.arpa_reader import read_arpa
+from multispan.errors import FormatError, MultispanWarning
+from multispan.kernels.arrays import Ints
+from multispan.ngram.arpa_reader import ArpaModel, read_arpa
 from multispan.ngram.index import NgramIndex
 from multispan.ngram.kenlm_engine import Kenlm, is_kenlm_binary
-from multispan.training.corpus import Corpus
-from multispan.vocabulary import FIRST_WORD, MARKERS, UNKNOWN, Vocabulary
+from multispan.text import letters
+from multispan.text.marks import is_piece
+from multispan.text.normaliser import UNKNOWN_WORD, Normaliser
+from multispan.text.vocabulary import MARKERS, Vocabulary
+from multispan.text.word_keys import FIRST_WORD, UNKNOWN
+from multispan.training.corpus import Corpus, Cutter
 
-_LOW_COVERAGE = 0.8
+_LOW_COVERAGE, _PIECES_SHARE = 0.8, 0.2
 
 
 class Adopted(NamedTuple):
@@ -26,14 +29,30 @@ class Adopted(NamedTuple):
     overlap: dict[str, float]
 
 
-def adopt_ngram(path: Path, corpus: Corpus, encoding: str | None) -> Adopted:
+def read_ngram(path: Path, encoding: str | None) -> ArpaModel | Kenlm:
     if is_kenlm_binary(path):
-        model = Kenlm(path)
+        return Kenlm(path)
+    arpa = read_arpa(path, encoding)
+    if sum(map(is_piece, arpa.spellings)) > _PIECES_SHARE * (len(arpa.spellings) - FIRST_WORD):
+        example = next(filter(is_piece, arpa.spellings))
+        cause = f"this is a model of sub-word pieces, such as {example!r}, and not of words"
+        raise FormatError(path, None, f"{cause}; leave out --ngram to train one from the corpus")
+    return arpa
+
+
+def segmenter_of(model: ArpaModel, normaliser: Normaliser) -> Cutter:
+    """Cuts the corpus into the model's own words, in lower case."""
+    words = Vocabulary.of(model.spellings, normaliser).words
+    return lambda sentence: [normaliser.lowered(word) for word in words(sentence)]
+
+
+def adopt_ngram(model: ArpaModel | Kenlm, corpus: Corpus) -> Adopted:
+    if isinstance(model, Kenlm):
         spelled = (model.spelling(word) for word in corpus.spellings[FIRST_WORD:])
-        known = [word for word in spelled if word != text.UNKNOWN_WORD]
-        vocabulary, index = Vocabulary.of([*MARKERS, *known]), None
+        known = [word for word in spelled if word != UNKNOWN_WORD]
+        vocabulary, index = Vocabulary.of([*MARKERS, *known], corpus.normaliser), None
     else:
-        vocabulary, index = _from_arpa(path, corpus, encoding)
+        vocabulary, index = _from_arpa(model, corpus)
     ids, counts = corpus.ids_in(vocabulary), corpus.counts()[FIRST_WORD:]
     shared = ids[FIRST_WORD:] != UNKNOWN
     coverage = float(counts[shared].sum() / counts.sum())
@@ -48,14 +67,17 @@ def adopt_ngram(path: Path, corpus: Corpus, encoding: str | None) -> Adopted:
     return Adopted(vocabulary, index, ids, {**overlap, "coverage": round(coverage, 4)})
 
 
-def _from_arpa(path: Path, corpus: Corpus, encoding: str | None) -> tuple[Vocabulary, NgramIndex]:
+def _from_arpa(arpa: ArpaModel, corpus: Corpus) -> tuple[Vocabulary, NgramIndex]:
     """Words are renumbered by their count in the corpus, and then by their probability."""
-    arpa = read_arpa(path, encoding)
     logprob = np.zeros(len(arpa.spellings))
     logprob[arpa.grams[0][:, 0]] = arpa.scores[0][:, 0]
-    count_of = dict(zip(map(text.folded, corpus.spellings), corpus.counts().tolist(), strict=True))
-    counts = np.array([count_of.get(text.folded(word), 0) for word in arpa.spellings])
+    count_of = dict(
+        zip(map(letters.folded, corpus.spellings), corpus.counts().tolist(), strict=True)
+    )
+    counts = np.array([count_of.get(letters.folded(word), 0) for word in arpa.spellings])
     words = FIRST_WORD + np.lexsort((-logprob[FIRST_WORD:], -counts[FIRST_WORD:]))
     order = np.concatenate([np.arange(FIRST_WORD), words])
     spellings = [arpa.spellings[old] for old in order]
-    return Vocabulary.of(spellings), arpa.index(np.argsort(order).astype(np.int32))
+    return Vocabulary.of(spellings, corpus.normaliser), arpa.index(
+        np.argsort(order).astype(np.int32)
+    )

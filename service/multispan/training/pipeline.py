@@ -3,7 +3,7 @@
 import shutil
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
@@ -13,20 +13,26 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from multispan import bundle, text
-from multispan.arrays import Ints
+from multispan.bundle import folder as bundle
 from multispan.errors import InputError, MultispanWarning
-from multispan.files import files_under
-from multispan.methods import DEFAULT, METHODS
-from multispan.methods.base import Method, Part, required_index
-from multispan.methods.material import Material, Settings
+from multispan.files.folders import files_under
+from multispan.formats.corpora.documents import read_documents
+from multispan.kernels.arrays import Ints
+from multispan.methods import METHODS
+from multispan.methods.protocol import Parameters, required_index
+from multispan.ngram.arpa_reader import ArpaModel
 from multispan.ngram.arpa_writer import write_arpa
 from multispan.ngram.index import NgramIndex
+from multispan.repair.lexicon import index_of
+from multispan.text.language import language_code
+from multispan.text.normaliser import Normaliser
+from multispan.text.vocabulary import Vocabulary
+from multispan.text.word_keys import END
 from multispan.training.corpus import Corpus, read_corpus, warn_of_written_forms
-from multispan.training.documents import read_documents
-from multispan.training.foreign import adopt_ngram
+from multispan.training.data import Settings, TrainingData
+from multispan.training.foreign import adopt_ngram, read_ngram, segmenter_of
+from multispan.training.methods import ON_REQUEST, TRAINERS
 from multispan.training.runs import cut_runs, hold_out
-from multispan.vocabulary import END, Vocabulary
 
 Progress: TypeAlias = Callable[[str, float], None]
 """Told the name of a step, and how much of it is done, from 0 to 1."""
@@ -46,6 +52,7 @@ def train_bundle(
     settings: Settings,
     *,
     ngram: Path | None = None,
+    language: str | None = None,
     extra_methods: Sequence[str] = (),
     encoding: str | None = None,
     text_column: str = "text",
@@ -54,33 +61,47 @@ def train_bundle(
     """Returns the corpus's statistics, as the manifest holds them."""
     _check(settings, extra_methods)
     with bundle.staged(out) as folder:
-        corpus = _read(sources, encoding, text_column, progress)
+        foreign = read_ngram(ngram, encoding) if ngram else None
+        corpus = read_corpus(
+            _documents(sources, encoding, text_column, progress),
+            Normaliser(language_code(language)) if language else None,
+            partial(segmenter_of, foreign) if isinstance(foreign, ArpaModel) else None,
+        )
         warn_of_written_forms(corpus)
         progress("n-gram", 0)
-        if ngram is None:
-            vocabulary, overlap = Vocabulary.of(corpus.spellings), dict[str, float]()
-            material = _material(corpus, corpus.words, vocabulary, settings, progress)
+        if foreign is None:
+            vocabulary, overlap = (
+                Vocabulary.of(corpus.spellings, corpus.normaliser),
+                dict[str, float](),
+            )
+            data = _training_data(corpus, corpus.words, vocabulary, settings, progress)
         else:
-            vocabulary, index, ids, overlap = adopt_ngram(ngram, corpus, encoding)
-            material = _material(corpus, ids[corpus.words], vocabulary, settings, progress)
-            material.index = index
+            vocabulary, index, ids, overlap = adopt_ngram(foreign, corpus)
+            data = _training_data(corpus, ids[corpus.words], vocabulary, settings, progress)
+            data.index = index
             for name in extra_methods:
                 required_index(index, name)
         with _two_threads() as pool:
-            semantic = pool.submit(_step, progress, "semantic space", lambda: material.common)
-            pool.submit(_write_ngram, folder, material, vocabulary, ngram).result()
-            pool.submit(_step, progress, "held-out text", lambda: material.trials).result()
-            parts = {bundle.VOCABULARY: Part(vocabulary.arrays()), bundle.COMMON: semantic.result()}
-            usual = [n for n, kind in METHODS.items() if kind is not Method and not kind.on_request]
+            semantic = pool.submit(_step, progress, "semantic space", lambda: data.common)
+            pool.submit(_write_ngram, folder, data, vocabulary, ngram).result()
+            pool.submit(_step, progress, "held-out text", lambda: data.trials).result()
+            parts = {
+                bundle.VOCABULARY: Parameters(vocabulary.arrays()),
+                bundle.COMMON: semantic.result(),
+            }
+            usual = [name for name in TRAINERS if name not in ON_REQUEST]
             # The slowest go first, so that both threads finish together.
-            names = dict.fromkeys([*sorted(_trainable(extra_methods)), DEFAULT, *usual])
-            parts |= _train(pool, material, names)
-        if material.index:
-            parts[bundle.INDEX] = Part(material.index.arrays())
-        statistics = _statistics(corpus, material) | overlap
+            names = dict.fromkeys([*sorted(_trainable(extra_methods)), *usual])
+            methods = _train(pool, data, names)
+            lexicon = pool.submit(_step, progress, "repair index", partial(index_of, vocabulary))
+            parts |= {name: work.result() for name, work in methods.items()}
+            parts[bundle.LEXICON] = Parameters(lexicon.result())
+        if data.index:
+            parts[bundle.INDEX] = Parameters(data.index.arrays())
+        statistics = _statistics(corpus, data) | overlap
         description = {
             "settings": asdict(settings),
-            "text": text.NORMALISATION,
+            "text": corpus.normaliser.describe(),
             "corpus": statistics,
         }
         _step(progress, "writing", lambda: bundle.write_bundle(folder, description, parts))
@@ -112,23 +133,26 @@ def extend_bundle(
         else None
     )
     required_index(index, wanted[0])
-    corpus = _read(sources, encoding, text_column, progress)
-    vocabulary = Vocabulary(**existing.parts[bundle.VOCABULARY].arrays)
-    material = _material(
+    vocabulary, documents = (
+        existing.vocabulary,
+        _documents(sources, encoding, text_column, progress),
+    )
+    # The corpus of a format 1 bundle was cut with no regard to its n-gram's entries.
+    segmenter = (lambda _: vocabulary.words) if vocabulary.normaliser.version > 1 else None
+    corpus = read_corpus(documents, vocabulary.normaliser, segmenter)
+    data = _training_data(
         corpus, corpus.ids_in(vocabulary)[corpus.words], vocabulary, settings, progress
     )
-    material.index = index
-    if not np.array_equal(
-        material.log_unigram, existing.parts[bundle.COMMON].arrays["log_unigram"]
-    ):
+    data.index = index
+    if not np.array_equal(data.log_unigram, existing.parts[bundle.COMMON].arrays["log_unigram"]):
         raise InputError(f"this is not the corpus that {path} was trained on", field="corpus")
     with _two_threads() as pool:
-        pool.submit(_step, progress, "semantic space", lambda: material.common).result()
-        existing.add(_train(pool, material, wanted))
+        pool.submit(_step, progress, "semantic space", lambda: data.common).result()
+        existing.add({name: work.result() for name, work in _train(pool, data, wanted).items()})
 
 
 def _trainable(methods: Sequence[str]) -> list[str]:
-    return [name for name in dict.fromkeys(methods) if METHODS[name] is not Method]
+    return [name for name in dict.fromkeys(methods) if name in TRAINERS]
 
 
 def _check(settings: Settings, methods: Sequence[str]) -> None:
@@ -144,20 +168,19 @@ def _check(settings: Settings, methods: Sequence[str]) -> None:
         raise InputError(message, field="method")
 
 
-def _read(sources: Sequence[Path], encoding: str | None, column: str, progress: Progress) -> Corpus:
-    def documents() -> Iterator[str]:
-        files = [(source, file) for source in sources for file in files_under(source)]
-        for done, (source, file) in enumerate(files):
-            progress("reading", done / len(files))
-            yield from read_documents(file, encoding, column, may_skip=file != source)
-        progress("reading", 1)
+def _documents(
+    sources: Sequence[Path], encoding: str | None, column: str, progress: Progress
+) -> Iterator[str]:
+    files = [(source, file) for source in sources for file in files_under(source)]
+    for done, (source, file) in enumerate(files):
+        progress("reading", done / len(files))
+        yield from read_documents(file, encoding, column, may_skip=file != source)
+    progress("reading", 1)
 
-    return read_corpus(documents())
 
-
-def _material(
+def _training_data(
     corpus: Corpus, words: Ints, vocabulary: Vocabulary, settings: Settings, progress: Progress
-) -> Material:
+) -> TrainingData:
     runs, source = cut_runs(words, corpus.document_starts, settings.run_words)
     if len(runs) > 100 and np.median(runs[:, 1] - runs[:, 0]) < _SHORT_DOCUMENT:
         warnings.warn(
@@ -167,20 +190,20 @@ def _material(
             stacklevel=2,
         )
     held_out = hold_out(runs, source, settings.seed)
-    return Material(settings, words, len(vocabulary), runs, source, held_out, progress)
+    return TrainingData(settings, words, len(vocabulary), runs, source, held_out, progress)
 
 
 def _write_ngram(
-    folder: Path, material: Material, vocabulary: Vocabulary, given: Path | None
+    folder: Path, data: TrainingData, vocabulary: Vocabulary, given: Path | None
 ) -> None:
     if given is None:
-        material.index = material.counts.estimate()
-    material.progress("n-gram", 0.7)
-    if material.index:
-        write_arpa(folder / bundle.ARPA, material.index, vocabulary)
+        data.index = data.counts.estimate()
+    data.progress("n-gram", 0.7)
+    if data.index:
+        write_arpa(folder / bundle.ARPA, data.index, vocabulary)
     elif given:
         shutil.copyfile(given, folder / bundle.BINARY)
-    material.progress("n-gram", 1)
+    data.progress("n-gram", 1)
 
 
 @contextmanager
@@ -205,22 +228,23 @@ def _step(progress: Progress, name: str, work: Callable[[], Result]) -> Result:
     return result
 
 
-def _train(pool: ThreadPoolExecutor, material: Material, names: Iterable[str]) -> dict[str, Part]:
-    started = {
-        name: pool.submit(_step, material.progress, name, partial(METHODS[name].train, material))
+def _train(
+    pool: ThreadPoolExecutor, data: TrainingData, names: Iterable[str]
+) -> dict[str, Future[Parameters]]:
+    return {
+        name: pool.submit(_step, data.progress, name, partial(TRAINERS[name], data))
         for name in names
     }
-    return {name: work.result() for name, work in started.items()}
 
 
-def _statistics(corpus: Corpus, material: Material) -> dict[str, float]:
+def _statistics(corpus: Corpus, data: TrainingData) -> dict[str, float]:
     sentences = int(np.count_nonzero(corpus.words == END))
-    counts = [] if material.index is None else np.diff(material.index.bounds).tolist()
+    counts = [] if data.index is None else np.diff(data.index.bounds).tolist()
     return {
         "documents": len(corpus.document_starts) - 1,
         "sentences": sentences,
         "words": len(corpus.words) - sentences,
-        "runs": len(material.runs),
-        "held_out_runs": int(material.held_out.sum()),
+        "runs": len(data.runs),
+        "held_out_runs": int(data.held_out.sum()),
         **{f"{order}-grams": count for order, count in enumerate(counts, 1)},
     }
