@@ -109,7 +109,7 @@ def test_tuning_on_lattices_is_kept_apart_from_lists(model, tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format_version": 2}', "newer"),
+        ('{"format_version": 3}', "newer"),
         (
             '{"format_version": 1, "methods": {"ngram": {"nbest": {"weights": {"lm": 1}}}}}',
             "'lm' is not a weight",

@@ -1,28 +1,17 @@
 """Counting errors against a reference, by word or by character."""
 
-import re
-from collections.abc import Iterable, Sequence
-from typing import Literal, TypeAlias
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from multispan import text
-from multispan.arrays import Ints
 from multispan.errors import InputError
-from multispan.jit import kernel
-from multispan.rescoring.utterance import Utterance
-
-Unit: TypeAlias = Literal["word", "character"]
-
-_UNPUNCTUATED = re.compile(r"[a-z' ]*")
-
-
-def tokens(sentence: str, unit: Unit) -> list[str]:
-    """Case and punctuation do not count. Text that has no punctuation is split as sclite would."""
-    lowered = text.lowered(sentence)
-    words = lowered.split() if _UNPUNCTUATED.fullmatch(lowered) else text.words(sentence)
-    return list("".join(words).casefold()) if unit == "character" else [w.casefold() for w in words]
+from multispan.evaluation.tokens import Tokeniser
+from multispan.kernels.arrays import Ints
+from multispan.kernels.compiler import kernel
+from multispan.records import Utterance
+from multispan.text.alignment import aligned_places
 
 
 def references_of(utterances: Sequence[Utterance]) -> list[str]:
@@ -33,14 +22,8 @@ def references_of(utterances: Sequence[Utterance]) -> list[str]:
     return [utterance.reference or "" for utterance in utterances]
 
 
-def natural_unit(references: Iterable[str]) -> Unit:
-    """Characters, for scripts that are written without spaces."""
-    words = [word for sentence in references for word in text.words(sentence)]
-    return "character" if 2 * sum(map(text.is_unspaced, words)) > len(words) else "word"
-
-
-def count_errors(reference: Sequence[str], sentence: str, unit: Unit) -> int:
-    return Levenshtein.distance(reference, tokens(sentence, unit))
+def count_errors(reference: Sequence[str], sentence: str, tokens: Tokeniser) -> int:
+    return Levenshtein.distance(reference, tokens(sentence))
 
 
 def matched(said: Sequence[str], other: Sequence[str]) -> list[bool]:
@@ -51,18 +34,22 @@ def matched(said: Sequence[str], other: Sequence[str]) -> list[bool]:
     return right
 
 
-def oracle_errors(reference: Sequence[str], utterance: Utterance, unit: Unit) -> int:
+def oracle_errors(reference: Sequence[str], utterance: Utterance, tokens: Tokeniser) -> int:
     """The fewest errors of any hypothesis, or of any path through the lattice."""
     lattice = utterance.lattice
     if lattice is None:
-        return min(count_errors(reference, h.text, unit) for h in utterance.hypotheses)
+        return min(count_errors(reference, h.text, tokens) for h in utterance.hypotheses)
     number = {token: place for place, token in enumerate(reference)}
-    spelled = [[number.get(token, -1) for token in tokens(label, unit)] for label in lattice.labels]
+    spelled = [[number.get(token, -1) for token in tokens(label)] for label in lattice.labels]
     return _fewest_edits(
-        lattice.source, lattice.target, lattice.label, lattice.nodes,
+        lattice.source,
+        lattice.target,
+        lattice.label,
+        lattice.nodes,
         np.array([token for label in spelled for token in label], np.int64),
-        np.cumsum([0, *map(len, spelled)]), np.array([number[t] for t in reference], np.int64),
-    )  # fmt: skip
+        np.cumsum([0, *map(len, spelled)]),
+        np.array([number[t] for t in reference], np.int64),
+    )
 
 
 @kernel
@@ -93,3 +80,11 @@ def _fewest_edits(
         for place in range(width):
             edits[target[link], place] = min(edits[target[link], place], row[place])
     return int(edits[nodes - 1, width - 1])
+
+
+def shares_of(reference: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[Sequence[str]]:
+    """The part of a recording's reference that each of its sentences is aligned to."""
+    said = [word for sentence in sentences for word in sentence]
+    places = aligned_places(said, reference)
+    cuts = [0, *(places[at] for at in accumulate(map(len, sentences[:-1]))), len(reference)]
+    return [reference[start:stop] for start, stop in pairwise(cuts)]

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from multispan.errors import InputError
-from multispan.methods.base import Method
-from multispan.model import Session
-from multispan.paths import Paths
-from multispan.sentences import sentences
-from multispan.vocabulary import END
+from multispan.methods.protocol import Method
+from multispan.model.document import Document
+from multispan.ngram.prefix_tree import PrefixTree
+from multispan.text.sentences import sentences
+from multispan.text.word_keys import END
 
 _LETTERS_AT_ONCE = 3000
 
@@ -25,20 +25,20 @@ class Perplexity:
     sentences: int
 
 
-def measure(new_session: Callable[[], Session], documents: Iterable[str]) -> Perplexity:
+def measure(new_document: Callable[[], Document], documents: Iterable[str]) -> Perplexity:
     """Each document starts from an empty context."""
     logprob, words, unknown, ends = 0.0, 0, 0, 0
     for document in documents:
-        scorer = new_session()._scorer
+        scorer = new_document().scorer
         for some in _batches(s for s in sentences(document) if scorer.vocabulary.words(s)):
             keys = scorer.vocabulary.encode(some)
-            paths = Paths.chain(keys, some)
-            scorer.extend(paths, 1, len(paths))
+            tree = PrefixTree.chain(keys, some)
+            scorer.extend(tree, 1, len(tree))
             if type(scorer.method) is not Method:
-                scorer.normalise(paths)
+                scorer.normalise(tree)
             scorer.method.absorb(scorer.memory, keys)
-            known = paths.known[1:]
-            logprob += (paths.ngram[1:] + paths.ratio[1:])[known].sum(dtype=np.float64)
+            known = tree.known[1:]
+            logprob += (tree.ngram[1:] + tree.ratio[1:])[known].sum(dtype=np.float64)
             words += int(np.count_nonzero(keys != END))
             unknown += int(np.count_nonzero(~known))
             ends += len(some)

@@ -1,22 +1,25 @@
 """Error rates of the first pass, each method and the oracle, with their significance."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from multispan import text
-from multispan.arrays import Floats
 from multispan.errors import InputError
 from multispan.evaluation import errors, statistics
+from multispan.evaluation.phrases import PhraseFinder
+from multispan.evaluation.tokens import Normalisation, Tokeniser, Unit
+from multispan.kernels.arrays import Floats
 from multispan.methods import FIRST_PASS, NGRAM
-from multispan.model import Model
-from multispan.model.batch import outcomes
-from multispan.records import Word
-from multispan.rescoring.ranking import Options
-from multispan.rescoring.utterance import Utterance
-from multispan.vocabulary import FIRST_WORD
+from multispan.model.batch import results
+from multispan.model.document import Document, DocumentSettings
+from multispan.model.loaded import LoadedBundle
+from multispan.model.options import Options
+from multispan.records import ScoreKind, Utterance, Word
+from multispan.text import letters
+from multispan.text.word_keys import FIRST_WORD
 
 ORACLE = "oracle"
 _FUNCTION_WORDS = 150
@@ -41,25 +44,36 @@ class SystemResult:
     calibration_error: float | None = None
     normalised_cross_entropy: float | None = None
     against: dict[str, Comparison] = field(default_factory=dict)
+    phrase_recall: float | None = None
+    phrase_precision: float | None = None
+    """Of the listed phrases, each whole and in its place, in percent."""
+    repairs: int | None = None
 
 
 @dataclass
 class Evaluation:
-    unit: errors.Unit
+    unit: Unit
     utterances: int
     documents: int
     reference_length: int
     systems: dict[str, SystemResult]
     """`none`, which is the first pass, then each method, then `oracle`."""
+    normalisation: Normalisation = "basic"
+    """Under which the errors were counted."""
+    scores: dict[ScoreKind, int] = field(default_factory=dict)
+    """How many lists were taken to have each kind of score."""
+    simulated_corrections: bool = False
+    """Whether each utterance's context was the references of those before it."""
 
 
 class Scoresheet:
     """References, and the means to compare any system's output with them."""
 
-    def __init__(self, utterances: Sequence[Utterance], unit: errors.Unit | None) -> None:
+    def __init__(self, utterances: Sequence[Utterance], tokens: Tokeniser) -> None:
         sentences = errors.references_of(utterances)
-        self.unit = unit or errors.natural_unit(sentences)
-        self.references = [errors.tokens(sentence, self.unit) for sentence in sentences]
+        self.tokens = tokens
+        self.references = [tokens(sentence) for sentence in sentences]
+        self.as_spoken = [tokens.as_spoken(sentence) for sentence in sentences]
         self.lengths = np.array([len(reference) for reference in self.references])
         self.document = np.unique([str(u.doc) for u in utterances], return_inverse=True)[1]
         if not self.lengths.any():
@@ -67,7 +81,9 @@ class Scoresheet:
 
     def errors(self, sentences: Sequence[str]) -> Floats:
         pairs = zip(self.references, sentences, strict=True)
-        return np.array([errors.count_errors(ref, sentence, self.unit) for ref, sentence in pairs])
+        return np.array(
+            [errors.count_errors(ref, sentence, self.tokens) for ref, sentence in pairs]
+        )
 
     def result(self, counts: Floats, baselines: Mapping[str, Floats]) -> SystemResult:
         against = {
@@ -82,8 +98,8 @@ class Scoresheet:
 
     def right_words(self, number: int, words: Sequence[str]) -> list[bool]:
         """Whether each of an utterance's words is right in all its parts."""
-        parts = [errors.tokens(word, self.unit) for word in words]
-        right = iter(errors.matched([t for part in parts for t in part], self.references[number]))
+        parts = [self.tokens.as_spoken(word) for word in words]
+        right = iter(errors.matched([t for part in parts for t in part], self.as_spoken[number]))
         return [all([next(right) for _ in part]) for part in parts]  # noqa: C419
 
     def content_error_rate(
@@ -94,7 +110,7 @@ class Scoresheet:
             for reference, sentence in zip(self.references, sentences, strict=True)
             for word, is_right in zip(
                 reference,
-                errors.matched(reference, errors.tokens(sentence, self.unit)),
+                errors.matched(reference, self.tokens(sentence)),
                 strict=True,
             )
             if word not in function_words
@@ -103,43 +119,58 @@ class Scoresheet:
 
 
 def evaluate_methods(
-    model: Model,
+    bundle: LoadedBundle,
     utterances: Sequence[Utterance],
     methods: Sequence[str],
+    settings: DocumentSettings,
     options: Options,
-    unit: errors.Unit | None = None,
-    forgetting: float | None = None,
-    phrases: Sequence[str] = (),
-    whole_recording: bool = False,
+    sheet: Scoresheet,
+    whole_recording: bool,
 ) -> Evaluation:
-    sheet, vocabulary = Scoresheet(utterances, unit), model._vocabulary
+    vocabulary, tokens = bundle.vocabulary, sheet.tokens
     commonest = range(FIRST_WORD, min(FIRST_WORD + _FUNCTION_WORDS, len(vocabulary)))
-    function_words = {text.folded(vocabulary.spelling(word)) for word in commonest}
+    function_words = {letters.folded(vocabulary.spelling(word)) for word in commonest}
+    assumed: dict[ScoreKind, int] = {}
+    phrases = PhraseFinder(settings.phrases, tokens) if settings.phrases else None
     systems, baselines = {}, dict[str, Floats]()
     for method in sorted(
         dict.fromkeys([FIRST_PASS, *methods]), key=lambda m: m not in (FIRST_PASS, NGRAM)
     ):
-        is_first = method == FIRST_PASS
-        start = partial(
-            model.session, method=method, forgetting=forgetting, phrases=() if is_first else phrases
-        )
-        own = Options(
-            confidence=True, pruning=options.pruning, recombine=options.recombine and not is_first
-        )
-        found = {n: o.ranking for n, o in outcomes(start, utterances, own, None, whole_recording)}
+        own, chosen = replace(options, confidence=True), replace(settings, method=method)
+        if method == FIRST_PASS:
+            own, chosen = replace(own, recombine=False, repair=False), replace(chosen, phrases=())
+        start = partial(Document, bundle, chosen)
+        found = {r.number: r.ranking for r in results(start, utterances, own, whole_recording)}
         rankings = [found[number] for number in range(len(utterances))]
         sentences = [ranking.best.text for ranking in rankings]
+        assumed = assumed or dict(
+            Counter(r.scores for r in rankings if r.scores and len(r.hypotheses) > 1)
+        )
         counts = sheet.errors(sentences)
         systems[method] = result = sheet.result(counts, baselines)
         result.content_error_rate = sheet.content_error_rate(sentences, function_words)
+        if phrases:
+            said = map(tokens.as_spoken, sentences)
+            result.phrase_recall, result.phrase_precision = phrases.found(sheet.as_spoken, said)
+        if own.repair:
+            result.repairs = sum(len(ranking.best.repairs or ()) for ranking in rankings)
         _add_confidence(result, sheet, [ranking.words or [] for ranking in rankings])
         if method in (FIRST_PASS, NGRAM):
             baselines[method] = counts
     pairs = zip(sheet.references, utterances, strict=True)
-    fewest = np.array([errors.oracle_errors(ref, u, sheet.unit) for ref, u in pairs])
+    fewest = np.array([errors.oracle_errors(ref, u, tokens) for ref, u in pairs])
     systems[ORACLE] = sheet.result(fewest, {})
     documents = int(sheet.document.max()) + 1
-    return Evaluation(sheet.unit, len(utterances), documents, int(sheet.lengths.sum()), systems)
+    return Evaluation(
+        tokens.unit,
+        len(utterances),
+        documents,
+        int(sheet.lengths.sum()),
+        systems,
+        tokens.normalisation,
+        assumed,
+        options.corrected,
+    )
 
 
 def _add_confidence(result: SystemResult, sheet: Scoresheet, words: list[list[Word]]) -> None:
