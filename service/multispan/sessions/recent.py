@@ -4,14 +4,20 @@ import threading
 from collections import OrderedDict
 from typing import NamedTuple
 
-from multispan.model import Session
+from multispan.model.document import Document
+from multispan.sessions.encoding import Head
 
 
 class Rebuilt(NamedTuple):
-    head: str
-    session: Session
+    head: Head
+    stored_head: str
+    session: Document
     """Never changed once it is here, so threads may score with it freely."""
     nbytes: int
+
+    @classmethod
+    def of(cls, head: Head, session: Document, stored_head: str | None = None) -> "Rebuilt":
+        return cls(head, stored_head or head.encoded(), session, session.nbytes)
 
 
 class RecentSessions:
@@ -26,8 +32,7 @@ class RecentSessions:
                 self._entries.move_to_end(key)
             return self._entries.get(key)
 
-    def put(self, key: str, head: str, session: Session) -> Rebuilt:
-        entry = Rebuilt(head, session, session._nbytes())
+    def put(self, key: str, entry: Rebuilt) -> Rebuilt:
         with self._lock:
             self._drop(key)
             self._entries[key] = entry

@@ -1,0 +1,124 @@
+"""Sessions over a store. The store holds only text; each worker derives the rest, by revision."""
+
+import hashlib
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from multispan.errors import OverloadError, UnknownSessionError
+from multispan.model.document import Document, DocumentSettings
+from multispan.model.loaded import LoadedBundle
+from multispan.model.log import Commit
+from multispan.sessions import encoding
+from multispan.sessions.encoding import Head
+from multispan.sessions.recent import Rebuilt, RecentSessions
+from multispan.sessions.store import Store, Stored
+from multispan.sessions.watched import Watched
+
+
+def store_key(owner: str, session_id: str) -> str:
+    """A session can be found only with both its id and its owner, and the store shows neither."""
+    return hashlib.sha256(f"{owner}/{session_id}".encode(errors="replace")).hexdigest()[:40]
+
+
+class SessionManager:
+    """Creates, reads and deletes. `Changes` does the rest."""
+
+    def __init__(
+        self,
+        bundle: LoadedBundle,
+        store: Store,
+        most_sessions: int,
+        cache_bytes: int,
+        observe: Callable[[str, float], None],
+    ) -> None:
+        self.bundle, self.store, self.call = bundle, store, Watched(observe)
+        self._most_sessions = most_sessions
+        self.recent = RecentSessions(cache_bytes)
+
+    def create(self, owner: str, session: Document) -> str:
+        session_id, entry = secrets.token_urlsafe(24), Rebuilt.of(Head.of(session.log), session)
+        key, commits = store_key(owner, session_id), session.log.commits
+        rows = [encoding.encoded_commit(commits[place]) for place in range(len(commits))]
+        stored = Stored(encoding.encoded_settings(session.settings), entry.stored_head, rows)
+        if not self.call(self.store.create, key, stored, self._most_sessions):
+            raise OverloadError(f"the limit of {self._most_sessions} live sessions is reached")
+        self.recent.put(key, entry)
+        return session_id
+
+    def known(self, key: str) -> Rebuilt | None:
+        """This worker's copy, which may be behind the store."""
+        known = self.recent.get(key)
+        return known if known and known.session.bundle is self.bundle else None
+
+    def peek(self, key: str) -> Document | None:
+        """The session, if this worker's copy can be shown current without waiting."""
+        known, began = self.known(key), time.perf_counter()
+        if known and self.store.peek(key) == known.stored_head:
+            self.call.observe("peek", time.perf_counter() - began)
+            return known.session
+        return None
+
+    def load(self, key: str) -> Document:
+        """For scoring only: the session is shared with other threads."""
+        return self.current(key).session
+
+    def current(self, key: str) -> Rebuilt:
+        if known := self.known(key):
+            stored = self._read(key, known.head.commits)
+            if stored.head == known.stored_head:
+                return known
+            first = Head.parse(stored.head).first_change_since(known.head)
+            if first is not None:
+                longer = stored if first == stored.skipped else self._read(key, first)
+                if longer.head == stored.head:
+                    return self._caught_up(key, known.session.copy(), longer)
+        stored = self._read(key, 0)
+        fresh = Document(self.bundle, encoding.decoded_settings(stored.settings))
+        return self._caught_up(key, fresh, stored)
+
+    def export(self, key: str) -> tuple[DocumentSettings, Head, list[Commit]]:
+        """Needs no model, so it works even if the bundle lacks the session's method."""
+        stored = self._read(key, 0)
+        settings = encoding.decoded_settings(stored.settings)
+        return settings, Head.parse(stored.head), encoding.decoded_commits(stored.commits)
+
+    def delete(self, key: str) -> None:
+        self.recent.forget(key)
+        if not self.call(self.store.delete, key):
+            raise _unknown()
+
+    def count(self) -> int:
+        return self.call(self.store.count)
+
+    def probe(self) -> None:
+        self.call(self.store.probe)
+
+    def sweep(self) -> None:
+        self.call(self.store.sweep)
+
+    def _caught_up(self, key: str, session: Document, stored: Stored) -> Rebuilt:
+        head, held = Head.parse(stored.head), session.log.commits
+        read = enumerate(encoding.decoded_commits(stored.commits), stored.skipped)
+        session.configure(encoding.decoded_settings(stored.settings))
+        session.catch_up(
+            {at: commit for at, commit in read if commit != held.get(at)}, head.revision
+        )
+        # A session of format 1 also counts words that its log had dropped.
+        session.log = replace(session.log, words=head.words)
+        return self.recent.put(key, Rebuilt.of(head, session, stored.head))
+
+    def _read(self, key: str, skip: int) -> Stored:
+        stored = self.call(self.store.read, key, skip)
+        if stored is None:
+            self.recent.forget(key)
+            raise _unknown()
+        if stored.skipped + len(stored.commits) < Head.parse(stored.head).commits:
+            self.recent.forget(key)
+            raise UnknownSessionError("the store has evicted this session's text")
+        return stored
+
+
+def _unknown() -> UnknownSessionError:
+    return UnknownSessionError("there is no such session: it may have expired or been deleted")
