@@ -42,9 +42,12 @@ class Process:
     def start(self):
         with self.log.open("ab") as output:
             self.process = subprocess.Popen(
-                self.command, stdout=output, stderr=output, env=self.environment,
+                self.command,
+                stdout=output,
+                stderr=output,
+                env=self.environment,
                 start_new_session=True,
-            )  # fmt: skip
+            )
         try:
             wait_until(lambda: self.process.poll() is not None or self.is_ready(), 240)
         except BaseException:
@@ -91,8 +94,11 @@ class Server(Process):
             return False
 
     def workers(self):
-        children = psutil.Process(self.process.pid).children()
-        return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+        found = []
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.NoSuchProcess):  # One that was just killed.
+                found += [child] * ("spawn_main" in " ".join(child.cmdline()))
+        return found
 
     def post(self, path, **body):
         return self.http.post(path, json=body)

@@ -1,13 +1,16 @@
 """One suite for both stores, through real servers."""
 
 import os
+import random
 import resource
 import signal
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from itertools import product
 from pathlib import Path
+from urllib.parse import quote
 
 import psutil
 import pytest
@@ -20,6 +23,7 @@ from multispan.sessions.store import Stored
 from processes import Server, wait_until
 from support import FIXTURES, cli
 from test_api import PAIR, assert_problem
+from test_dictation import IDS, TEXTS, Plain, given_afresh, usable
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +67,62 @@ def test_any_replica_serves_any_session_as_the_library_would(model, replicas):
         assert totals(replicas[0], session) == totals(replicas[1], session) == wanted
     assert replicas[0].http.delete(session).status_code == 204
     assert replicas[1].post(f"{session}/rescore", hypotheses=PAIR).status_code == 404
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_random_steps_through_two_replicas_follow_a_plain_model(model, replicas, seed):
+    rng, plain, session = random.Random(seed), Plain(), replicas[0].session()
+    actions = ["commit"] * 12 + ["correct"] * 10 + ["remove", "undo"] * 3 + ["reset"]
+    steps = [(rng.choice(actions), rng.choice([None, *IDS]), rng.choice(TEXTS)) for _ in range(150)]
+    for number, (action, name, text) in enumerate(usable(steps)):
+        server = replicas[rng.random() < (0.5, 0.1, 0.9)[seed]]
+        one = f"{session}/utterances/{quote(name or '', safe='').replace('.', '%2E')}"
+        method, path, body = {
+            "commit": ("POST", f"{session}/commit", {"text": text, "utterance_id": name}),
+            "correct": ("PUT", one, {"text": text}),
+            "remove": ("DELETE", one, None),
+        }.get(action, ("POST", f"{session}/{action}", None))
+        assert server.http.request(method, path, json=body).status_code == plain.step(
+            action, name, text
+        )
+        if number % 25 == 24:
+            fresh = given_afresh(model, [text for _, text in plain.listed()])
+            wanted = [s.total for s in fresh.rescore([Hypothesis(**h) for h in PAIR]).hypotheses]
+            exported = server.http.get(f"{session}/export").json()
+            twin = f"/v1/sessions/{server.ok('/v1/sessions/import', **exported)['id']}"
+            for each, path in product(replicas, (session, twin)):
+                listed = each.http.get(f"{path}/utterances").json()["utterances"]
+                assert [(u["utterance_id"], u["text"]) for u in listed] == plain.listed()
+                assert totals(each, path) == pytest.approx(wanted, abs=1e-3)
+
+
+def test_changed_settings_and_corrections_reach_the_other_replica(replicas):
+    one, two = replicas
+    session = one.session(context=toy.SEA)
+    one.ok(f"{session}/commit", text="We saw Zebra Lon.", utterance_id="u")
+    totals(two, session)
+    one.http.put(f"{session}/utterances/u", json={"text": "We saw Zebulon."})
+    changes = {"phrases": ["no sale"], "forgetting": 0.9}
+    assert one.http.patch(session, json=changes).json()["revision"] == 3
+    learned = two.http.get(f"{session}/corrections").json()
+    fresh = two.session(context=toy.SEA, **changes, **learned)
+    two.ok(f"{fresh}/commit", text="We saw Zebulon.")
+    assert totals(two, session) == pytest.approx(totals(one, fresh))
+    for path in (session, fresh):
+        answer = one.ok(
+            f"{path}/rescore", hypotheses=[{"text": "Then Zebra Lon left."}], repair=True
+        )
+        assert answer["hypotheses"][0]["text"] == "Then Zebulon left."
+
+
+def test_a_retry_after_an_undo_brings_nothing_back(replicas):
+    session, body = replicas[0].session(), {"hypotheses": PAIR, "commit": True, "utterance_id": "u"}
+    first = replicas[0].ok(f"{session}/rescore", **body)
+    replicas[1].ok(f"{session}/undo")
+    assert replicas[0].ok(f"{session}/rescore", **body) == first | {"revision": 2}
+    assert committed(replicas[1], session) == []
+    replicas[0].ok(f"{session}/rescore", **body | {"hypotheses": [{"text": "the ship"}]})
+    assert committed(replicas[1], session) == ["the ship"]
 
 
 def test_concurrent_commits_all_apply_once_each(replicas):
@@ -111,7 +171,7 @@ def test_export_and_import(replicas):
         totals(one, session),
     )
     assert_problem(
-        two.post("/v1/sessions/import", **exported | {"format_version": 2}), 422, "newer"
+        two.post("/v1/sessions/import", **exported | {"format_version": 3}), 422, "newer"
     )
 
 
@@ -183,10 +243,10 @@ def test_a_newer_store_is_refused_at_start(model, store, tmp_path):
     if store[1]:
         url = f"{store[0]}/1"
         with redis.Redis.from_url(url) as peer:
-            peer.set("multispan:format", 2)
+            peer.set("multispan:format", 3)
     else:
         url = f"sqlite:///{tmp_path}/new.db"
         with closing(sqlite3.connect(tmp_path / "new.db")) as db:
-            db.execute("PRAGMA user_version = 2")
+            db.execute("PRAGMA user_version = 3")
     refused = cli("serve", "--model", model.path, "--store", url, "--port", 0, status=1)
-    assert "format version 2, which is newer" in refused.stderr
+    assert "format version 3, which is newer" in refused.stderr

@@ -1,20 +1,23 @@
 """Sessions in Redis, shared by many machines. Each operation is one atomic script."""
 
+import json
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from multispan.errors import InputError, UnavailableError
-from multispan.sessions.store import FORMAT_VERSION, Lifetime, Stored, check_format
+from multispan.sessions.store import FORMAT_VERSION, Lifetime, Stored, Write, check_format
 
 _TIMEOUT_SECONDS = 1.5
 
 # Redis's own clock is used throughout, so that the machines' clocks need not agree.
 _PRELUDE = """
-local session, log, live, format = unpack(KEYS)
+local live, format, session, log = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local granted, idle = tonumber(ARGV[1]), tonumber(ARGV[2])
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
@@ -23,35 +26,48 @@ local function prolong(call)
   call('PEXPIRE', log, granted)
   call('ZADD', live, now + granted, session)
 end
-local function append(first)
-  for i = first, #ARGV do redis.call('RPUSH', log, ARGV[i]) end
-  prolong(redis.call)
-end
 """
 _SCRIPTS = {
     "read": """
         local found = redis.call('HMGET', session, 'settings', 'head')
         if not found[1] then return nil end
         if redis.call('PTTL', session) <= idle then prolong(redis.pcall) end
-        return {found[1], found[2], redis.call('LRANGE', log, ARGV[3], -1)}""",
+        local skipped = math.min(redis.call('LLEN', log), ARGV[3])
+        return {found[1], found[2], redis.call('LRANGE', log, ARGV[3], -1), skipped}""",
     "create": """
         if redis.call('ZCOUNT', live, now, '+inf') >= tonumber(ARGV[3]) then return 0 end
         redis.call('HSET', session, 'settings', ARGV[4], 'head', ARGV[5])
-        append(6)
+        for i = 6, #ARGV do redis.call('RPUSH', log, ARGV[i]) end
+        prolong(redis.call)
         return 1""",
+    # The length is checked because Redis may have evicted the log and kept the head.
     "write": """
-        if redis.call('HGET', session, 'head') ~= ARGV[3] then return 0 end
-        redis.call('HSET', session, 'head', ARGV[4])
-        if ARGV[5] == '0' then redis.call('DEL', log) end
-        append(6)
-        return 1""",
+        local won = {}
+        for i, write in ipairs(cjson.decode(ARGV[3])) do
+          session, log, won[i] = KEYS[1 + 2 * i], KEYS[2 + 2 * i], 0
+          local length = redis.call('LLEN', log)
+          if redis.call('HGET', session, 'head') == write.expected and length == write.length then
+            redis.call('HSET', session, 'head', write.head)
+            if write.settings ~= cjson.null then
+              redis.call('HSET', session, 'settings', write.settings)
+            end
+            if write.clears then redis.call('DEL', log); length = 0 end
+            for _, commit in ipairs(write.commits) do
+              if commit[1] < length then redis.call('LSET', log, commit[1], commit[2])
+              else redis.call('RPUSH', log, commit[2]) end
+            end
+            prolong(redis.call)
+            won[i] = 1
+          end
+        end
+        return won""",
     "delete": """
         redis.call('ZREM', live, session)
         return redis.call('DEL', session, log)""",
     "count": "return redis.call('ZCOUNT', live, now, '+inf')",
     "sweep": "return redis.call('ZREMRANGEBYSCORE', live, '-inf', now - 1)",
     "probe": """
-        local version = redis.call('GET', format) or ARGV[3]
+        local version = math.max(redis.call('GET', format) or 0, ARGV[3])
         redis.call('SET', format, version)
         return version""",
 }
@@ -59,25 +75,18 @@ _SCRIPTS = {
 
 class RedisStore:
     def __init__(self, url: str, lifetime: Lifetime) -> None:
-        try:
-            # A write whose answer was lost may have applied, so it is never sent again from here.
-            self._redis = redis.Redis.from_url(
-                url,
-                decode_responses=True,
-                socket_timeout=_TIMEOUT_SECONDS,
-                socket_connect_timeout=_TIMEOUT_SECONDS,
-                retry=Retry(NoBackoff(), 0),
-            )
-        except ValueError as error:
-            raise InputError(f"the Redis URL is not valid: {error}", field="store") from None
+        self._redis = _client(url)
         self._times = (round(1000 * lifetime.granted), round(1000 * lifetime.idle_seconds))
         self._scripts = {n: self._redis.register_script(_PRELUDE + s) for n, s in _SCRIPTS.items()}
 
-    def _run(self, name: str, key: str = "", *arguments: str | int) -> Any:
-        keys = [f"multispan:{part}" for part in (f"session:{key}", f"log:{key}", "live", "format")]
+    def _run(self, name: str, sessions: Sequence[str] = (), *arguments: str | int) -> Any:
+        own = [f"{part}:{key}" for key in sessions for part in ("session", "log")]
+        keys = [f"multispan:{part}" for part in ("live", "format", *own)]
         try:
             return self._scripts[name](keys, [*self._times, *arguments])
         except redis.RedisError as error:
+            # After a failover the connections lead to a replica. New ones find the new primary.
+            self._redis.connection_pool.disconnect(inuse_connections=False)
             # The message may quote the command, and so the dictated text.
             raise UnavailableError(f"the session store failed: {type(error).__name__}") from None
 
@@ -85,18 +94,27 @@ class RedisStore:
         return None
 
     def read(self, key: str, skip: int) -> Stored | None:
-        found = self._run("read", key, skip)
+        found = self._run("read", [key], skip)
         return Stored(*found) if found else None
 
     def create(self, key: str, session: Stored, most_sessions: int) -> bool:
-        settings, head, commits = session
-        return bool(self._run("create", key, most_sessions, settings, head, *commits))
+        settings, head, commits, _ = session
+        return bool(self._run("create", [key], most_sessions, settings, head, *commits))
 
-    def write(self, key: str, expected: str, head: str, commits: Sequence[str], first: int) -> bool:
-        return bool(self._run("write", key, expected, head, first, *commits))
+    def write(self, writes: Sequence[Write]) -> list[bool]:
+        listed = [write._asdict() | {"commits": sorted(write.commits.items())} for write in writes]
+        won = self._run("write", [write.key for write in writes], json.dumps(listed))
+        return list(map(bool, won))
+
+    def caution(self) -> str | None:
+        with suppress(redis.RedisError):
+            memory: Any = self._redis.info("memory")
+            if memory.get("maxmemory") and memory.get("maxmemory_policy") != "noeviction":
+                return "Redis may evict sessions; set its maxmemory-policy to noeviction"
+        return None
 
     def delete(self, key: str) -> bool:
-        return bool(self._run("delete", key))
+        return bool(self._run("delete", [key]))
 
     def count(self) -> int:
         return int(self._run("count"))
@@ -105,7 +123,35 @@ class RedisStore:
         self._run("sweep")
 
     def probe(self) -> None:
-        check_format(int(self._run("probe", "", FORMAT_VERSION)), "in Redis")
+        check_format(int(self._run("probe", (), FORMAT_VERSION)), "in Redis")
 
     def close(self) -> None:
         self._redis.close()
+
+
+def _client(url: str) -> redis.Redis:
+    """No error quotes the URL, which may hold a password."""
+    try:
+        parts = urlsplit(url)
+        if parts.scheme != "unix" and "@" in parts.path + parts.fragment:
+            raise ValueError
+        options = dict(parse_qsl(parts.query))
+        if options.pop("ssl", "").lower() in ("true", "1", "yes"):
+            url = url.replace("redis://", "rediss://", 1)
+        # A write whose answer was lost may have applied, so it is never sent again from here.
+        client = redis.Redis.from_url(
+            f"{url.partition('?')[0]}?{urlencode(options)}",
+            decode_responses=True,
+            socket_timeout=_TIMEOUT_SECONDS,
+            socket_connect_timeout=_TIMEOUT_SECONDS,
+            retry=Retry(NoBackoff(), 0),
+        )
+        pool = client.connection_pool
+        pool.connection_class(**pool.connection_kwargs)  # It checks the options, and opens nothing.
+    except ValueError:
+        cause = "check its port and options, and write / ? # in a password as %2F %3F %23"
+        raise InputError(f"the Redis URL is not valid: {cause}", field="store") from None
+    except (TypeError, redis.RedisError):
+        cause = "the Redis URL has an option, after its ?, that redis-py does not take"
+        raise InputError(cause, field="store") from None
+    return client

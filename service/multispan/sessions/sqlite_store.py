@@ -1,14 +1,17 @@
 """Sessions in one SQLite file, shared by the workers of one machine."""
 
+import json
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from multispan.errors import InputError, UnavailableError
-from multispan.sessions.store import FORMAT_VERSION, Lifetime, Stored, check_format
+from multispan.sessions.store import FORMAT_VERSION, Lifetime, Stored, Write, check_format
 
 _BUSY_SECONDS = 2
 _SCHEMA = (
@@ -27,7 +30,6 @@ _SCHEMA = (
     """CREATE TRIGGER closed AFTER DELETE ON sessions
         BEGIN UPDATE tally SET sessions = sessions - 1; END""",
     "CREATE TABLE probe (filler BLOB)",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
 )
 _LIVE = "SELECT sessions - (SELECT count(*) FROM sessions WHERE expires <= ?) FROM tally"
 
@@ -38,6 +40,9 @@ class SqliteStore:
         self._idle: list[sqlite3.Connection] = []
         # Threads queue here, which is far quicker than SQLite's own sleeping and retrying.
         self._writer = threading.Lock()
+        # SQLite up to 3.51.2 can lose a commit that races another connection's checkpoint. Every
+        # commit, with the checkpoint that may follow it, therefore holds this too.
+        self._among_workers = FileLock(f"{path}-lock", mode=0o600, thread_local=False)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             if not path.exists():
@@ -55,7 +60,8 @@ class SqliteStore:
                 raise InputError(f"{self._path} is another program's database")
             for statement in () if version else _SCHEMA:
                 db.execute(statement)
-        with self._connection() as db:
+            db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        with self._alone() as db:
             db.execute("PRAGMA journal_mode = WAL")
 
     def _connect(self, timeout: float) -> sqlite3.Connection:
@@ -88,16 +94,25 @@ class SqliteStore:
                 db.close()
 
     @contextmanager
-    def _writing(self) -> Iterator[sqlite3.Connection]:
+    def _alone(self) -> Iterator[sqlite3.Connection]:
         if not self._writer.acquire(timeout=_BUSY_SECONDS):
             raise UnavailableError("the session store is too busy")
         try:
-            with self._connection() as db:
-                db.execute("BEGIN IMMEDIATE")
+            with self._among_workers.acquire(_BUSY_SECONDS, 0.0005), self._connection() as db:
                 yield db
-                db.execute("COMMIT")
+        except Timeout:
+            raise UnavailableError("the session store is too busy") from None
+        except OSError as error:
+            raise UnavailableError(f"the session store failed: {error.strerror}") from None
         finally:
             self._writer.release()
+
+    @contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        with self._alone() as db:
+            db.execute("BEGIN IMMEDIATE")
+            yield db
+            db.execute("COMMIT")
 
     def peek(self, key: str) -> str | None:
         query = "SELECT head FROM sessions WHERE key = ? AND expires > ?"
@@ -127,7 +142,7 @@ class SqliteStore:
         if expires <= now + self._lifetime.idle_seconds:
             with suppress(UnavailableError), self._writing() as db:
                 db.execute("UPDATE sessions SET expires = ? WHERE key = ?", (self._expiry(), key))
-        return Stored(settings, head, commits)
+        return Stored(settings, head, commits, skip)
 
     def create(self, key: str, session: Stored, most_sessions: int) -> bool:
         with self._writing() as db:
@@ -136,19 +151,26 @@ class SqliteStore:
                     "INSERT INTO sessions VALUES (?, ?, ?)", (key, session.head, self._expiry())
                 )
                 db.execute("INSERT INTO settings VALUES (?, ?)", (key, session.settings))
-                _append(db, key, session.commits, 0)
+                _put(db, key, enumerate(session.commits))
         return has_room
 
-    def write(self, key: str, expected: str, head: str, commits: Sequence[str], first: int) -> bool:
+    def write(self, writes: Sequence[Write]) -> list[bool]:
         with self._writing() as db:
-            won = db.execute(
-                "UPDATE sessions SET head = ?, expires = ? WHERE key = ? AND head = ?",
-                (head, self._expiry(), key, expected),
-            ).rowcount
-            if won:
-                db.execute("DELETE FROM commits WHERE key = ? AND number >= ?", (key, first))
-                _append(db, key, commits, first)
-        return bool(won)
+            return [self._applied(db, write) for write in writes]
+
+    def _applied(self, db: sqlite3.Connection, write: Write) -> bool:
+        key, swap = (
+            write.key,
+            "UPDATE sessions SET head = ?, expires = ? WHERE key = ? AND head = ?",
+        )
+        if not db.execute(swap, (write.head, self._expiry(), key, write.expected)).rowcount:
+            return False
+        if write.clears:
+            db.execute("DELETE FROM commits WHERE key = ?", (key,))
+        if write.settings:
+            db.execute("UPDATE settings SET value = ? WHERE key = ?", (write.settings, key))
+        _put(db, key, write.commits.items())
+        return True
 
     def delete(self, key: str) -> bool:
         with self._writing() as db:
@@ -167,7 +189,7 @@ class SqliteStore:
                 if not db.execute(batch, (time.time(),)).rowcount:
                     break
             time.sleep(0.02)
-        with self._connection() as db:
+        with self._alone() as db:
             # Erased text lingers in the write-ahead log until this.
             db.execute("PRAGMA busy_timeout = 100")
             db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
@@ -178,6 +200,9 @@ class SqliteStore:
             db.execute("DELETE FROM probe")
             db.execute("INSERT INTO probe VALUES (randomblob(32768))")
 
+    def caution(self) -> str | None:
+        return None
+
     def close(self) -> None:
         for db in (*self._idle, self._peeker):
             db.close()
@@ -186,6 +211,7 @@ class SqliteStore:
         return time.time() + self._lifetime.granted
 
 
-def _append(db: sqlite3.Connection, key: str, commits: Sequence[str], first: int) -> None:
-    rows = [(key, number, value) for number, value in enumerate(commits, first)]
-    db.executemany("INSERT INTO commits VALUES (?, ?, ?)", rows)
+def _put(db: sqlite3.Connection, key: str, commits: Iterable[tuple[int, str]]) -> None:
+    """In one statement, since each step of SQLite's gives up the GIL and waits to get it back."""
+    query = "INSERT OR REPLACE INTO commits SELECT ?, CAST(key AS INTEGER), value FROM json_each(?)"
+    db.execute(query, (key, json.dumps(dict(commits), ensure_ascii=False)))

@@ -4,19 +4,41 @@ A session is its settings, a head that changes with every write, and a log of co
 names the head that it expects, so of two that race, one applies and the other is told to retry.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from multispan.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 only adds fields, so a store of format 1 migrates in one step: its number changes."""
 
 
 class Stored(NamedTuple):
     settings: str
     head: str
     commits: Sequence[str]
+    skipped: int = 0
+    """How many commits the store holds before those."""
+
+
+class Write(NamedTuple):
+    key: str
+    expected: str
+    length: int
+    """Of the log that `expected` is the head of."""
+    head: str
+    commits: Mapping[int, str]
+    """By place. Each replaces one, or comes next."""
+    settings: str | None = None
+    clears: bool = False
+    """Whether the log is emptied first."""
+
+    def then(self, later: "Write") -> "Write":
+        """One write that does the work of two."""
+        commits = later.commits if later.clears else {**self.commits, **later.commits}
+        settings, clears = later.settings or self.settings, self.clears or later.clears
+        return Write(*self[:3], later.head, commits, settings, clears)
 
 
 @dataclass(frozen=True)
@@ -41,8 +63,8 @@ class Store(Protocol):
     def create(self, key: str, session: Stored, most_sessions: int) -> bool:
         """False if the store already holds `most_sessions`."""
 
-    def write(self, key: str, expected: str, head: str, commits: Sequence[str], first: int) -> bool:
-        """Append the commits as numbers `first` on; at 0 they replace the log. False if raced."""
+    def write(self, writes: Sequence[Write]) -> list[bool]:
+        """Make them durable together. False for each that was raced."""
 
     def delete(self, key: str) -> bool: ...
 
@@ -53,6 +75,9 @@ class Store(Protocol):
 
     def probe(self) -> None:
         """Check that a write would succeed, and that the store's format is one we know."""
+
+    def caution(self) -> str | None:
+        """How the store is set up to lose sessions, if it is."""
 
     def close(self) -> None: ...
 

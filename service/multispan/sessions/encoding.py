@@ -1,0 +1,68 @@
+"""A session as the strings that a store keeps. Those of format 1 lack only the last fields."""
+
+import json
+import random
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import NamedTuple
+
+from multispan.model.document import DocumentSettings
+from multispan.model.log import Commit, Log
+from multispan.records import Correction
+
+_EDITS_KEPT = 8
+_as_json = json.JSONEncoder(ensure_ascii=False).encode
+
+
+class Head(NamedTuple):
+    epoch: str
+    """Changes when the log is emptied."""
+    commits: int
+    revision: int
+    words: int
+    nonce: str
+    edits: Sequence[Sequence[int]] = ()
+    """The revision and place of the latest changes to earlier commits."""
+
+    @classmethod
+    def of(cls, log: Log, before: "Head | None" = None, touched: Iterable[int] = ()) -> "Head":
+        epoch, edits = (before.epoch, before.edits) if before else (_nonce(), ())
+        if before and (first := min(touched, default=before.commits)) < before.commits:
+            edits = [*edits, (log.revision, first)][-_EDITS_KEPT:]
+        return cls(epoch, len(log.commits), log.revision, log.words, _nonce(), edits)
+
+    @classmethod
+    def parse(cls, head: str) -> "Head":
+        return cls(*json.loads(head))
+
+    def first_change_since(self, old: "Head") -> int | None:
+        """The place from which a copy at `old` must read the log. None if it must start afresh."""
+        is_listed = len(self.edits) < _EDITS_KEPT or self.edits[0][0] <= old.revision
+        if self.epoch != old.epoch or self.revision <= old.revision or not is_listed:
+            return None
+        return min([old.commits, *(at for revision, at in self.edits if revision > old.revision)])
+
+    def encoded(self) -> str:
+        return _as_json(self)
+
+
+def _nonce() -> str:
+    return f"{random.getrandbits(48):012x}"
+
+
+def encoded_settings(settings: DocumentSettings) -> str:
+    return json.dumps(asdict(settings))
+
+
+def decoded_settings(stored: str) -> DocumentSettings:
+    fields = json.loads(stored)
+    corrections = tuple(Correction(**each) for each in fields.pop("corrections", ()))
+    return DocumentSettings(**fields, corrections=corrections)
+
+
+def encoded_commit(commit: Commit) -> str:
+    return _as_json(commit if commit.heard is not None or commit.erased else commit[:4])
+
+
+def decoded_commits(rows: Sequence[str]) -> list[Commit]:
+    return [Commit(*row) for row in json.loads(f"[{','.join(rows)}]")]
