@@ -9,21 +9,22 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any, cast
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.openapi.utils import get_openapi
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match
-from starlette.types import ASGIApp
 
 from multispan import __version__
-from multispan.api.gateway import Gateway
+from multispan.api.middleware import PathPrefix, Tracing
 from multispan.api.operations import add_operations
 from multispan.api.problems import Problem, problem
+from multispan.api.reloading import watch
 from multispan.api.routes import add_routes
-from multispan.api.routing import DirectRouter
 from multispan.api.service import Service
+from multispan.api.settings import read_settings
 from multispan.api.warmup import warm_up
 from multispan.errors import UnavailableError
 
@@ -31,11 +32,18 @@ _SWEEP_SECONDS = 30
 _log = logging.getLogger("multispan")
 
 
-def create_app(service: Service) -> ASGIApp:
+def create_app(**settings: Any) -> FastAPI:
+    """The service as a FastAPI application. The settings are the options of `multispan serve`."""
+    return app_for(Service(read_settings(settings)))
+
+
+def app_for(service: Service) -> FastAPI:
+    settings = service.settings
     app = FastAPIOffline(
         title="Multispan",
         summary="Rescores speech recognition output with a memory of the document so far.",
         version=__version__,
+        root_path=settings.root_path,
         redoc_url=None,
         redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None},
@@ -43,10 +51,21 @@ def create_app(service: Service) -> ASGIApp:
         exception_handlers={HTTPException: _routing_problem},
     )
     app.state.service = service
-    routes = add_routes(app)
+    add_routes(app)
     add_operations(app)
-    app.openapi = lambda: _openapi(app, bool(service.settings.keys()))  # type: ignore[method-assign]
-    return Gateway(DirectRouter(app, routes, service), service.settings, service.metrics)
+    app.openapi = lambda: _openapi(app, bool(settings.keys()))  # type: ignore[method-assign]
+    app.add_middleware(Tracing, settings=settings, metrics=service.metrics)
+    if settings.cors_origin:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origin,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["Retry-After", "X-Request-ID"],
+        )
+    if settings.root_path:
+        app.add_middleware(PathPrefix)
+    return app
 
 
 @asynccontextmanager
@@ -54,17 +73,20 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     service: Service = app.state.service
     # A thread that parses a large lattice then yields to short requests within a millisecond.
     sys.setswitchinterval(0.001)
-    upkeep = asyncio.create_task(_upkeep(service))
+    tasks = [asyncio.create_task(_upkeep(service))]
+    if service.settings.watch and service.settings.model:
+        tasks.append(asyncio.create_task(watch(service, service.settings.model)))
     yield
-    upkeep.cancel()
-    await asyncio.gather(upkeep, return_exceptions=True)
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
     service.close()
 
 
 async def _upkeep(service: Service) -> None:
     settings, task = service.settings, cast(asyncio.Task[None], asyncio.current_task())
     try:
-        await service.long.run(lambda: warm_up(service.model, task.done))
+        await service.long.run(lambda: warm_up(service.bundle, task.done))
     except Exception:
         _log.exception("the model failed its first use, so this worker will never be ready")
         raise
@@ -75,7 +97,7 @@ async def _upkeep(service: Service) -> None:
         await asyncio.sleep(min(settings.session_ttl, settings.body_timeout, _SWEEP_SECONDS))
         service.bodies.refuse_stalled()
         with suppress(UnavailableError):
-            await service.short.run(service.keeper.sweep)
+            await service.short.run(service.sessions.sweep)
 
 
 async def _routing_problem(request: Request, error: Exception) -> Response:
@@ -85,7 +107,8 @@ async def _routing_problem(request: Request, error: Exception) -> Response:
     routes = [
         route for route in request.app.routes if route.matches(request.scope)[0] != Match.NONE
     ]
-    exact = [route for route in routes if getattr(route, "path", "") == request.url.path]
+    path = request.scope["path"].removeprefix(request.scope["root_path"])
+    exact = [route for route in routes if getattr(route, "path", "") == path]
     allowed = {method for route in exact or routes for method in getattr(route, "methods", ["GET"])}
     return problem(status, "the route does not take this method", Allow=", ".join(sorted(allowed)))
 
@@ -96,6 +119,8 @@ def _openapi(app: FastAPI, has_keys: bool) -> dict[str, Any]:
             title=app.title, version=app.version, summary=app.summary, routes=app.routes
         )
         schema["components"]["schemas"]["Problem"] = Problem.model_json_schema()
+        if app.root_path:
+            schema["servers"] = [{"url": app.root_path}]
         if has_keys:
             schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
             for path, operations in schema["paths"].items():

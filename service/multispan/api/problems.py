@@ -13,6 +13,7 @@ MEDIA_TYPE = "application/problem+json"
 
 _STATUSES: dict[type[Exception], int] = {
     errors.LimitError: 413,
+    errors.UnknownUtteranceError: 404,
     errors.InputError: 422,
     errors.UnknownSessionError: 404,
     errors.ConflictError: 409,
@@ -22,6 +23,7 @@ _STATUSES: dict[type[Exception], int] = {
 REMEDIES = {
     400: "Send a body of valid JSON in UTF-8.",
     401: "Send an API key as `Authorization: Bearer KEY`.",
+    403: "Have the operator allow this site with --cors-origin.",
     404: "Check the path. If the session is gone, create another.",
     405: "Use one of the methods in the Allow header.",
     409: "Read the session again, and decide from its present state.",

@@ -1,93 +1,73 @@
-"""Routes that hand a body's bytes straight to pydantic, and the answer straight back.
+"""The class of the `/v1` routes, which hands a body's bytes straight to pydantic.
 
-FastAPI still reads each endpoint's signature for the OpenAPI schema. Going round its middleware
-and its solver of dependencies saves more time than the scoring takes.
+Requests reach it through FastAPI's middleware and router, and FastAPI reads each endpoint's
+signature for the schema. Only its parsing of bodies is replaced: ours has limits and reads gzip.
 """
 
 import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Coroutine
 from functools import partial
-from typing import Annotated, Any, TypeAlias, get_args
+from typing import Any, get_args
 
-from fastapi import Depends
 from fastapi.routing import APIRoute
 from pydantic import TypeAdapter, ValidationError
+from starlette.requests import Request
 from starlette.responses import Response
-from starlette.types import ASGIApp, Receive, Scope, Send
 
 from multispan.api.bodies import json_text
+from multispan.api.caller import Caller
 from multispan.api.problems import problem_from
 from multispan.api.service import Service
 from multispan.errors import MultispanError
-from multispan.sessions.keeper import store_key
 
 _LONG_BODY_BYTES, _SLOW_TO_PARSE_BYTES = 32_768, 262_144
 
 
-@dataclass(slots=True)
-class Caller:
-    service: Service
-    owner: str
-    is_large: bool
-
-    def key(self, session_id: str) -> str:
-        return store_key(self.owner, session_id)
-
-
-Call: TypeAlias = Annotated[Caller, Depends(lambda: None)]
-"""Filled in by `_DirectRoute`. The dependency only keeps it out of the schema."""
-
-
-class DirectRouter:
-    """Answers the given routes itself, and leaves every other request to the application."""
-
-    def __init__(self, app: ASGIApp, routes: Sequence[APIRoute], service: Service) -> None:
-        self._app = app
-        self._routes = [(route, _DirectRoute(route, service).answer) for route in routes]
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        respond = self._app
-        for route, answer in self._routes:
-            if scope.get("method") in (route.methods or ()) and (
-                found := route.path_regex.match(scope["path"])
-            ):
-                scope["route"] = route
-                respond = await answer(scope, receive, found.groupdict())
-                break
-        await respond(scope, receive, send)
-
-
-class _DirectRoute:
-    def __init__(self, route: APIRoute, service: Service) -> None:
-        self._endpoint: Callable[..., Any] = route.endpoint
-        self._status, self._service = route.status_code or 200, service
-        signature = inspect.signature(route.endpoint)
+class ServiceRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        signature = inspect.signature(self.endpoint)
         body = signature.parameters.get("body")
         schema = body and (get_args(body.annotation) or [body.annotation])[0]
         self._validator: Any = schema and TypeAdapter(schema).validator
+        query = signature.parameters.get("query")
+        self._query: Any = query and get_args(query.annotation)[0]
+        self._listed = getattr(schema, "listed", None)
         self._body_is_optional = body and body.default is None
         self._serialiser = TypeAdapter(signature.return_annotation).serializer
+        return self._respond
 
-    async def answer(self, scope: Scope, receive: Receive, arguments: dict[str, Any]) -> Response:
-        service, header, size = self._service, scope["header"], 0
+    async def _respond(self, request: Request) -> Response:
+        service: Service = request.app.state.service
+        headers, status = dict(request.scope["headers"]), self.status_code or 200
         try:
-            if self._validator:
-                raw = await service.bodies.read(receive, header.get(b"content-length", b""))
-                encoding = header.get(b"content-encoding", b"").lower()
-                parse = partial(self._parse, raw, encoding)
-                is_slow = encoding or len(raw) > _SLOW_TO_PARSE_BYTES
-                size, arguments["body"] = await service.short.run(parse) if is_slow else parse()
-            call = Caller(service, scope["owner"], size > _LONG_BODY_BYTES)
-            answer = await self._endpoint(call=call, **arguments)
+            with service.admission.admitted(headers) as owner:
+                answer = await self._answer(request, headers, service, owner)
         except (MultispanError, ValidationError) as error:
             return problem_from(error)
         if answer is None:
-            return Response(status_code=self._status)
-        return Response(self._serialiser.to_json(answer), self._status, None, "application/json")
+            return Response(status_code=status)
+        return Response(self._serialiser.to_json(answer), status, None, "application/json")
 
-    def _parse(self, raw: bytes, encoding: bytes) -> tuple[int, Any]:
-        plain = json_text(raw, encoding, self._service.settings)
+    async def _answer(
+        self, request: Request, headers: dict[bytes, bytes], service: Service, owner: str
+    ) -> Any:
+        arguments, size = dict(request.path_params), 0
+        if self._query:
+            given, lists = request.query_params, self._query.repeated
+            fields = {name: given.getlist(name) if name in lists else given[name] for name in given}
+            arguments["query"] = self._query.model_validate(fields)
+        if self._validator:
+            raw = await service.bodies.read(request.receive, headers.get(b"content-length", b""))
+            encoding = headers.get(b"content-encoding", b"").lower()
+            parse = partial(self._parse, raw, encoding, service)
+            is_slow = encoding or len(raw) > _SLOW_TO_PARSE_BYTES
+            size, arguments["body"] = await service.short.run(parse) if is_slow else parse()
+        return await self.endpoint(
+            call=Caller(service, owner, size > _LONG_BODY_BYTES, request.receive), **arguments
+        )
+
+    def _parse(self, raw: bytes, encoding: bytes, service: Service) -> tuple[int, Any]:
+        plain = json_text(raw, encoding, service.settings, self._listed)
         if not plain and self._body_is_optional:
             return 0, None
         return len(plain), self._validator.validate_json(plain)

@@ -1,0 +1,73 @@
+"""What an endpoint knows of its request, and where that request's work runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, TypeAlias, TypeVar
+
+from fastapi import Depends, Path
+from starlette.types import Receive
+
+from multispan.api.service import Service
+from multispan.model.document import Document
+from multispan.sessions.manager import store_key
+
+Result = TypeVar("Result")
+
+
+@dataclass(slots=True)
+class Caller:
+    service: Service
+    owner: str
+    is_large: bool
+    receive: Receive
+
+    def key(self, session_id: str) -> str:
+        return store_key(self.owner, session_id)
+
+    async def run(self, is_long: bool, work: Callable[[], Result]) -> Result:
+        if is_long:
+            return await self.service.long.run_while(self._hang_up(), work)
+        return await self.service.short.run(work)
+
+    async def read(
+        self, session_id: str, is_long: bool, work: Callable[[Document], Result]
+    ) -> Result:
+        """Short work on a session at hand runs at once: a thread would cost more than it does."""
+        sessions, key = self.service.sessions, self.key(session_id)
+        session = sessions.peek(key) if self.service.is_warm and not is_long else None
+        if session and session.scorer.method.is_quick:
+            return work(session)
+        return await self.run(is_long, lambda: work(session or sessions.load(key)))
+
+    async def change(
+        self,
+        session_id: str,
+        is_long: bool,
+        work: Callable[[Document], Result],
+        only_appends: Callable[[Document], bool] = lambda _: False,
+    ) -> Result:
+        service = self.service
+
+        def limited(session: Document) -> Result:
+            before, result = session.log, work(session)
+            service.check_growth(before, session.log)
+            return result
+
+        def is_quick(session: Document) -> bool:
+            is_light = service.is_warm and not is_long and session.scorer.method.is_quick
+            return is_light and only_appends(session)
+
+        in_thread = partial(self.run, is_long)
+        return await service.changes.make(self.key(session_id), limited, in_thread, is_quick)
+
+    async def _hang_up(self) -> None:
+        while (await self.receive())["type"] != "http.disconnect":
+            pass
+
+
+Call: TypeAlias = Annotated[Caller, Depends(lambda: None)]
+"""Filled in by `ServiceRoute`. The dependency only keeps it out of the schema."""
+
+
+SessionId: TypeAlias = Annotated[str, Path(description="From `POST /v1/sessions`.")]
