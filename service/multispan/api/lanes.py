@@ -1,11 +1,14 @@
 """Threads for work that cannot run on the event loop, kept apart so that none starves another."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from threading import Event
 from typing import TypeVar
 
 from multispan.errors import OverloadError
+from multispan.kernels.interruption import abandoned, stop_if_abandoned
 
 Result = TypeVar("Result")
 
@@ -23,6 +26,21 @@ class Lane:
             return await asyncio.get_running_loop().run_in_executor(self._pool, work)
         finally:
             self._taken -= 1
+
+    async def run_while(self, waiting: Awaitable[object], work: Callable[[], Result]) -> Result:
+        """The work is dropped, or stopped between two steps, if `waiting` ends first."""
+        flag, context, watcher = Event(), copy_context(), asyncio.ensure_future(waiting)
+        watcher.add_done_callback(lambda _: flag.set())
+
+        def unless_abandoned() -> Result:
+            abandoned.set(flag)
+            stop_if_abandoned()
+            return work()
+
+        try:
+            return await self.run(lambda: context.run(unless_abandoned))
+        finally:
+            watcher.cancel()
 
     def close(self) -> None:
         self._pool.shutdown()
