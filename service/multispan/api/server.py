@@ -43,9 +43,9 @@ def run(settings: ServerSettings) -> None:
         # KenLM holds the GIL while it loads, and uvicorn kills a worker that it finds silent.
         patience = _SILENT_SECONDS + round(2 * settings.workers * (time.monotonic() - began))
         if settings.workers == 1:
-            from multispan.api.app import create_app
+            from multispan.api.app import app_for
 
-            app: ASGIApp | str = create_app(service)
+            app: ASGIApp | str = app_for(service)
         else:
             service.close()
             del service
@@ -70,11 +70,11 @@ def run(settings: ServerSettings) -> None:
 
 
 def worker() -> ASGIApp:
-    from multispan.api.app import create_app
+    from multispan.api.app import app_for
     from multispan.api.service import Service
 
     _share_one_heap()
-    return create_app(Service(ServerSettings(**json.loads(os.environ[_HANDED_OVER]))))
+    return app_for(Service(ServerSettings(**json.loads(os.environ[_HANDED_OVER]))))
 
 
 def check_exposure(settings: ServerSettings) -> None:
@@ -101,7 +101,9 @@ def _checked_service(settings: ServerSettings) -> "Service":
 
     service = Service(settings)
     try:
-        service.keeper.probe()
+        service.sessions.probe()
+        if caution := service.sessions.store.caution():
+            _log.warning(caution)
     except UnavailableError as error:
         _log.warning("%s; not ready until it is back", error)
     return service

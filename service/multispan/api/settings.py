@@ -1,13 +1,14 @@
 """The server's settings. Each can be set by an environment variable, `MULTISPAN_` and its name."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt, SecretStr
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from multispan.errors import InputError
-from multispan.files import read_lines
+from multispan.files.encodings import read_lines
 
 _MEGABYTE = 1 << 20
 
@@ -31,32 +32,66 @@ class ServerSettings(BaseSettings):
     api_keys: SecretStr = SecretStr("")
     api_keys_file: Path | None = None
     allow_unauthenticated: bool = False
+    cors_origin: Annotated[list[str], NoDecode] = []
+    root_path: str = ""
+    watch: bool = False
     access_log: bool = True
     body_timeout: PositiveFloat = 30
 
     max_body_bytes: PositiveInt = 16 * _MEGABYTE
     max_decompressed_bytes: PositiveInt = 32 * _MEGABYTE
     max_json_depth: int = Field(32, ge=4, le=128)
+    max_json_values: PositiveInt = 2_000_000
     max_hypotheses: PositiveInt = 10_000
     max_words: PositiveInt = 250_000
     max_sentence_words: PositiveInt = 5000
     max_exact_words: PositiveInt = 20_000
     max_lattice_links: PositiveInt = 500_000
     max_phrases: PositiveInt = 10_000
+    max_session_words: PositiveInt = 1_000_000
+    max_utterances: PositiveInt = 250_000
     max_sessions: PositiveInt = 200_000
     max_requests: PositiveInt = 512
     max_long_requests: PositiveInt = 32
+
+    @field_validator("cors_origin", mode="before")
+    @classmethod
+    def _origins(cls, given: str | list[str]) -> list[str]:
+        listed = given.split(",") if isinstance(given, str) else given
+        return [origin.strip().rstrip("/").lower() for origin in listed if origin.strip()]
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _own_port(cls, given: object) -> object:
+        """Kubernetes sets MULTISPAN_PORT to the address of a Service that is called multispan."""
+        return cls.model_fields["port"].default if str(given).startswith("tcp://") else given
+
+    @field_validator("root_path")
+    @classmethod
+    def _prefix(cls, given: str) -> str:
+        return f"/{given.strip('/')}".rstrip("/")
 
     def limits(self) -> dict[str, int]:
         return {
             name: getattr(self, name) for name in type(self).model_fields if name.startswith("max_")
         }
 
-    def keys(self) -> list[str]:
+    def keys(self) -> dict[str, str]:
+        """Each API key and the owner of its sessions: itself, unless it has `owner=` after it."""
         listed = self.api_keys.get_secret_value().split(",")
         if self.api_keys_file:
             in_file = [line for line in read_lines(self.api_keys_file) if line.strip()]
             if not in_file:
                 raise InputError(f"{self.api_keys_file} has no keys")
             listed += in_file
-        return [key.strip() for key in listed if key.strip()]
+        parts = (entry.strip().partition(" owner=") for entry in listed if entry.strip())
+        return {key.strip(): owner.strip() or key.strip() for key, _, owner in parts}
+
+
+def read_settings(given: Mapping[str, Any]) -> ServerSettings:
+    """What is given overrides the environment."""
+    try:
+        return ServerSettings(**given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"the setting {fault['loc'][0]}: {fault['msg']}") from None

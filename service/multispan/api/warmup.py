@@ -3,28 +3,31 @@
 from collections.abc import Callable
 
 from multispan.api.schemas import EXAMPLE_LATTICE
-from multispan.formats.base import ReadOptions
+from multispan.bundle.folder import LEXICON
 from multispan.formats.reading import parse_lattice
+from multispan.formats.source import ReadOptions
 from multispan.methods import DEFAULT
-from multispan.model import Model
+from multispan.model.document import Document, DocumentSettings
+from multispan.model.loaded import LoadedBundle
+from multispan.model.options import Options
 from multispan.records import Hypothesis
 
 _HYPOTHESES = [Hypothesis("a lasting peace"), Hypothesis("a lasting piece")]
 
 
-def warm_up(model: Model, is_stopping: Callable[[], bool] = lambda: False) -> None:
-    facts = model.describe()
+def warm_up(bundle: LoadedBundle, is_stopping: Callable[[], bool] = lambda: False) -> None:
     # Words that the model knows, and enough of them to make a cache grow.
-    common = " ".join(model._vocabulary.spelling(n % len(model._vocabulary)) for n in range(40))
-    hypotheses = [*_HYPOTHESES, Hypothesis(common)]
-    for method in dict.fromkeys([DEFAULT, *model.methods]):
+    common = " ".join(bundle.vocabulary.spelling(n % len(bundle.vocabulary)) for n in range(40))
+    for method in dict.fromkeys([DEFAULT, *bundle.method_names]):
         if is_stopping():
             return
-        session = model.session(method=method, context=common, phrases=["lasting peace"])
-        session.rescore(hypotheses)
-        session.rescore(hypotheses, explain=True)
-        session.commit(common)
-        if facts["exact"]:
-            session.next_words(top_k=1)
-    session.topics()
-    session.rescore_lattice(parse_lattice(EXAMPLE_LATTICE, None, ReadOptions()))
+        document = Document(bundle, DocumentSettings(method, None, ["lasting peace"]), common)
+        document.rank([*_HYPOTHESES, Hypothesis(common)], Options())
+        document.commit(common, None)
+        if bundle.index:
+            document.next_words("", None, 1, "", False)
+    document.topics()
+    if LEXICON in bundle.parts and not is_stopping():
+        document.commit("Ada Zebulon", None)
+        document.rank([Hypothesis("Ada Zebulan, a lasting piece")], Options(repair=True))
+    document.rank(parse_lattice(EXAMPLE_LATTICE, None, ReadOptions()), Options(confidence=True))
