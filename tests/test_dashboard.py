@@ -5,7 +5,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import toy
 from processes import Server
-from support import program
+from support import cli, program, write
 
 MARKUP = "<img/src=x/onerror=document.title='run'>"
 
@@ -70,3 +70,86 @@ def test_the_playground_asks_for_a_key_and_the_page_notices_an_outage(page, mode
 def test_the_api_reference_works_with_no_internet(page, server):
     page.goto(f"{server.url}/docs")
     expect(page.get_by_text("/v1/sessions/{id}/rescore").first).to_be_visible()
+
+
+def test_the_playground_shows_repairs(page, server):
+    page.goto(f"{server.url}/dashboard")
+    page.fill("#hypotheses", "then she von was near")
+    page.fill("#phrases", "Ada; Siobhan (sounds like: she von)")
+    expect(page.locator("#repairs ins")).to_have_text("Siobhan")
+    expect(page.locator("#ranking")).to_contain_text("Siobhan")
+    page.uncheck("#repair")
+    expect(page.locator("#repairs li")).to_have_count(0)
+
+
+def test_the_page_for_checking_marks_changes_doubts_and_errors(page, model, tmp_path):
+    lists = [
+        {"ref": "we saw zebulon by a deck", "hyps": ["We saw Zebra Lon by the deck."]},
+        {
+            "hyps": [
+                {"text": f"they had no {w}", "score": -3 - n / 9}
+                for n, w in enumerate(["sale", "sail"])
+            ]
+        },
+        {"hyps": [MARKUP]},
+    ]
+    records = [
+        {"id": f"{MARKUP}{n}", "doc": MARKUP, "ref": "they had no sail", **r}
+        for n, r in enumerate(lists)
+    ]
+    phrases = write(tmp_path / "names", "Zebulon (sounds like: zebra lon)")
+    flags = ["--repair", "--phrases", phrases, "--output-format", "html"]
+    page.set_content(
+        cli("rescore", write(tmp_path / "n.jsonl", records), "--model", model.path, *flags).stdout
+    )
+    first, second = page.locator("main p").all()[:2]
+    assert (first.locator("del").inner_text(), first.locator("ins").inner_text()) == (
+        "Zebra Lon",
+        "Zebulon",
+    )
+    assert "probability" in first.locator("ins").get_attribute("title")
+    assert (first.locator(".error").inner_text(), first.locator("sup").inner_text()) == ("the", "a")
+    assert second.locator("ins").inner_text() == second.locator(".doubt").inner_text() == "sail"
+    assert (page.locator("img").count(), page.locator("h2").inner_text()) == (0, MARKUP)
+
+
+def test_dictating_correcting_and_being_understood_the_next_time(page, server):
+    def add(text):
+        page.fill("#hypotheses", text)
+        page.click("#add")
+        expect(page.locator("#hypotheses")).to_have_value("")
+
+    page.goto(f"{server.url}/dictation")
+    sentences = page.locator("#document .text")
+    add("We saw Zebra Lon by the ship and the crew.")
+    add("They had no sale. | -1\nThey had no sail. | -1.05")
+    expect(page.locator("#document ins")).to_have_text("They had no sail.")
+    sentences.first.click()
+    page.get_by_label("Correction").fill("We saw Zebulon by the ship and the crew.")
+    page.keyboard.press("Enter")
+    expect(page.locator("#learned ins")).to_have_text("Zebulon")
+    add("Then Zebra Lon was near.")
+    add(MARKUP)
+    expect(sentences.nth(2)).to_have_text("Then Zebulon was near.")
+    expect(sentences.last).to_have_text(MARKUP)
+    page.get_by_label("Remove").nth(1).click()
+    expect(sentences).to_have_count(3)
+    page.reload()
+    expect(sentences).to_have_count(3)
+    assert page.locator("main img").count() == 0
+    page.click("#clear")
+    expect(sentences).to_have_count(0)
+
+
+def test_what_the_browser_hears_is_shown_and_then_committed(page, server):
+    # A test has no microphone, so it plays the events of the Web Speech API itself.
+    page.add_init_script("window.SpeechRecognition = class { start() { window.ear = this; } }")
+    hear = """([texts, isFinal]) => ear.onresult({resultIndex: 0,
+        results: [Object.assign(texts.map((transcript) => ({transcript})), {isFinal})]})"""
+    page.goto(f"{server.url}/dictation")
+    page.click("#listen")
+    page.evaluate(hear, [["we saw the", "we saw they"], False])
+    expect(page.locator("#interim")).to_have_text("we saw the")
+    page.evaluate(hear, [[" we saw the ship", "we saw the sheep"], True])
+    expect(page.locator("#document .text")).to_have_text(["we saw the ship"])
+    expect(page.locator("#interim")).to_be_empty()

@@ -1,26 +1,8 @@
-// Rescores what is typed, with no session. Users' text only ever becomes text nodes.
+// Rescores what is typed, with no session.
 
-const byId = (id) => document.getElementById(id);
+import { byId, call, element, showProblem, typedHypotheses, typedPhrases } from "./page.js";
+
 let [latest, timer] = [0, 0];
-
-function element(tag, className, ...children) {
-  const node = Object.assign(document.createElement(tag), { className });
-  node.append(...children);
-  return node;
-}
-
-async function call(path, body) {
-  const key = byId("key").value.trim();
-  const response = await fetch(path, {
-    method: body ? "POST" : "GET",
-    body: body && JSON.stringify(body),
-    headers: { "Content-Type": "application/json", ...(key && { Authorization: `Bearer ${key}` }) },
-  });
-  if (response.status === 401) byId("key-field").hidden = false;
-  const answer = await response.json();
-  if (!response.ok) throw new Error(answer.detail);
-  return answer;
-}
 
 async function describeModel() {
   const model = await call("v1/model");
@@ -29,15 +11,6 @@ async function describeModel() {
     `rank ${model.rank} · trained on ${count(model.corpus.words)} words`;
   const option = (name) => new Option(name, name, false, name === model.default_method);
   byId("method").replaceChildren(...model.methods.map(option));
-}
-
-function typedHypotheses() {
-  return byId("hypotheses").value.split("\n").filter((line) => line.trim()).map((line) => {
-    const scored = line.match(/^(.*)\|\s*([-+−]?\d*\.?\d+)\s*$/);
-    return scored
-      ? { text: scored[1].trim(), score: Number(scored[2].replace("−", "-")) }
-      : { text: line.trim(), score: 0 };
-  });
 }
 
 const signed = (number) => `${number < 0 ? "−" : "+"}${Math.abs(number).toFixed(2)}`;
@@ -62,6 +35,10 @@ function rankedRow(scored) {
 const topicRow = ({ words, closeness }) => element("li", "",
   element("strong", "", closeness.toFixed(2)), words.slice(0, 8).join(", ").toLowerCase());
 
+const repairRow = (repair) => element("li", "",
+  element("del", "", repair.old), element("ins", "", repair.new),
+  element("small", "", `${repair.source} · ${(100 * repair.probability).toFixed(0)}%`));
+
 async function rescore() {
   const turn = ++latest;
   let answer = { hypotheses: [], topics: [], warnings: [] };
@@ -71,6 +48,8 @@ async function rescore() {
       context: byId("context").value,
       hypotheses: typedHypotheses(),
       method: byId("method").value,
+      phrases: typedPhrases(),
+      repair: byId("repair").checked,
       explain: true,
       topics: true,
     });
@@ -78,9 +57,11 @@ async function rescore() {
     answer.warnings.push(error.message);
   }
   if (turn !== latest) return;
-  byId("problem").textContent = answer.warnings.join(" ");
-  byId("problem").hidden = !answer.warnings.length;
+  showProblem(answer.warnings.join(" "));
   byId("ranking").replaceChildren(...answer.hypotheses.map(rankedRow));
+  const repairs = answer.hypotheses[0]?.repairs ?? [];
+  byId("repairs-heading").hidden = !repairs.length;
+  byId("repairs").replaceChildren(...repairs.map(repairRow));
   const none = element("li", "", element("small", "", "None yet: the context has no telling words."));
   byId("topics").replaceChildren(...(answer.topics.length ? answer.topics.map(topicRow) : [none]));
 }
