@@ -60,12 +60,13 @@ def test_every_example_in_the_schema_works(server):
             session = server.session()
             server.ok(f"{session}/commit", text="the ship")
             response = server.http.request(
-                method, path.replace("/v1/sessions/{id}", session),
+                method,
+                path.replace("/v1/sessions/{id}", session).replace("{utterance_id}", "~0"),
                 json=name and schema["components"]["schemas"][name]["examples"][0],
-            )  # fmt: skip
+            )
             assert response.is_success, (path, response.text)
             tried += 1
-    assert tried == 19
+    assert tried == 25
 
 
 def test_the_server_chooses_as_the_cli_does(server, model, dev):
@@ -197,6 +198,8 @@ def test_every_v1_route_needs_a_key_and_a_key_reaches_only_its_own_sessions(guar
         "commit": {"text": "a"},
         "next": {"top_k": 1},
         "lattice": {"lattice": FORK},
+        "{utterance_id}": {"text": "a"},
+        "{id}": {},
     }
     for path, operations in guarded.http.get("/openapi.json").json()["paths"].items():
         for method in operations:
@@ -255,4 +258,4 @@ def test_schemathesis_finds_no_failure_and_no_departure_from_the_schema(server, 
     command += ["--max-examples", "25", "--seed", "1", "--suppress-health-check", "all"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=400)
     assert done.returncode == 0, done.stdout[-6000:] + done.stderr
-    assert "Tested: 19" in done.stdout
+    assert "Tested: 25" in done.stdout

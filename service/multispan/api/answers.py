@@ -3,7 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-from multispan.records import NextWord, Scored, Slot, Topic, Word
+from multispan.records import (
+    Committed,
+    Correction,
+    NextWord,
+    Repair,
+    Scored,
+    ScoreKind,
+    Slot,
+    Topic,
+    Word,
+)
 from multispan.semantic.inference import Action
 
 
@@ -20,6 +30,28 @@ class Rescored:
     lattice: str | None = None
     topics: list[Topic] | None = None
     revision: int | None = None
+    utterance_id: str | None = None
+    scores: ScoreKind | None = None
+    trust: float | None = None
+    first_pass: str | None = None
+    weights: dict[str, float] | None = None
+
+
+@dataclass(slots=True)
+class Segment:
+    text: str
+    first_pass: str | None
+    start: float | None
+    end: float | None
+    speaker: str | None
+    repairs: list[Repair] | None
+    words: list[Word] | None
+
+
+@dataclass(slots=True)
+class Transcript:
+    text: str
+    utterances: list[Segment]
 
 
 @dataclass(slots=True)
@@ -35,6 +67,17 @@ class Changed:
 
 
 @dataclass(slots=True)
+class Utterances:
+    utterances: list[Committed]
+    revision: int
+
+
+@dataclass(slots=True)
+class Corrections:
+    corrections: list[Correction]
+
+
+@dataclass(slots=True)
 class SessionState:
     id: str
     revision: int
@@ -43,6 +86,7 @@ class SessionState:
     forgetting: float
     phrases: int
     topics: list[Topic]
+    profile: str | None
 
 
 @dataclass(slots=True)
@@ -55,6 +99,7 @@ class Classified:
 class ModelFacts:
     id: str
     format_version: int
+    language: str
     order: int
     engine: str
     exact: bool
@@ -63,6 +108,7 @@ class ModelFacts:
     default_method: str
     methods: list[str]
     tuned: list[str]
+    profiles: list[str]
     corpus: dict[str, Any]
     settings: dict[str, Any]
     limits: dict[str, int]

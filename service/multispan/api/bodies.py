@@ -12,7 +12,7 @@ from multispan.api.problems import Refusal
 from multispan.api.settings import ServerSettings
 from multispan.errors import LimitError
 
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
 _DEPTH_CHANGE = np.zeros(256, np.int8)
 _DEPTH_CHANGE[list(b"[{")], _DEPTH_CHANGE[list(b"]}")] = 1, -1
 
@@ -62,14 +62,20 @@ class BodyReader:
                 task.cancel()
 
 
-def json_text(body: bytes, encoding: bytes, settings: ServerSettings) -> bytes:
+def json_text(
+    body: bytes, encoding: bytes, settings: ServerSettings, listed: tuple[str, str] | None
+) -> bytes:
+    """`listed` names the body's list of objects, and the limit on their number.
+
+    Parsing holds the GIL, so whatever would make it slow is counted, and refused, beforehand.
+    """
     if encoding == b"gzip":
         body = _inflated(body, settings)
     elif encoding not in (b"", b"identity"):
         raise Refusal(415, "this Content-Encoding is not supported")
-    deepest = settings.max_json_depth
-    if body.count(b"{") + body.count(b"[") > deepest and _depth(body) > deepest:
-        raise past_limit("the JSON's depth", "max_json_depth", settings)
+    is_long = len(body) > 2 * settings.max_json_values
+    if is_long or body.count(b"{") + body.count(b"[") > settings.max_json_depth:
+        _check_structure(body, settings, listed)
     return body.removeprefix(b"\xef\xbb\xbf")
 
 
@@ -86,8 +92,18 @@ def _inflated(body: bytes, settings: ServerSettings) -> bytes:
     return plain
 
 
-def _depth(text: bytes) -> int:
+def _check_structure(text: bytes, settings: ServerSettings, listed: tuple[str, str] | None) -> None:
     unescaped = text.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
-    in_string = np.logical_xor.accumulate(marks == ord('"'))
-    return int(np.cumsum(_DEPTH_CHANGE[marks[~in_string]], dtype=np.int32).max(initial=0))
+    marks = marks[~np.logical_xor.accumulate(marks == ord('"'))]
+    depths = np.cumsum(_DEPTH_CHANGE[marks], dtype=np.int32)
+    if depths.max(initial=0) > settings.max_json_depth:
+        raise past_limit("the JSON's depth", "max_json_depth", settings)
+    if listed:
+        field, limit = listed
+        items = np.cumsum((depths == 3) & (marks == ord("{")), dtype=np.int32)
+        in_each_list = np.diff(items[(depths == 1) & (marks == ord("]"))], prepend=0)
+        if in_each_list.max(initial=0) > getattr(settings, limit):
+            raise past_limit(f"the number of {field}", limit, settings, field)
+    if np.count_nonzero(marks == ord(",")) >= settings.max_json_values:
+        raise past_limit("the number of values in the JSON", "max_json_values", settings)

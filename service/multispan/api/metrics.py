@@ -1,5 +1,6 @@
 """Prometheus metrics, summed over every worker through files in `PROMETHEUS_MULTIPROC_DIR`."""
 
+import os
 from collections.abc import Iterable
 from functools import cache
 
@@ -13,11 +14,15 @@ _SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.
 
 class Metrics:
     def __init__(self) -> None:
+        self._own = CollectorRegistry()
+
         def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(f"multispan_{name}", meaning, labels, registry=None)
+            return Counter(f"multispan_{name}", meaning, labels, registry=self._own)
 
         def histogram(name: str, meaning: str, label: str) -> Histogram:
-            return Histogram(f"multispan_{name}", meaning, [label], registry=None, buckets=_SECONDS)
+            return Histogram(
+                f"multispan_{name}", meaning, [label], registry=self._own, buckets=_SECONDS
+            )
 
         # Finding a labelled series costs more than counting in it.
         self._requests = cache(counter("requests", "Requests.", "route", "method", "status").labels)
@@ -51,7 +56,10 @@ class Metrics:
     def exposition(self, sessions: int | None) -> bytes:
         """`sessions` is None while the store is down."""
         registry = CollectorRegistry()
-        multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+        if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+            multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+        else:
+            registry.register(self._own)
         registry.register(_StoreGauges(sessions))
         return generate_latest(registry)
 

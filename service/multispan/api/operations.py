@@ -36,7 +36,7 @@ async def metrics(request: Request) -> Response:
     def work() -> bytes:
         sessions = None
         with suppress(UnavailableError):
-            sessions = None if service.store_fault() else service.keeper.count()
+            sessions = None if service.store_fault() else service.sessions.count()
         return service.metrics.exposition(sessions)
 
     return Response(await service.watch.run(work), media_type=CONTENT_TYPE_LATEST)
@@ -44,6 +44,10 @@ async def metrics(request: Request) -> Response:
 
 async def dashboard() -> Response:
     return FileResponse(_DASHBOARD / "index.html", headers=_OWN_CONTENT_ONLY)
+
+
+async def dictation() -> Response:
+    return FileResponse(_DASHBOARD / "dictation.html", headers=_OWN_CONTENT_ONLY)
 
 
 async def home() -> Response:
@@ -55,7 +59,10 @@ def add_operations(app: FastAPI) -> None:
     app.get("/readyz", tags=["Operations"], response_model=Health, responses=documented(503))(
         readyz
     )
+    for check in (healthz, readyz):
+        app.head(f"/{check.__name__}", include_in_schema=False, response_model=None)(check)
     app.get("/metrics", tags=["Operations"], response_class=PlainTextResponse)(metrics)
     app.get("/dashboard", include_in_schema=False)(dashboard)
+    app.get("/dictation", include_in_schema=False)(dictation)
     app.get("/", include_in_schema=False)(home)
     app.mount("/dashboard-files", StaticFiles(directory=_DASHBOARD))

@@ -1,14 +1,16 @@
 """Request bodies. Types are strict and unknown fields refused, so a slip is never silent."""
 
-from typing import Annotated, Any, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias, cast
 
-from pydantic import BaseModel, ConfigDict, Field, with_config
+from pydantic import BaseModel, ConfigDict, Field, RootModel, with_config
 from pydantic.dataclasses import dataclass
 from typing_extensions import TypedDict
 
+from multispan.lattices.search import Pruning
 from multispan.methods import DEFAULT, METHODS
-from multispan.rescoring.search import Pruning
-from multispan.rescoring.weights import LARGEST
+from multispan.records import Correction, ScoreKind
+from multispan.rescoring.features import FEATURES
+from multispan.rescoring.weights import LARGEST, SETTINGS
 
 Score: TypeAlias = Annotated[float, Field(allow_inf_nan=False, ge=-1e18, le=1e18)]
 Weight: TypeAlias = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
@@ -37,27 +39,41 @@ class Body(BaseModel):
 @dataclass(slots=True, config=ConfigDict(strict=True))
 class HypothesisBody:
     text: str
-    score: Annotated[Score, Field(description="The first pass's score, as a natural log.")]
+    score: Annotated[Score | None, Field(description="The first pass's. See `scores`.")] = None
     language: Annotated[Score, Field(description="Its language model's part of `score`.")] = 0.0
+    tokens: Annotated[
+        int | None, Field(ge=0, le=10**6, description="If ranked by score per token.")
+    ] = None
+    features: Annotated[dict[str, Score] | None, Field(description="Your own, for `tune`.")] = None
     times: ClassVar[None] = None
+    confidences: ClassVar[None] = None
 
 
-@with_config(ConfigDict(extra="forbid", strict=True))
-class WeightChanges(TypedDict, total=False):
-    old_lm: Weight
-    ngram: Weight
-    semantic: Weight
-    words: Weight
-    unknown: Weight
-    boost: Weight
-    scale: Annotated[Weight, Field(gt=0)]
+def _weight_changes() -> Any:
+    fields = {f.name: Annotated[Weight, Field(description=f.meaning)] for f in FEATURES}
+    fields |= {n: Annotated[Weight, Field(gt=0, description=m)] for n, m in SETTINGS.items()}
+    fields["features"] = Annotated[dict[str, Weight], Field(description="Of your own features.")]
+    typed = cast(Any, TypedDict)("WeightChanges", fields, total=False)
+    return with_config(ConfigDict(extra="forbid", strict=True))(typed)
+
+
+if TYPE_CHECKING:
+    WeightChanges: TypeAlias = dict[str, Any]
+else:
+    WeightChanges = _weight_changes()
 
 
 class Favouring(Body):
-    phrases: list[str] = Field(default_factory=list, description="Names and phrases to favour.")
+    phrases: list[str] = Field(
+        default_factory=list, fail_fast=True, description="Names and phrases to favour."
+    )
 
 
-class Settings(Body):
+class Profiled(Body):
+    profile: str | None = Field(None, max_length=256, description="Weights from `tune --profile`.")
+
+
+class Settings(Profiled):
     method: str = Field(DEFAULT, json_schema_extra={"enum": list(METHODS)})
     forgetting: float | None = Field(None, gt=0, le=1, description="λ. Default: the method's own.")
 
@@ -66,7 +82,25 @@ class Context(Settings):
     context: str = Field("", description="Text that came before.")
 
 
-class NewSession(Context, Favouring):
+@dataclass(slots=True, config=ConfigDict(strict=True, extra="forbid"))
+class CorrectionBody:
+    old: str
+    new: str
+    before: str = ""
+    after: str = ""
+
+
+class Taught(Body):
+    listed: ClassVar[tuple[str, str]] = ("corrections", "max_utterances")
+    corrections: list[CorrectionBody] = Field(
+        default_factory=list, fail_fast=True, description="From another session's `/corrections`."
+    )
+
+    def learned(self) -> tuple[Correction, ...]:
+        return tuple(Correction(c.old, c.new, c.before, c.after) for c in self.corrections)
+
+
+class NewSession(Context, Favouring, Taught):
     model_config = _example(context=_CONTEXT)
 
 
@@ -75,6 +109,17 @@ class Change(Body):
     revision: Count | None = Field(
         None, description="Refuse with 409 unless the session is at this."
     )
+
+
+class Update(Change):
+    model_config = _example(phrases=["Ada Lovelace"])
+    phrases: list[str] | None = Field(None, fail_fast=True, description="To replace the session's.")
+    forgetting: float | None = Field(None, gt=0, le=1, description="null: the method's own.")
+
+
+class CorrectedText(Change):
+    model_config = _example(text="We must work for a lasting peace.")
+    text: str
 
 
 class Committing(Change):
@@ -90,17 +135,24 @@ class MaybeCommitting(Committing):
     commit: bool = Field(False, description="Also commit the winner.")
 
 
-class Scoring(Favouring):
+class Scoring(Favouring, Profiled):
     weights: WeightChanges | None = None
     normalize: bool = Field(False, description="Exact probabilities, at far greater cost.")
     explain: bool = Field(False, description="Give each word's n-gram and semantic scores.")
     topics: bool = Field(False, description="Give the context's nearest topics.")
+    repair: bool = Field(False, description="Also propose words that the decoder did not offer.")
+    repair_threshold: float | None = Field(
+        None, ge=0, le=1, description="The least probability of a repair. Higher makes fewer."
+    )
 
 
 class ListScoring(Scoring):
+    listed: ClassVar[tuple[str, str]] = ("hypotheses", "max_hypotheses")
     hypotheses: list[HypothesisBody] = Field(min_length=1, fail_fast=True)
     confidence: bool = Field(False, description="Give the winner's words, each with a confidence.")
+    scores: ScoreKind | None = Field(None, description="What the scores are. Default: recognised.")
     recombine: bool = Field(False, description="Also try sentences made from parts of several.")
+    partial: bool = Field(False, description="The sentences are unfinished, and get no `</s>`.")
 
 
 class LatticeScoring(Scoring):
@@ -146,18 +198,46 @@ class LoneNext(Next, Context):
     model_config = _example(context=_CONTEXT, prefix="a lasting", candidates=["peace", "piece"])
 
 
-class ExportedCommit(Body):
+@dataclass(slots=True, config=ConfigDict(strict=True, extra="forbid"))
+class ExportedCommit:
     text: str
     utterance_id: UtteranceId | None = None
     is_context: bool = False
+    heard: Annotated[str | None, Field(description="The text before any correction.")] = None
 
 
-class ExportedSession(Settings, Favouring):
-    model_config = _example(format_version=1, revision=1, words=8, commits=[{"text": _CONTEXT}])
+@dataclass(slots=True, config=ConfigDict(strict=True, extra="forbid"))
+class RemovedCommit:
+    """What keeps a retry from bringing removed text back."""
+
+    place: Count
+    utterance_id: UtteranceId | None
+    digest: Annotated[str, Field(min_length=1, max_length=64)]
+
+
+class ExportedSession(Settings, Favouring, Taught):
+    model_config = _example(format_version=2, revision=1, words=8, commits=[{"text": _CONTEXT}])
+    listed: ClassVar[tuple[str, str]] = ("commits", "max_utterances")
     format_version: int = Field(ge=1)
     revision: Count
     words: Count
     commits: list[ExportedCommit] = Field(fail_fast=True)
+    removed: list[RemovedCommit] = Field(default_factory=list, fail_fast=True)
+
+
+class VendorResponse(RootModel[dict[str, Any] | list[dict[str, Any]]]):
+    """As Whisper or a speech service gave it. A stream's messages go in an array."""
+
+    model_config = _example(results=[{"alternatives": [{"transcript": "a lasting piece"}]}])
+
+
+class TranscriptOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    repeated: ClassVar[set[str]] = {"phrases"}
+    session: str = Field("", description="Whose context and phrases to use. It is not changed.")
+    phrases: list[str] = Field(default_factory=list, description="May be repeated.")
+    repair: bool = False
+    repair_threshold: float | None = Field(None, ge=0, le=1)
 
 
 class Example(Body):
@@ -173,6 +253,7 @@ class Classify(Body):
             {"action": "close", "text": "close the window"},
         ],
     )
+    listed: ClassVar[tuple[str, str]] = ("examples", "max_exact_words")
     text: str
     examples: list[Example] | None = Field(
         None, fail_fast=True, description="Default: the server's own."

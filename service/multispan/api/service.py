@@ -1,97 +1,98 @@
 """One worker's state, and the work behind the routes."""
 
 import time
-from collections.abc import Callable, Sequence
-from operator import attrgetter
-from typing import TypeVar, cast
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any, cast
 
 import numpy as np
 
-from multispan import text
 from multispan.api import schemas
+from multispan.api.admission import Admission
 from multispan.api.answers import NextWords, Rescored
 from multispan.api.bodies import BodyReader, past_limit
 from multispan.api.lanes import Lane
 from multispan.api.metrics import Metrics
 from multispan.api.settings import ServerSettings
 from multispan.errors import ConflictError, InputError, LimitError, MultispanError
-from multispan.formats.base import ReadOptions
-from multispan.formats.examples import read_examples
-from multispan.formats.lattice_writers import slf_text
+from multispan.formats.corpora.examples import read_examples
+from multispan.formats.lattices.writers import slf_text
 from multispan.formats.reading import parse_lattice
+from multispan.formats.source import ReadOptions
 from multispan.formats.symbols import read_symbols
-from multispan.model import Model, Session
+from multispan.lattices.best_paths import best_sentences
+from multispan.lattices.graph import Lattice
+from multispan.lattices.old_model import with_old_model
+from multispan.lattices.search import Pruning
+from multispan.model.document import Document, DocumentSettings
+from multispan.model.loaded import LoadedBundle
+from multispan.model.log import Log
+from multispan.model.options import Options
+from multispan.model.ranking import Outcome
 from multispan.ngram.kenlm_engine import Kenlm
-from multispan.records import Hypothesis, Ranking
-from multispan.rescoring.best_paths import best_sentences
-from multispan.rescoring.lattice import Lattice
-from multispan.rescoring.old_model import with_old_model
-from multispan.rescoring.ranking import Options
-from multispan.rescoring.search import Pruning
+from multispan.records import Correction, Hypothesis, Ranking
+from multispan.rescoring.features import CLIENT
 from multispan.semantic.inference import Classifier
-from multispan.sessions.keeper import Keeper
+from multispan.sessions.changes import Changes
+from multispan.sessions.manager import SessionManager
 from multispan.sessions.opening import open_store
-
-Result = TypeVar("Result")
+from multispan.text import letters
 
 _PROBE_SECONDS = 0.2
-_SCORE = attrgetter("score")
+_PASSED_ON = [field.name for field in fields(Ranking)]
 
 
 class Service:
     def __init__(self, settings: ServerSettings) -> None:
         self.settings = settings
-        self.model = Model(str(settings.model), weights=settings.weights, engine=settings.engine)
+        if settings.model is None:
+            raise InputError("name a bundle as `model`, or in MULTISPAN_MODEL", field="model")
+        bundle = LoadedBundle(settings.model, settings.weights, settings.engine)
         self.classifier = (
             Classifier(read_examples(settings.examples)) if settings.examples else None
         )
         self._symbols = read_symbols(settings.words) if settings.words else None
         self._old_model = Kenlm.from_any(settings.old_lm) if settings.old_lm else None
+        self.admission = Admission(settings)
         self.metrics, self.bodies = Metrics(), BodyReader(settings)
         self._store = open_store(settings.store, settings.session_ttl)
-        self.keeper = Keeper(
-            self.model, self._store, settings.max_sessions, settings.session_cache_bytes,
+        self.sessions = SessionManager(
+            bundle,
+            self._store,
+            settings.max_sessions,
+            settings.session_cache_bytes,
             self.metrics.store,
-        )  # fmt: skip
+        )
+        self.changes = Changes(self.sessions)
         self.short, self.watch = Lane("short", 4), Lane("watch", 2)
         self.long = Lane("long", 2, settings.max_long_requests)
         self.is_warm = False
         """Until every kernel is compiled, nothing runs on the event loop."""
         self._probed: tuple[float, str | None] = (-1.0, None)
 
+    @property
+    def bundle(self) -> LoadedBundle:
+        return self.sessions.bundle
+
     def close(self) -> None:
-        for lane in (self.short, self.long, self.watch):
-            lane.close()
+        for threads in (self.short, self.long, self.watch, self.changes):
+            threads.close()
         self._store.close()
 
     def store_fault(self) -> str | None:
         """Why the store cannot take writes, if it cannot. Anyone may ask, so it is rarely tried."""
         if time.monotonic() > self._probed[0]:
             try:
-                self.keeper.probe()
+                self.sessions.probe()
                 fault = None
             except MultispanError as error:
                 fault = str(error)
             self._probed = time.monotonic() + _PROBE_SECONDS, fault
         return self._probed[1]
 
-    async def with_session(
-        self, key: str, is_long: bool, work: Callable[[Session], Result]
-    ) -> Result:
-        """Short work on a session at hand runs at once: a thread would cost more than it does."""
-        if is_long:
-            return await self.long.run(lambda: work(self.keeper.load(key)))
-        session = self.keeper.peek(key) if self.is_warm else None
-        if session and session._toolkit.method.is_quick:
-            return work(session)
-        return await self.short.run(lambda: work(session or self.keeper.load(key)))
-
-    async def run(self, is_long: bool, work: Callable[[], Result]) -> Result:
-        return await (self.long if is_long else self.short).run(work)
-
     def check_words(self, texts: Sequence[str], field: str, limit: str = "max_words") -> None:
         most = getattr(self.settings, limit)
-        if sum(map(len, texts)) > most and text.has_more_words(" ".join(texts), most):
+        if sum(map(len, texts)) > most and letters.has_more_words(" ".join(texts), most):
             raise past_limit(f"the number of words in {field}", limit, self.settings, field)
 
     def check_sentences(self, texts: Sequence[str], field: str, exact: bool) -> None:
@@ -107,63 +108,81 @@ class Service:
             raise past_limit("the number of phrases", "max_phrases", self.settings, "phrases")
         self.check_words(phrases, "phrases")
 
-    def start(self, body: schemas.Context, phrases: Sequence[str] = ()) -> Session:
+    def check_corrections(self, corrections: Sequence[Correction]) -> None:
+        if len(corrections) > self.settings.max_utterances:
+            what = "the number of corrections"
+            raise past_limit(what, "max_utterances", self.settings, "corrections")
+        self.check_words([f"{c.old} {c.new}" for c in corrections], "corrections")
+
+    def check_growth(self, before: Log, after: Log) -> None:
+        """A session that is past a limit may still shrink."""
+        if after.room > max(before.room, self.settings.max_session_words):
+            raise past_limit("the session's number of words", "max_session_words", self.settings)
+        if len(after.commits) > max(len(before.commits), self.settings.max_utterances):
+            raise past_limit("the session's number of utterances", "max_utterances", self.settings)
+
+    def start(
+        self,
+        body: schemas.Context,
+        phrases: Sequence[str] = (),
+        corrections: Sequence[Correction] = (),
+    ) -> Document:
         self.check_words([body.context], "context")
         self.check_phrases(phrases)
-        return self.model.session(
-            method=body.method, forgetting=body.forgetting, context=body.context, phrases=phrases
+        self.check_corrections(corrections)
+        settings = DocumentSettings(
+            body.method, body.forgetting, phrases, body.profile, tuple(corrections)
         )
+        return Document(self.bundle, settings, body.context)
 
     def rescore(
-        self, session: Session, body: schemas.ListScoring | schemas.LatticeScoring
+        self, session: Document, body: schemas.ListScoring | schemas.LatticeScoring
     ) -> Rescored:
         if body.phrases:
             self.check_phrases(body.phrases)
-        weights = cast(dict[str, float] | None, body.weights)
-        if isinstance(body, schemas.ListScoring):
-            ranking, favourite = self._rank_list(session, body, weights)
-        else:
-            ranking, favourite = self._rank_lattice(session, body, weights)
-        self.metrics.rescoring(ranking, ranking.best.text != favourite.text)
-        return Rescored(
-            ranking.hypotheses, ranking.normalized, ranking.words_scored, ranking.unknown_words,
-            ranking.warnings, ranking.words, ranking.confusion_network, ranking.consensus,
-            ranking.lattice, session.topics() if body.topics else None,
-        )  # fmt: skip
+        outcome = (
+            self._rank_list(session, body)
+            if isinstance(body, schemas.ListScoring)
+            else self._rank_lattice(session, body)
+        )
+        ranking = outcome.ranking
+        self.metrics.rescoring(ranking, ranking.best.text != ranking.first_pass)
+        answer = Rescored(warnings=ranking.warnings, **{n: getattr(ranking, n) for n in _PASSED_ON})
+        answer.topics = session.topics() if body.topics else None
+        return answer
 
-    def _rank_list(
-        self, session: Session, body: schemas.ListScoring, weights: dict[str, float] | None
-    ) -> tuple[Ranking, Hypothesis]:
-        """The ranking, and the first pass's favourite."""
+    def _rank_list(self, session: Document, body: schemas.ListScoring) -> Outcome:
         given = cast(list[Hypothesis], body.hypotheses)
         self.check_sentences([h.text for h in given], "hypotheses", body.normalize)
-        ranking = session.rescore(
-            given, weights=weights, phrases=body.phrases, normalize=body.normalize,
-            explain=body.explain, confidence=body.confidence, recombine=body.recombine,
-        )  # fmt: skip
-        return ranking, max(given, key=_SCORE)
+        return session.rank(
+            given,
+            _options(body, recombine=body.recombine, scores=body.scores, partial=body.partial),
+        )
 
-    def _rank_lattice(
-        self, session: Session, body: schemas.LatticeScoring, weights: dict[str, float] | None
-    ) -> tuple[Ranking, Hypothesis]:
+    def _rank_lattice(self, session: Document, body: schemas.LatticeScoring) -> Outcome:
         lattice = self._lattice(body)
         favourite = best_sentences(lattice, 1)[0]
         self.check_sentences([favourite.text] * body.n_best, "lattice's paths", body.normalize)
-        options = Options(
-            body.normalize, body.explain, body.confidence, False, body.n_best,
-            body.confusion_network, Pruning(body.beam),
-        )  # fmt: skip
-        outcome = session._rank(lattice, options, weights, body.phrases)
+        options = _options(
+            body,
+            n_best=body.n_best,
+            confusion_network=body.confusion_network,
+            pruning=Pruning(body.beam),
+        )
+        outcome = session.rank(lattice, options)
         if body.return_lattice and outcome.lattice:
             outcome.ranking.lattice = slf_text("rescored", outcome.lattice)
-        return outcome.ranking, favourite
+        return outcome
 
     def _lattice(self, body: schemas.LatticeScoring) -> Lattice:
         most = self.settings.max_lattice_links
         options = ReadOptions(
-            symbols=self._symbols, acoustic_scale=body.acoustic_scale,
-            frame_shift=body.frame_shift, max_links=most, files_allowed=False,
-        )  # fmt: skip
+            symbols=self._symbols,
+            acoustic_scale=body.acoustic_scale,
+            frame_shift=body.frame_shift,
+            max_links=most,
+            files_allowed=False,
+        )
         try:
             lattice = parse_lattice(body.lattice, body.format, options)
         except LimitError:
@@ -183,22 +202,37 @@ class Service:
             return with_old_model(lattice, self._old_model, most)
         return lattice
 
-    def next_words(self, session: Session, body: schemas.Next) -> NextWords:
+    def next_words(self, session: Document, body: schemas.Next) -> NextWords:
         self.check_sentences([body.prefix], "prefix", body.normalize)
         if body.candidates:
             self.check_sentences(body.candidates, "candidates", False)
             if body.normalize:
                 self.check_words(body.candidates, "candidates", "max_exact_words")
         found = session.next_words(
-            body.prefix, candidates=body.candidates, top_k=body.top_k or 10,
-            starts_with=body.starts_with, normalize=body.normalize,
-        )  # fmt: skip
+            body.prefix, body.candidates, body.top_k or 10, body.starts_with, body.normalize
+        )
         if body.candidates and body.top_k:
             found = sorted(found, key=lambda word: -word.logprob)[: body.top_k]
         return NextWords(found, body.normalize)
 
 
-def check_revision(session: Session, wanted: int | None, utterance_id: str | None = None) -> None:
-    """A repeat of a commit that has applied succeeds, though the revision has moved on."""
-    if wanted not in (None, session.revision) and session._place_of(utterance_id) is None:
-        raise ConflictError(f"the session is at revision {session.revision}, not {wanted}")
+def _options(body: schemas.ListScoring | schemas.LatticeScoring, **more: Any) -> Options:
+    weights = dict(body.weights or ())
+    weights |= {CLIENT + name: value for name, value in weights.pop("features", {}).items()}
+    return Options(
+        weights,
+        body.phrases,
+        body.normalize,
+        body.explain,
+        body.confidence,
+        profile=body.profile,
+        repair=body.repair,
+        repair_threshold=body.repair_threshold,
+        **more,
+    )
+
+
+def check_revision(session: Document, wanted: int | None, is_repeat: bool = False) -> None:
+    """A repeat of a change that has applied succeeds, though the revision has moved on."""
+    if wanted not in (None, session.log.revision) and not is_repeat:
+        raise ConflictError(f"the session is at revision {session.log.revision}, not {wanted}")

@@ -1,0 +1,159 @@
+"""The routes that score: in a session, and with none."""
+
+import json
+from typing import Annotated
+
+from fastapi import Query
+
+from multispan.api import answers, schemas
+from multispan.api.bodies import past_limit
+from multispan.api.caller import Call, Caller, SessionId
+from multispan.api.service import check_revision
+from multispan.errors import InputError
+from multispan.formats.reading import parse_response
+from multispan.model.batch import results
+from multispan.model.document import Document, DocumentSettings
+from multispan.model.options import Options
+from multispan.semantic.inference import Classifier
+
+
+async def _rescore_in_session(
+    call: Caller, id: str, body: schemas.SessionRescore | schemas.SessionLattice, is_long: bool
+) -> answers.Rescored:
+    service, name = call.service, body.utterance_id
+
+    def score(session: Document) -> answers.Rescored:
+        check_revision(session, body.revision)
+        answer = service.rescore(session, body)
+        answer.revision = session.log.revision
+        return answer
+
+    def score_and_commit(session: Document) -> answers.Rescored:
+        answer = service.rescore(earlier := session.before(name), body)
+        is_repeat = session.is_repeat(answer.hypotheses[0].text, name)
+        check_revision(session, body.revision, is_repeat)
+        if earlier is not session and not (is_repeat or session.is_taken(name)):
+            answer = service.rescore(session, body)
+        session.commit(answer.hypotheses[0].text, name)
+        answer.revision = session.log.revision
+        answer.utterance_id = (
+            session.log.id_at(len(session.log.commits) - 1) if name is None else name
+        )
+        return answer
+
+    if not body.commit:
+        return await call.read(id, is_long, score)
+    if isinstance(body, schemas.SessionRescore) and body.partial:
+        raise InputError("an unfinished sentence cannot be committed", field="commit")
+    return await call.change(id, is_long, score_and_commit, lambda s: s.log.place_of(name) is None)
+
+
+async def rescore(call: Call, id: SessionId, body: schemas.SessionRescore) -> answers.Rescored:
+    """Rank an N-best list in the session's context. The session changes only with `commit`."""
+    return await _rescore_in_session(call, id, body, call.is_large or body.normalize or body.repair)
+
+
+async def rescore_lattice(
+    call: Call, id: SessionId, body: schemas.SessionLattice
+) -> answers.Rescored:
+    """Search a lattice in the session's context."""
+    return await _rescore_in_session(call, id, body, True)
+
+
+def _is_long(call: Caller, body: schemas.Next) -> bool:
+    is_costly = body.normalize and len(body.prefix) + len(body.candidates or ()) > 100
+    return call.is_large or is_costly or (body.top_k or 0) > 1000
+
+
+async def next_words(call: Call, id: SessionId, body: schemas.Next) -> answers.NextWords:
+    """Score candidates for the next word, or list the likeliest."""
+    service, key = call.service, call.key(id)
+    if body.candidates and not body.normalize:
+        return await call.read(id, call.is_large, lambda s: service.next_words(s, body))
+    return await call.run(
+        _is_long(call, body), lambda: service.next_words(service.sessions.load(key), body)
+    )
+
+
+async def rescore_alone(call: Call, body: schemas.LoneRescore) -> answers.Rescored:
+    """Rank an N-best list, with no session."""
+    service, is_long = call.service, call.is_large or body.normalize or body.repair
+    return await call.run(is_long, lambda: service.rescore(service.start(body), body))
+
+
+async def rescore_lattice_alone(call: Call, body: schemas.LoneLattice) -> answers.Rescored:
+    """Search a lattice, with no session."""
+    return await call.run(True, lambda: call.service.rescore(call.service.start(body), body))
+
+
+async def next_words_alone(call: Call, body: schemas.LoneNext) -> answers.NextWords:
+    """Score or list next words, with no session."""
+    service = call.service
+    return await call.run(
+        _is_long(call, body), lambda: service.next_words(service.start(body), body)
+    )
+
+
+async def classify(call: Call, body: schemas.Classify) -> answers.Classified:
+    """Map an utterance to the nearest action."""
+    service = call.service
+
+    def work() -> answers.Classified:
+        service.check_words([body.text], "text", "max_sentence_words")
+        classifier = service.classifier
+        if body.examples is not None:
+            service.check_words([e.text for e in body.examples], "examples", "max_exact_words")
+            classifier = Classifier((example.action, example.text) for example in body.examples)
+        if classifier is None:
+            raise InputError("send examples, or start the server with --examples", field="examples")
+        nearest = classifier.classify(body.text)[: body.top_k]
+        return answers.Classified(nearest[0].action if nearest else None, nearest)
+
+    return await call.run(call.is_large or body.examples is not None, work)
+
+
+async def describe_model(call: Call) -> answers.ModelFacts:
+    """The bundle that is being served, and the server's limits."""
+    return answers.ModelFacts(
+        **call.service.bundle.describe(), limits=call.service.settings.limits()
+    )
+
+
+async def rescore_transcript(
+    call: Call, body: schemas.VendorResponse, query: Annotated[schemas.TranscriptOptions, Query()]
+) -> answers.Transcript:
+    """Rescore a vendor's response as it is, each utterance in the context of those before it."""
+    service = call.service
+
+    def work() -> answers.Transcript:
+        try:
+            utterances = parse_response(json.dumps(body.root))
+        except InputError as error:
+            error.field = "body"
+            raise
+        service.check_phrases(query.phrases)
+        service.check_words([f"{h.text} ." for u in utterances for h in u.hypotheses], "body")
+        for listed in (u.hypotheses for u in utterances if not u.is_transcript):
+            service.check_sentences([h.text for h in listed], "hypotheses", False)
+        if len(utterances) > service.settings.max_hypotheses:
+            raise past_limit("the number of utterances", "max_hypotheses", service.settings, "body")
+        start = Document(service.bundle, DocumentSettings())
+        start = service.sessions.load(call.key(query.session)) if query.session else start
+        options = Options(
+            phrases=query.phrases,
+            confidence=True,
+            repair=query.repair,
+            repair_threshold=query.repair_threshold,
+        )
+        segments = [
+            answers.Segment(
+                r.best.text, r.first_pass, u.start, u.end, u.speaker, r.best.repairs, r.words
+            )
+            for number, r, _ in sorted(
+                results(start.copy, utterances, options), key=lambda found: found.number
+            )
+            for u in [utterances[number]]
+        ]
+        return answers.Transcript(" ".join(segment.text for segment in segments), segments)
+
+    return await call.run(True, work)
