@@ -43,6 +43,31 @@ def test_the_client_gives_what_the_library_does(server, model):
         assert refusal.value.field == "forgetting"
 
 
+def test_both_clients_correct_list_and_carry_on_what_was_learned(server):
+    async def carry_on(learned):
+        async with AsyncClient(server.url) as client:
+            session = await client.session(corrections=learned)
+            await session.commit("a", utterance_id="u")
+            await session.correct("u", "the ship")
+            await session.update(phrases=["no sail"])
+            best = (
+                await session.rescore([Hypothesis("then Zebra Lon")], repair=True, partial=True)
+            ).best
+            await session.remove("u")
+            return best.text, await session.utterances(), await session.corrections()
+
+    with Client(server.url) as client, client.session() as session:
+        said = session.rescore([Hypothesis("we saw Zebra Lon")], commit=True).utterance_id
+        session.commit("the ship", utterance_id="..")
+        assert (session.correct(said, "we saw Zebulon"), session.remove("..")) == (3, 4)
+        assert [(u.text, u.corrected) for u in session.utterances()] == [("we saw Zebulon", True)]
+        assert session.update(forgetting=0.9) == 5
+        with pytest.raises(ServerError, match="404"):
+            session.remove("never")
+        learned = session.corrections()
+    assert asyncio.run(carry_on(learned)) == ("then Zebulon", [], learned)
+
+
 def test_the_async_client(server):
     async def dictate():
         async with AsyncClient(server.url) as client:

@@ -10,12 +10,13 @@ Each commit carries an `utterance_id`, and each undo a revision, so a retry cann
 from multispan.client.asynchronous import AsyncClient, AsyncRemoteSession
 from multispan.client.calls import ServerError
 from multispan.client.synchronous import Client, RemoteSession
-from multispan.records import Hypothesis
+from multispan.records import Correction, Hypothesis
 
 __all__ = [
     "AsyncClient",
     "AsyncRemoteSession",
     "Client",
+    "Correction",
     "Hypothesis",
     "RemoteSession",
     "ServerError",

@@ -9,7 +9,7 @@ import httpx
 
 from multispan.client import calls
 from multispan.client.calls import Call, Result, ServerError
-from multispan.records import Hypothesis, NextWord, Ranking
+from multispan.records import Committed, Correction, Hypothesis, NextWord, Ranking
 
 
 class AsyncClient:
@@ -80,7 +80,7 @@ class _Opening:
 
 
 class AsyncRemoteSession:
-    """`commit`, `undo` and `reset` return the new revision."""
+    """Each method that changes the session returns its new revision."""
 
     def __init__(self, client: AsyncClient, session_id: str) -> None:
         self.id = session_id
@@ -110,6 +110,21 @@ class AsyncRemoteSession:
 
     async def commit(self, text: str, **options: Unpack[calls.CommitOptions]) -> int:
         return await self._send(self._calls.commit(text, options))
+
+    async def utterances(self) -> list[Committed]:
+        return await self._send(self._calls.utterances())
+
+    async def correct(self, utterance_id: str, text: str) -> int:
+        return await self._send(self._calls.correct(utterance_id, text))
+
+    async def remove(self, utterance_id: str) -> int:
+        return await self._send(self._calls.remove(utterance_id))
+
+    async def corrections(self) -> list[Correction]:
+        return await self._send(self._calls.corrections())
+
+    async def update(self, **changes: Unpack[calls.SessionChanges]) -> int:
+        return await self._send(self._calls.update(changes))
 
     async def undo(self) -> int:
         return await self._send(self._calls.undo((await self.state()).revision))

@@ -3,17 +3,31 @@
 import random
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Generic, TypedDict, TypeVar
 from urllib.parse import quote
 
 import httpx
 
 from multispan.errors import MultispanError
-from multispan.records import Hypothesis, NextWord, Ranking, Scored, Slot, Topic, Word, WordScore
+from multispan.records import (
+    Committed,
+    Correction,
+    Hypothesis,
+    NextWord,
+    Ranking,
+    Repair,
+    Scored,
+    ScoreKind,
+    Slot,
+    Topic,
+    Word,
+    WordScore,
+)
 
 Result = TypeVar("Result")
 
+_SENT = ("text", "score", "language", "tokens", "features")
 _RETRIED = {429, 502, 503, 504}
 
 
@@ -28,8 +42,15 @@ class ServerError(MultispanError):
 class SessionOptions(TypedDict, total=False):
     method: str
     forgetting: float
+    profile: str
     context: str
     phrases: Sequence[str]
+    corrections: Sequence[Correction]
+
+
+class SessionChanges(TypedDict, total=False):
+    phrases: Sequence[str]
+    forgetting: float | None
 
 
 class CommitOptions(TypedDict, total=False):
@@ -39,15 +60,20 @@ class CommitOptions(TypedDict, total=False):
 
 class ScoringOptions(CommitOptions, total=False):
     commit: bool
+    profile: str
     weights: Mapping[str, float]
     phrases: Sequence[str]
     normalize: bool
     explain: bool
+    repair: bool
+    repair_threshold: float
     confidence: bool
 
 
 class ListOptions(ScoringOptions, total=False):
     recombine: bool
+    scores: ScoreKind
+    partial: bool
 
 
 class LatticeOptions(ScoringOptions, total=False):
@@ -80,11 +106,12 @@ class Call(Generic[Result]):
     path: str
     read: Callable[[Any], Result]
     body: Mapping[str, Any] | None = None
+    may_be_gone: bool = False
 
     def result(self, outcome: httpx.Response | httpx.TransportError) -> Result:
         if isinstance(outcome, httpx.TransportError):
             raise ServerError(f"the server did not answer: {outcome!r}") from outcome
-        if outcome.is_success or (self.method == "DELETE" and outcome.status_code == 404):
+        if outcome.is_success or (self.may_be_gone and outcome.status_code == 404):
             return self.read(outcome.json() if outcome.content else None)
         is_problem = "problem+json" in outcome.headers.get("content-type", "")
         problem = outcome.json() if is_problem else {"detail": outcome.reason_phrase}
@@ -117,7 +144,10 @@ def describe() -> Call[dict[str, Any]]:
 
 
 def create(options: SessionOptions) -> Call[str]:
-    return Call("POST", "/v1/sessions", lambda answer: str(answer["id"]), options)
+    body: dict[str, Any] = {**options}
+    if "corrections" in options:
+        body["corrections"] = list(map(asdict, options["corrections"]))
+    return Call("POST", "/v1/sessions", lambda answer: str(answer["id"]), body)
 
 
 def restore(exported: Mapping[str, Any]) -> Call[str]:
@@ -133,7 +163,7 @@ class SessionCalls:
         self._path = f"/v1/sessions/{quote(session_id, safe='')}"
 
     def rescore(self, hypotheses: Iterable[Hypothesis], options: ListOptions) -> Call[Ranking]:
-        listed = [{"text": h.text, "score": h.score, "language": h.language} for h in hypotheses]
+        listed = [{name: getattr(h, name) for name in _SENT} for h in hypotheses]
         return Call(
             "POST", f"{self._path}/rescore", _ranking, _once({"hypotheses": listed, **options})
         )
@@ -149,6 +179,27 @@ class SessionCalls:
 
     def commit(self, text: str, options: CommitOptions) -> Call[int]:
         return Call("POST", f"{self._path}/commit", _revision, _once({"text": text, **options}))
+
+    def utterances(self) -> Call[list[Committed]]:
+        return Call("GET", f"{self._path}/utterances", lambda a: _all(Committed, a["utterances"]))
+
+    def correct(self, utterance_id: str, text: str) -> Call[int]:
+        return Call("PUT", self._utterance(utterance_id), _revision, {"text": text})
+
+    def remove(self, utterance_id: str) -> Call[int]:
+        return Call("DELETE", self._utterance(utterance_id), _revision)
+
+    def corrections(self) -> Call[list[Correction]]:
+        return Call(
+            "GET", f"{self._path}/corrections", lambda a: _all(Correction, a["corrections"])
+        )
+
+    def update(self, changes: SessionChanges) -> Call[int]:
+        return Call("PATCH", self._path, _revision, changes)
+
+    def _utterance(self, utterance_id: str) -> str:
+        """Dots are escaped too, or an id of `..` would name the session itself."""
+        return f"{self._path}/utterances/{quote(utterance_id, safe='').replace('.', '%2E')}"
 
     def undo(self, revision: int) -> Call[int]:
         return Call("POST", f"{self._path}/undo", _revision, {"revision": revision})
@@ -167,11 +218,22 @@ class SessionCalls:
         return Call("GET", f"{self._path}/export", dict)
 
     def delete(self) -> Call[None]:
-        return Call("DELETE", self._path, lambda answer: None)
+        return Call("DELETE", self._path, lambda answer: None, may_be_gone=True)
 
 
 def _once(body: dict[str, Any]) -> dict[str, Any]:
+    if weights := body.get("weights"):
+        body["weights"] = _nested(weights)
     return {**body, "utterance_id": body.get("utterance_id") or uuid.uuid4().hex}
+
+
+def _nested(weights: Mapping[str, float]) -> dict[str, Any]:
+    """The library's `features.NAME` is `NAME` within `features` in a request."""
+    nested: dict[str, Any] = {}
+    for name, value in weights.items():
+        group, dot, own = name.partition(".")
+        nested[group] = nested.get(group, {}) | {own: value} if dot else value
+    return nested
 
 
 def _revision(answer: Any) -> int:
@@ -191,6 +253,8 @@ def _ranking(answer: dict[str, Any]) -> Ranking:
     for scored in answer["hypotheses"]:
         if scored.get("explanation"):
             scored["explanation"] = _all(WordScore, scored["explanation"])
+        if scored.get("repairs"):
+            scored["repairs"] = _all(Repair, scored["repairs"])
     for name, kind in (("hypotheses", Scored), ("words", Word), ("confusion_network", Slot)):
         if answer.get(name):
             answer[name] = _all(kind, answer[name])

@@ -9,7 +9,7 @@ import httpx
 
 from multispan.client import calls
 from multispan.client.calls import Call, Result, ServerError
-from multispan.records import Hypothesis, NextWord, Ranking
+from multispan.records import Committed, Correction, Hypothesis, NextWord, Ranking
 
 
 class Client:
@@ -65,7 +65,7 @@ class Client:
 
 
 class RemoteSession:
-    """`commit`, `undo` and `reset` return the new revision."""
+    """Each method that changes the session returns its new revision."""
 
     def __init__(self, client: Client, session_id: str) -> None:
         self.id = session_id
@@ -91,6 +91,21 @@ class RemoteSession:
 
     def commit(self, text: str, **options: Unpack[calls.CommitOptions]) -> int:
         return self._send(self._calls.commit(text, options))
+
+    def utterances(self) -> list[Committed]:
+        return self._send(self._calls.utterances())
+
+    def correct(self, utterance_id: str, text: str) -> int:
+        return self._send(self._calls.correct(utterance_id, text))
+
+    def remove(self, utterance_id: str) -> int:
+        return self._send(self._calls.remove(utterance_id))
+
+    def corrections(self) -> list[Correction]:
+        return self._send(self._calls.corrections())
+
+    def update(self, **changes: Unpack[calls.SessionChanges]) -> int:
+        return self._send(self._calls.update(changes))
 
     def undo(self) -> int:
         return self._send(self._calls.undo(self.state().revision))
