@@ -1,0 +1,1 @@
+"""Other people's decoders, joined to a session. Each needs an extra."""

@@ -1,0 +1,42 @@
+"""A session as the language model of flashlight-text's lexicon decoder."""
+
+import math
+from typing import Any
+
+from multispan.errors import MissingExtraError
+from multispan.model import Session
+
+try:
+    from flashlight.lib.text.decoder import LM, LMState
+except ImportError:
+    raise MissingExtraError("the flashlight adapter", "flashlight") from None
+
+__all__ = ["SessionLM"]
+
+_LN_10 = math.log(10)
+
+
+class SessionLM(LM):  # type: ignore[misc]
+    """Takes the place of `KenLM(path, words)`, and like it gives logs to base 10.
+
+    Each utterance is decoded in the session's context of that moment. Commit its winner yourself.
+    """
+
+    def __init__(self, session: Session, words: Any) -> None:
+        super().__init__()
+        self._session, self._words = session, words
+        self._stepper = session.stepper()
+        self._states: dict[Any, int] = {}
+
+    def start(self, start_with_nothing: bool) -> Any:
+        self._stepper, state = self._session.stepper(), LMState()
+        self._states = {state: self._stepper.start()}
+        return state
+
+    def score(self, state: Any, word_index: int) -> tuple[Any, float]:
+        following, word = state.child(word_index), self._words.get_entry(word_index)
+        self._states[following], logprob = self._stepper.score(self._states[state], word)
+        return following, logprob / _LN_10
+
+    def finish(self, state: Any) -> tuple[Any, float]:
+        return state.child(-1), self._stepper.finish(self._states[state]) / _LN_10
