@@ -8,13 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from multispan.errors import ConflictError, InputError, MultispanError, MultispanWarning
-from multispan.records import Hypothesis, Ranking
+from multispan.records import Correction, Hypothesis, Ranking, Utterance
 
 if TYPE_CHECKING:
+    from multispan.api.app import create_app
     from multispan.formats.inputs import read_utterances
-    from multispan.library import evaluate, perplexity, rescore, train, tune
+    from multispan.library import combine, evaluate, perplexity, rescore, train, tune
     from multispan.model import Model, Session
-    from multispan.rescoring.utterance import Utterance
     from multispan.semantic.inference import Classifier
 
 __version__ = "0.1.0"
@@ -22,6 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Classifier",
     "ConflictError",
+    "Correction",
     "Hypothesis",
     "InputError",
     "Model",
@@ -30,6 +31,8 @@ __all__ = [
     "Ranking",
     "Session",
     "Utterance",
+    "combine",
+    "create_app",
     "evaluate",
     "perplexity",
     "read_utterances",
@@ -42,7 +45,7 @@ _HOMES = {
     "Classifier": "semantic.inference",
     "Model": "model",
     "Session": "model",
-    "Utterance": "rescoring.utterance",
+    "create_app": "api.app",
     "read_utterances": "formats.inputs",
 }
 

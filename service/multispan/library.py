@@ -6,26 +6,31 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from multispan import bundle
-from multispan.errors import FormatError, MultispanWarning
-from multispan.evaluation.errors import Unit, references_of
+from multispan.bundle.folder import WEIGHTS
+from multispan.bundle.weights_file import DEFAULT_PROFILE, write_weights
+from multispan.errors import FormatError, InputError, MultispanWarning
+from multispan.evaluation.errors import references_of
 from multispan.evaluation.perplexity import Perplexity, measure
-from multispan.evaluation.report import Evaluation, evaluate_methods
-from multispan.evaluation.tuning import TuningResult, tune_method
-from multispan.files import files_under, read_lines
-from multispan.formats import native
+from multispan.evaluation.report import Evaluation, Scoresheet, evaluate_methods
+from multispan.evaluation.tokens import Normalisation, Tokeniser, Unit
+from multispan.evaluation.tuning import TuningResult, in_sentences, tune_method
+from multispan.files.encodings import read_lines
+from multispan.files.folders import check_writable, files_under
+from multispan.formats.corpora.documents import read_documents
 from multispan.formats.inputs import AnyPath, as_paths, read_utterances
+from multispan.formats.lists import native
+from multispan.lattices.search import Pruning
 from multispan.methods import DEFAULT, NGRAM
-from multispan.methods.material import Settings
 from multispan.model import Model
-from multispan.model.batch import outcomes, spoken_order
-from multispan.records import Ranking, unknown_words_warning
-from multispan.rescoring.ranking import Options
-from multispan.rescoring.search import Pruning
-from multispan.rescoring.utterance import Utterance
-from multispan.training.documents import read_documents
+from multispan.model.batch import results, spoken_order
+from multispan.model.combining import combine_transcripts
+from multispan.model.document import Document, DocumentSettings
+from multispan.model.model import bundle_of
+from multispan.model.options import Options
+from multispan.model.recordings import paired_recordings
+from multispan.records import Ranking, ScoreKind, Utterance, unknown_words_warning
+from multispan.training.data import Settings
 from multispan.training.pipeline import train_bundle
-from multispan.weights_file import write_weights
 
 USUAL_METHODS = (NGRAM, DEFAULT)
 _MANY_UNKNOWN = 0.1
@@ -38,6 +43,7 @@ def train(
     order: int = Settings.order,
     rank: int = Settings.rank,
     ngram: AnyPath | None = None,
+    language: str | None = None,
     extra_methods: Sequence[str] = (),
     run_words: int = Settings.run_words,
     space_words: int = Settings.space_words,
@@ -62,9 +68,15 @@ def train(
         seed,
     )
     train_bundle(
-        as_paths(corpus), Path(out), settings, ngram=Path(ngram) if ngram else None,
-        extra_methods=extra_methods, encoding=encoding, text_column=text_column,
-    )  # fmt: skip
+        as_paths(corpus),
+        Path(out),
+        settings,
+        ngram=Path(ngram) if ngram else None,
+        language=language,
+        extra_methods=extra_methods,
+        encoding=encoding,
+        text_column=text_column,
+    )
     return Model(out)
 
 
@@ -79,14 +91,43 @@ def rescore(
     whole_recording: bool = False,
     confidence: bool = False,
     beam: float = Pruning.beam,
+    scores: ScoreKind | None = None,
+    profile: str | None = None,
+    repair: bool = False,
+    repair_threshold: float | None = None,
 ) -> list[Ranking]:
     """A ranking for each utterance, in the order given. Each document is one session."""
-    start = partial(model.session, method=method, forgetting=forgetting, phrases=phrases)
-    options = Options(confidence=confidence, recombine=recombine, pruning=Pruning(beam))
-    found = outcomes(start, _readable(utterances), options, None, whole_recording)
-    rankings = {number: outcome.ranking for number, outcome in found}
+    start = partial(
+        Document, bundle_of(model), DocumentSettings(method, forgetting, phrases, profile)
+    )
+    options = Options(
+        confidence=confidence,
+        recombine=recombine,
+        pruning=Pruning(beam),
+        scores=scores,
+        repair=repair,
+        repair_threshold=repair_threshold,
+    )
+    found = results(start, _readable(utterances), options, whole_recording)
+    rankings = {result.number: result.ranking for result in found}
     warn_of_unknown_words(rankings.values())
     return [rankings[number] for number in range(len(utterances))]
+
+
+def combine(
+    model: Model,
+    outputs: Sequence[Sequence[Utterance]],
+    *,
+    method: str = DEFAULT,
+    phrases: Sequence[str] = (),
+) -> list[tuple[Utterance, Ranking]]:
+    """Each recording and its combined transcript, from each recogniser's utterances."""
+    recordings = paired_recordings([_readable(own) for own in outputs])
+    found: dict[int, Ranking] = {}
+    for numbers in spoken_order(recordings):
+        document = Document(bundle_of(model), DocumentSettings(method, None, phrases))
+        found |= {n: combine_transcripts(document, recordings[n].hypotheses) for n in numbers}
+    return [(recording, found[number]) for number, recording in enumerate(recordings)]
 
 
 def tune(
@@ -96,17 +137,42 @@ def tune(
     methods: Sequence[str] = USUAL_METHODS,
     out: AnyPath | None = None,
     unit: Unit | None = None,
+    normalisation: Normalisation | None = None,
+    language: str | None = None,
     forgetting: float | None = None,
     recombine: bool = False,
     beam: float = Pruning.beam,
+    scores: ScoreKind | None = None,
+    profile: str | None = None,
+    repair: bool = False,
+    phrases: Sequence[str] = (),
+    corrected: bool = False,
+    cer: bool = False,
 ) -> list[TuningResult]:
     """Fit weights that `model` uses from now on, and save them in `out`, or else in the bundle."""
+    check_writable(Path(out) if out else model.path / WEIGHTS)
     _check(model, methods, utterances)
-    options = Options(recombine=recombine, pruning=Pruning(beam))
-    fits = [tune_method(model, utterances, m, options, unit, forgetting) for m in methods]
-    tunings = {(result.method, result.kind): tuning for tuning, result in fits}
-    write_weights(Path(out) if out else model.path / bundle.WEIGHTS, tunings)
-    model._adopt(tunings)
+    tokens = _tokeniser(model, utterances, "character" if cer else unit, normalisation, language)
+    utterances = in_sentences(bundle_of(model), utterances, tokens)
+    sheet = Scoresheet(utterances, tokens)
+    options = Options(
+        recombine=recombine,
+        pruning=Pruning(beam),
+        scores=scores,
+        repair=repair,
+        corrected=corrected,
+    )
+    fits = [
+        tune_method(
+            bundle_of(model), utterances, DocumentSettings(m, forgetting, phrases), options, sheet
+        )
+        for m in methods
+    ]
+    tunings = {
+        (profile or DEFAULT_PROFILE, result.method, result.kind): tuning for tuning, result in fits
+    }
+    write_weights(Path(out) if out else model.path / WEIGHTS, tunings)
+    bundle_of(model).tunings |= tunings
     return [result for _, result in fits]
 
 
@@ -116,17 +182,47 @@ def evaluate(
     *,
     methods: Sequence[str] = USUAL_METHODS,
     unit: Unit | None = None,
+    normalisation: Normalisation | None = None,
+    language: str | None = None,
     forgetting: float | None = None,
     phrases: Sequence[str] = (),
     recombine: bool = False,
     whole_recording: bool = False,
     beam: float = Pruning.beam,
+    scores: ScoreKind | None = None,
+    profile: str | None = None,
+    repair: bool = False,
+    repair_threshold: float | None = None,
+    corrected: bool = False,
+    cer: bool = False,
 ) -> Evaluation:
-    """Compare the first pass, each method and the oracle on utterances that have references."""
+    """Compare the first pass, each method and the oracle on utterances that have references.
+
+    `corrected` simulates a user who corrects each utterance to its reference afterwards.
+    """
+    if corrected and whole_recording:
+        message = "a second pass over a corrected recording would see its own references"
+        raise InputError(message, field="whole_recording")
     _check(model, methods, utterances)
-    options = Options(recombine=recombine, pruning=Pruning(beam))
+    tokens = _tokeniser(model, utterances, "character" if cer else unit, normalisation, language)
+    utterances = in_sentences(bundle_of(model), utterances, tokens) if corrected else utterances
+    sheet = Scoresheet(utterances, tokens)
+    options = Options(
+        recombine=recombine,
+        pruning=Pruning(beam),
+        scores=scores,
+        repair=repair,
+        repair_threshold=repair_threshold,
+        corrected=corrected,
+    )
     return evaluate_methods(
-        model, utterances, methods, options, unit, forgetting, phrases, whole_recording
+        bundle_of(model),
+        utterances,
+        methods,
+        DocumentSettings(DEFAULT, forgetting, phrases, profile),
+        options,
+        sheet,
+        whole_recording,
     )
 
 
@@ -138,7 +234,7 @@ def perplexity(
     forgetting: float | None = None,
 ) -> Perplexity:
     """The exact perplexity of some documents' text."""
-    start = partial(model.session, method=method, forgetting=forgetting)
+    start = partial(Document, bundle_of(model), DocumentSettings(method, forgetting))
     found = measure(start, [documents] if isinstance(documents, str) else documents)
     _warn_if_many(found.oov, found.words)
     return found
@@ -176,10 +272,24 @@ def _readable(utterances: Sequence[Utterance]) -> Sequence[Utterance]:
     return utterances
 
 
+def _tokeniser(
+    model: Model,
+    utterances: Sequence[Utterance],
+    unit: Unit | None,
+    normalisation: Normalisation | None,
+    language: str | None,
+) -> Tokeniser:
+    written = (h.text for utterance in utterances for h in utterance.hypotheses)
+    likely = bundle_of(model).vocabulary.normaliser.language
+    return Tokeniser.suited_to(
+        references_of(utterances), written, unit, normalisation, language, likely
+    )
+
+
 def _check(model: Model, methods: Sequence[str], utterances: Sequence[Utterance]) -> None:
     """Fail, or warn, before any long work begins."""
     for method in methods:
         model.session(method=method)
-    plain = model.session(method=NGRAM)
+    plain = Document(bundle_of(model), DocumentSettings(NGRAM))
     some = _readable(utterances)[:: 1 + len(utterances) // 20]
-    warn_of_unknown_words(plain._rank(u.lattice or u.hypotheses, Options()).ranking for u in some)
+    warn_of_unknown_words(plain.rank(u.lattice or u.hypotheses, Options()).ranking for u in some)
