@@ -1,17 +1,28 @@
 """The `multispan` command. Results go to standard output, and all else to standard error."""
 
+import functools
 import gc
 import io
 import logging
 import os
+import signal
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
 from multispan import __version__
-from multispan.cli import classifying, measuring, rescoring, serving, training
+from multispan.cli import (
+    classifying,
+    combining,
+    measuring,
+    rescoring,
+    serving,
+    training,
+    transcribing,
+)
 from multispan.cli.console import say
 from multispan.errors import MultispanError, MultispanWarning
 
@@ -20,19 +31,39 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Its tables cut names and choices short in a narrow terminal.
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _quiet_on_a_closed_pipe(command: Callable[..., None]) -> Callable[..., None]:
+    """`| head` is no failure, but Typer would make it one."""
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        try:
+            command(**given)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+    return run
+
+
 for command in (
     training.train,
     training.extend,
     training.demo,
     measuring.tune,
     rescoring.rescore,
+    combining.combine,
+    transcribing.transcribe,
     measuring.evaluate,
     measuring.perplexity,
     classifying.classify,
     serving.serve,
 ):
-    app.command()(command)
+    app.command()(_quiet_on_a_closed_pipe(command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -62,10 +93,10 @@ def main() -> None:
     warnings.simplefilter("default", MultispanWarning)
     logging.getLogger("multispan").addHandler(logging.StreamHandler())
     logging.getLogger("multispan").setLevel(logging.INFO)
+    # As an exception, so that a half-built bundle is removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (MultispanError, OSError) as error:
         say(f"error: {error}")
         sys.exit(1)

@@ -22,7 +22,7 @@ def classify(
     encoding: Encoding = None,
 ) -> None:
     """Map each utterance to the nearest action."""
-    from multispan.formats.examples import read_examples
+    from multispan.formats.corpora.examples import read_examples
     from multispan.semantic.inference import Classifier
 
     classifier = Classifier(read_examples(examples, encoding))

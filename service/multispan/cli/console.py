@@ -1,13 +1,24 @@
 """Messages and progress bars, on standard error."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+
+from multispan.files.folders import writing
 
 
 def say(message: str) -> None:
     """Control characters from users' files are shown, and not sent to the terminal."""
-    print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr)
+    # One write, so that two threads' lines do not run together.
+    sys.stderr.write("".join(c if c.isprintable() else repr(c)[1:-1] for c in message) + "\n")
+
+
+def show(lines: Iterable[str]) -> None:
+    """Results, on standard output."""
+    with writing("standard output"):
+        for line in lines:
+            print(line)
+        sys.stdout.flush()
 
 
 @contextmanager
@@ -19,7 +30,7 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-    columns = (TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
     tasks: dict[str, TaskID] = {}
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
 

@@ -1,6 +1,7 @@
 """`tune`, `evaluate` and `perplexity`."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -10,22 +11,50 @@ from typer import Argument, Option
 
 from multispan.cli import options as shared
 from multispan.cli.console import say
-from multispan.cli.rescoring import exit_if_any_failed
+from multispan.cli.rescoring import exit_if_any_failed, say_assumed
 
 if TYPE_CHECKING:
     from multispan.evaluation.report import Evaluation
-    from multispan.rescoring.utterance import Utterance
+    from multispan.evaluation.tuning import TuningResult
+    from multispan.records import Utterance
 
 Methods: TypeAlias = Annotated[
-    list[str] | None, Option(help="May be repeated. Default: ngram and multispan.")
+    list[str] | None, Option(help=f"Any of {shared.METHOD_NAMES}. Default: ngram and multispan.")
 ]
-ByCharacter: TypeAlias = Annotated[
-    bool, Option("--cer", help="Count characters, as is done anyway for Chinese and Japanese.")
+Corrected: TypeAlias = Annotated[
+    bool, Option("--corrected", help="Simulate a user who corrects each utterance afterwards.")
 ]
+
+_SIMULATION = "simulation: a user corrects each utterance to its reference afterwards"
+_UNITS = {
+    "word": ("words", "WER %"),
+    "character": ("characters", "CER %"),
+    "mixed": ("words and characters", "MER %"),
+}
+_IGNORED = {
+    "basic": "case, punctuation and number forms",
+    "whisper": "case, punctuation, number forms, contractions, British spellings and hesitations",
+}
 
 
 def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
+
+
+def _summary(result: "TuningResult", repair: bool) -> str:
+    shown = [
+        f"{n} {v:.3g}" for n, v in result.weights.items() if v and n not in ("boost", "clear_lead")
+    ]
+    if not result.helps:
+        shown = ["no gain beyond chance on this set, so the first pass is left alone"]
+    if not result.weights:
+        shown = ["there are no lists to fit weights on"]
+    if repair and result.repair_threshold is None:
+        shown.append("too few repairs to fit a judge on")
+    elif repair:
+        shown.append(f"repair threshold {result.repair_threshold:.3g}")
+    change = f"{result.first_pass_error_rate:.2f}% errors to {result.error_rate:.2f}%"
+    return f"{change} ({', '.join(shown)})"
 
 
 def _readable(utterances: list["Utterance"]) -> list["Utterance"]:
@@ -39,6 +68,7 @@ def _readable(utterances: list["Utterance"]) -> list["Utterance"]:
 def tune(
     inputs: shared.InputOptions,
     bundle: shared.ModelOptions,
+    counting: shared.CountingOptions,
     method: Methods = None,
     out: Annotated[
         Path | None, Option(help="The weights file. Default: inside the bundle.")
@@ -46,29 +76,40 @@ def tune(
     forgetting: shared.Forgetting = None,
     recombine: shared.Recombine = False,
     beam: shared.Beam = None,
-    cer: ByCharacter = False,
+    scores: shared.Scores = None,
+    profile: shared.Profile = None,
+    repair: shared.Repair = False,
+    phrases: shared.PhraseFile = None,
+    corrected: Corrected = False,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Fit the weights and word confidence on a development set with references."""
+    """Fit the weights, word confidence and repair's judge on a development set with references."""
     from multispan import library
+    from multispan.formats.corpora.examples import read_phrases
 
     model, utterances = bundle.open(), inputs.read()
     results = library.tune(
-        model, _readable(utterances), out=out, forgetting=forgetting, recombine=recombine,
-        unit="character" if cer else None, **_given(methods=method, beam=beam),
-    )  # fmt: skip
+        model,
+        _readable(utterances),
+        out=out,
+        repair=repair,
+        corrected=corrected,
+        phrases=read_phrases(phrases, inputs.encoding) if phrases else (),
+        forgetting=forgetting,
+        recombine=recombine,
+        **counting.arguments(),
+        **_given(
+            methods=method, beam=beam, scores=scores.value if scores else None, profile=profile
+        ),
+    )
+    say_assumed(Counter(result.scores for result in results[:1]), scores, counted=False)
     if as_json:
         print(json.dumps([asdict(result) for result in results]))
+    elif corrected:
+        print(_SIMULATION)
     for result in () if as_json else results:
-        weights = ", ".join(
-            f"{name} {value:.3g}" for name, value in result.weights.items() if value
-        )
-        change = (
-            f"{result.first_pass_error_rate:.2f}% errors to {result.error_rate:.2f}% ({weights})"
-        )
-        idle = "no gain beyond chance on this set, so the first pass is left alone"
-        print(f"{result.method}: {change if result.helps else idle}")
-    say(f"wrote {out or bundle.model / 'weights.json'}")
+        print(f"{result.method}: {_summary(result, repair)}")
+    say(f"wrote {out or model.path / 'weights.json'}")
     exit_if_any_failed(utterances)
 
 
@@ -76,34 +117,52 @@ def tune(
 def evaluate(
     inputs: shared.InputOptions,
     bundle: shared.ModelOptions,
+    counting: shared.CountingOptions,
     method: Methods = None,
     forgetting: shared.Forgetting = None,
     recombine: shared.Recombine = False,
     whole_recording: shared.WholeRecording = False,
     phrases: shared.PhraseFile = None,
     beam: shared.Beam = None,
-    cer: ByCharacter = False,
+    scores: shared.Scores = None,
+    profile: shared.Profile = None,
+    repair: shared.Repair = False,
+    repair_threshold: shared.RepairThreshold = None,
+    corrected: Corrected = False,
     as_json: shared.AsJson = False,
 ) -> None:
     """Compare the error rates of the first pass, each method and the oracle."""
     from multispan import library
-    from multispan.formats.examples import read_phrases
+    from multispan.formats.corpora.examples import read_phrases
 
     model, utterances = bundle.open(), inputs.read()
     report = library.evaluate(
-        model, _readable(utterances), forgetting=forgetting, recombine=recombine,
-        whole_recording=whole_recording, unit="character" if cer else None,
+        model,
+        _readable(utterances),
+        forgetting=forgetting,
+        recombine=recombine,
+        whole_recording=whole_recording,
+        repair=repair,
+        corrected=corrected,
+        repair_threshold=repair_threshold,
+        **counting.arguments(),
         phrases=read_phrases(phrases, inputs.encoding) if phrases else (),
-        **_given(methods=method, beam=beam),
-    )  # fmt: skip
+        **_given(
+            methods=method, beam=beam, scores=scores.value if scores else None, profile=profile
+        ),
+    )
+    say_assumed(report.scores, scores)
     print(json.dumps(asdict(report)) if as_json else "\n".join(_table(report)))
     exit_if_any_failed(utterances)
 
 
 def _table(report: "Evaluation") -> Iterator[str]:
-    length = f"{report.reference_length} {report.unit}s"
+    length = f"{report.reference_length} {_UNITS[report.unit][0]}"
     yield f"{report.utterances} utterances, {report.documents} documents, {length}"
-    rate = "WER %" if report.unit == "word" else "CER %"
+    yield f"normalisation: {report.normalisation} ({_IGNORED[report.normalisation]} do not count)"
+    if report.simulated_corrections:
+        yield _SIMULATION
+    rate = _UNITS[report.unit][1]
     yield f"{'':14}{rate:>6}  {'95% interval':16}{'against the first pass':40}against ngram"
     for name, system in report.systems.items():
         changes = "".join(
@@ -117,6 +176,13 @@ def _table(report: "Evaluation") -> Iterator[str]:
             "{:.2f} to {:.2f}".format(*system.interval),
         )
         yield f"{label:14}{system.error_rate:6.2f}  {interval:16}{changes}".rstrip()
+    for name, system in report.systems.items():
+        shares = {"recall": system.phrase_recall, "precision": system.phrase_precision}
+        notes = [
+            f"phrase {what} {share:.1f}%" for what, share in shares.items() if share is not None
+        ]
+        if notes := notes + [f"{system.repairs} repairs"] * (system.repairs is not None):
+            yield f"{'first pass' if name == 'none' else name}: {', '.join(notes)}"
 
 
 @shared.with_groups

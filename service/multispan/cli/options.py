@@ -12,7 +12,18 @@ from typer import Argument, Option
 
 if TYPE_CHECKING:
     from multispan.model import Model
-    from multispan.rescoring.utterance import Utterance
+    from multispan.records import Utterance
+
+
+# Written out, because importing their tables would make `--help` take a second.
+FORMAT_NAMES = (
+    "jsonl, azure, assemblyai, deepgram, aws, watson, speechmatics, google, vosk, whisper, slf, "
+    "kaldi-lattice, subtitles, srilm, nemo, ctm, transcript, text, espnet, kaldi-linear"
+)
+METHOD_NAMES = (
+    "none, ngram, multispan, cache, direct, word, document, joint, geometric, arithmetic, "
+    "topic-linear, topic-maxent, topic-tree"
+)
 
 
 class EngineName(StrEnum):
@@ -20,11 +31,32 @@ class EngineName(StrEnum):
     kenlm = "kenlm"
 
 
+class ScoreName(StrEnum):
+    sum = "sum"
+    per_token = "per-token"
+    average = "average"
+    confidence = "confidence"
+    rank = "rank"
+
+
+Scores: TypeAlias = Annotated[
+    ScoreName | None, Option(help="What the lists' scores are. Default: recognised.")
+]
+Profile: TypeAlias = Annotated[str | None, Option(help="A name for one decoder's weights.")]
+Repair: TypeAlias = Annotated[
+    bool, Option("--repair", help="Also propose words that the decoder did not offer.")
+]
+RepairThreshold: TypeAlias = Annotated[
+    float | None, Option(help="The least probability of a repair, 0 to 1. Higher makes fewer.")
+]
 Encoding: TypeAlias = Annotated[str | None, Option(help="Code page of files that are not Unicode.")]
 TextColumn: TypeAlias = Annotated[
     str, Option(help="The text's column in CSV, or field in JSON Lines.")
 ]
-OneMethod: TypeAlias = Annotated[str, Option(help="How to join the n-gram and the document.")]
+Language: TypeAlias = Annotated[
+    str | None, Option(help="A code such as de, for its numbers and case. Default: guessed.")
+]
+OneMethod: TypeAlias = Annotated[str, Option(help=f"One of {METHOD_NAMES}.")]
 Forgetting: TypeAlias = Annotated[
     float | None, Option(help="λ in (0, 1]. Default: the method's own.")
 ]
@@ -43,47 +75,77 @@ WeightsFile: TypeAlias = Annotated[Path | None, Option(help="Weights from `tune 
 Engine: TypeAlias = Annotated[EngineName, Option(help="What answers n-gram look-ups.")]
 
 
-def _reading(text: str, *names: str) -> Any:
-    return Option(*names, help=text, rich_help_panel="Reading")
-
-
 @dataclass
 class ModelOptions:
-    model: Annotated[Path, Option(help="A bundle from `train`.", envvar="MULTISPAN_MODEL")]
+    model: Annotated[
+        Path | None, Option(help="A bundle. Default: the small demo.", envvar="MULTISPAN_MODEL")
+    ] = None
     weights: WeightsFile = None
     engine: Engine = EngineName.auto
 
     def open(self) -> "Model":
+        from multispan.cli.training import default_bundle
         from multispan.model import Model
 
+        self.model = self.model or default_bundle()
         return Model(self.model, weights=self.weights, engine=self.engine.value)
 
 
 @dataclass
 class InputOptions:
     paths: Annotated[
-        list[Path], Argument(metavar="INPUT...", help="N-best lists or lattices: files or folders.")
+        list[Path],
+        Argument(
+            metavar="INPUT", help="N-best lists, lattices or transcripts: files, folders or -."
+        ),
     ]
-    format: Annotated[str | None, _reading("The input's format, if it is not recognised.")] = None
+    format: Annotated[str | None, Option(help=f"If it is not recognised: {FORMAT_NAMES}.")] = None
     references: Annotated[
-        Path | None, _reading("Kaldi `text` or trn.", "--references", "--ref")
+        Path | None, Option("--references", "--ref", help="Kaldi `text`, trn or STM.")
     ] = None
     doc_pattern: Annotated[
-        str | None, _reading("A regular expression that finds the document in an id.")
+        str | None, Option(help="A regular expression that finds the document in an id.")
     ] = None
-    segments: Annotated[Path | None, _reading("Kaldi's `segments`: recordings and times.")] = None
+    segments: Annotated[Path | None, Option(help="Kaldi's `segments`: recordings and times.")] = (
+        None
+    )
     encoding: Encoding = None
-    words: Annotated[Path | None, _reading("Kaldi's words.txt, for integer labels.")] = None
-    acoustic_scale: Annotated[float | None, _reading("Multiplies separate acoustic scores.")] = None
-    frame_shift: Annotated[float, _reading("Seconds in a frame of a Kaldi lattice.")] = 0.01
-    old_lm: Annotated[Path | None, _reading("The n-gram in Kaldi's graph costs.")] = None
-    manifest: Annotated[Path | None, _reading("NeMo's manifest: ids and references.")] = None
-    beam_size: Annotated[int | None, _reading("Rows for each utterance in NeMo's TSV.")] = None
+    words: Annotated[Path | None, Option(help="Kaldi's words.txt, for integer labels.")] = None
+    acoustic_scale: Annotated[float | None, Option(help="Multiplies separate acoustic scores.")] = (
+        None
+    )
+    frame_shift: Annotated[float, Option(help="Seconds in a frame of a Kaldi lattice.")] = 0.01
+    old_lm: Annotated[Path | None, Option(help="The n-gram in Kaldi's graph costs.")] = None
+    manifest: Annotated[Path | None, Option(help="NeMo's manifest: ids and references.")] = None
+    beam_size: Annotated[int | None, Option(help="Rows for each utterance in NeMo's TSV.")] = None
 
     def read(self, keep_going: bool = True) -> list["Utterance"]:
         from multispan.formats.inputs import read_utterances
 
         return read_utterances(**asdict(self), keep_going=keep_going)
+
+
+class NormalisationName(StrEnum):
+    basic = "basic"
+    whisper = "whisper"
+
+
+@dataclass
+class CountingOptions:
+    cer: Annotated[bool, Option("--cer", help="By character, as for Chinese anyway.")] = False
+    mer: Annotated[bool, Option("--mer", help="Chinese by character, and English by word.")] = False
+    normalisation: Annotated[
+        NormalisationName | None,
+        Option(help="Default: whisper for punctuated or numbered English."),
+    ] = None
+    language: Annotated[str | None, Option(help="A code such as de. Default: guessed.")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        return {
+            "unit": "mixed" if self.mer else "character" if self.cer else None,
+            "normalisation": self.normalisation and self.normalisation.value,
+            "language": self.language,
+        }
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -92,7 +154,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     groups = {
         n: p.annotation
         for n, p in parameters.items()
-        if p.annotation in (ModelOptions, InputOptions)
+        if p.annotation in (ModelOptions, InputOptions, CountingOptions)
     }
 
     @functools.wraps(command)

@@ -6,10 +6,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from multispan.cli.console import say
 from multispan.cli.options import EngineName, WeightsFile
-from multispan.cli.training import demo_bundle
-from multispan.errors import InputError
+from multispan.cli.training import default_bundle
 
 
 def serve(
@@ -35,6 +33,13 @@ def serve(
     allow_unauthenticated: Annotated[
         bool | None, Option("--allow-unauthenticated", help="Listen beyond loopback with no key.")
     ] = None,
+    cors_origin: Annotated[
+        list[str] | None, Option(help="A site whose pages may call the server. May be repeated.")
+    ] = None,
+    root_path: Annotated[str | None, Option(help="The path prefix that a proxy adds.")] = None,
+    watch: Annotated[
+        bool | None, Option("--watch", help="Take up a new bundle, weights or keys file at once.")
+    ] = None,
     access_log: Annotated[bool | None, Option(help="Log each request. Default: yes.")] = None,
 ) -> None:
     """Serve a bundle over HTTP. Each option, and each limit, is also a MULTISPAN_ variable."""
@@ -42,18 +47,10 @@ def serve(
     # Workers are the parallelism; threads inside a matrix product would only fight them.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    from pydantic import ValidationError
-
     from multispan.api import server
-    from multispan.api.settings import ServerSettings
+    from multispan.api.settings import read_settings
 
-    try:
-        settings = ServerSettings(**given)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"the setting {fault['loc'][0]}: {fault['msg']}") from None
+    settings = read_settings(given)
     server.check_exposure(settings)
-    if settings.model is None:
-        say("no --model was given, so this serves the demo, which is too small for real use")
-        settings.model = demo_bundle()
+    settings.model = settings.model or default_bundle()
     server.run(settings)

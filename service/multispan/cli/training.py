@@ -7,7 +7,7 @@ from typing import Annotated, TypeAlias
 from typer import Argument, Option
 
 from multispan.cli.console import progress_bars, say
-from multispan.cli.options import Encoding, TextColumn
+from multispan.cli.options import Encoding, Language, TextColumn
 
 Corpus: TypeAlias = Annotated[
     list[Path], Argument(help="Text, JSON Lines or CSV: files or folders.")
@@ -25,6 +25,7 @@ def train(
     order: Annotated[int, Option(help="Of the n-gram: 2 to 5.")] = 3,
     rank: Annotated[int, Option(help="Of the LSA space.")] = 125,
     ngram: Annotated[Path | None, Option(help="Your own ARPA file or KenLM binary.")] = None,
+    language: Language = None,
     method: Annotated[
         list[str] | None, Option(help="Also train topic-maxent or topic-tree.")
     ] = None,
@@ -41,7 +42,7 @@ def train(
     text_column: TextColumn = "text",
 ) -> None:
     """Train a bundle from documents."""
-    from multispan.methods.material import Settings
+    from multispan.training.data import Settings
     from multispan.training.pipeline import train_bundle
 
     settings = Settings(
@@ -57,9 +58,16 @@ def train(
     )
     with progress_bars() as progress:
         found = train_bundle(
-            corpus, out, settings, ngram=ngram, extra_methods=method or (),
-            encoding=encoding, text_column=text_column, progress=progress,
-        )  # fmt: skip
+            corpus,
+            out,
+            settings,
+            ngram=ngram,
+            language=language,
+            extra_methods=method or (),
+            encoding=encoding,
+            text_column=text_column,
+            progress=progress,
+        )
     if ngram:
         say(
             f"vocabulary overlap: the n-gram knows {found['shared_vocabulary']:,} of the corpus's "
@@ -106,3 +114,8 @@ def demo_bundle(out: Path | None = None) -> Path:
     with progress_bars() as progress:
         ensure_demo(out, progress)
     return out
+
+
+def default_bundle() -> Path:
+    say("no --model was given, so this uses the demo, which is too small for real use")
+    return demo_bundle()
