@@ -9,9 +9,13 @@ from processes import Redis, Server
 from support import program, write
 
 hypothesis.settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=100,
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=100,
     suppress_health_check=list(hypothesis.HealthCheck),
-)  # fmt: skip
+)
 hypothesis.settings.load_profile("seeded")
 
 
@@ -25,9 +29,14 @@ def corpus(tmp_path_factory):
 def model(corpus, tmp_path_factory):
     """Has every method. Tests must leave it untuned."""
     return multispan.train(
-        corpus, tmp_path_factory.mktemp("model") / "toy", rank=8, topics=4, word_clusters=6,
-        document_clusters=4, extra_methods=["topic-maxent", "topic-tree"],
-    )  # fmt: skip
+        corpus,
+        tmp_path_factory.mktemp("model") / "toy",
+        rank=8,
+        topics=4,
+        word_clusters=6,
+        document_clusters=4,
+        extra_methods=["topic-maxent", "topic-tree"],
+    )
 
 
 @pytest.fixture(scope="session")

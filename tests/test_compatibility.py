@@ -6,22 +6,43 @@ from contextlib import closing
 
 import pytest
 
-import multispan
-import multispan.client
+import surface
 from processes import Server
 from support import FIXTURES
 
 FORMAT_1 = FIXTURES / "format-1"
+RELEASED = json.loads((FIXTURES / "surface-1.json").read_text())
 
 
-def test_the_public_names():
-    assert set(multispan.__all__) >= {
-        "Classifier", "ConflictError", "Hypothesis", "InputError", "Model", "MultispanError",
-        "MultispanWarning", "Ranking", "Session", "Utterance",
-        "evaluate", "perplexity", "read_utterances", "rescore", "train", "tune",
-    }  # fmt: skip
-    for module in (multispan, multispan.client):
-        assert all(callable(getattr(module, name)) for name in module.__all__)
+def test_the_released_routes_take_and_give_what_they_did(server):
+    routes = surface.routes(server.http.get("/openapi.json").json())
+    for name, released in RELEASED["routes"].items():
+        takes = routes[name]["takes"]
+        assert takes.keys() >= released["takes"].keys(), name
+        assert set(routes[name]["gives"]) >= set(released["gives"]), name
+        for field in (field for field, is_required in takes.items() if is_required):
+            is_in_a_new_object = "." in field and field.rpartition(".")[0] not in released["takes"]
+            assert released["takes"].get(field, is_in_a_new_object), (name, field)
+
+
+def test_the_released_flags_remain_and_no_new_one_is_required():
+    commands = surface.flags()
+    for command, released in RELEASED["flags"].items():
+        for flag, option in released.items():
+            assert set(commands[command][flag]["choices"]) >= set(option["choices"])
+        for flag, option in commands[command].items():
+            assert not option["required"] or released[flag]["required"]
+
+
+def test_the_released_signatures_accept_the_same_calls():
+    def positional(parameters):
+        return [parameter for parameter in parameters if not parameter.startswith("*")]
+
+    signatures = surface.signatures()
+    for name, released in RELEASED["signatures"].items():
+        assert positional(signatures[name])[: len(positional(released))] == positional(released)
+        assert set(signatures[name]) >= set(released), name
+        assert all("=" in added for added in set(signatures[name]) - set(released)), name
 
 
 def test_format_1_opens_whole(tmp_path):
@@ -40,4 +61,26 @@ def test_format_1_opens_whole(tmp_path):
         for session in (wanted["session"], f"/v1/sessions/{imported['id']}"):
             assert wanted["in_session"] == totals(f"{session}/rescore")
         for method, scores in wanted["by_method"].items():
-            assert scores == totals("/v1/rescore", method=method, context=wanted["context"])
+            # Where the file has no weights, these scores were made with that release's own.
+            given = None if method in ("none", "ngram", "multispan") else {"ngram": 0.4}
+            body = {"method": method, "context": wanted["context"], "weights": given}
+            assert scores == totals("/v1/rescore", **body)
+
+
+def test_format_2_opens_whole(tmp_path):
+    folder = FIXTURES / "format-2"
+    wanted, exported = (
+        json.loads((folder / f"{n}.json").read_text()) for n in ("scores", "export")
+    )
+    with closing(sqlite3.connect(tmp_path / "sessions.db")) as db:
+        db.executescript((folder / "sessions.sql").read_text())
+    with Server(folder / "bundle", tmp_path, "--weights", folder / "weights.json") as server:
+        imported = server.ok("/v1/sessions/import", **exported)
+        for session in (wanted["session"], f"/v1/sessions/{imported['id']}"):
+            server.ok(f"{session}/commit", **wanted["removed"])
+            assert server.http.get(f"{session}/export").json()["commits"] == exported["commits"]
+            assert server.http.get(f"{session}/corrections").json() == wanted["learned"]
+            ranked = server.ok(f"{session}/rescore", hypotheses=wanted["hypotheses"], repair=True)
+            assert [s["text"] for s in ranked["hypotheses"]] == wanted["texts"]
+            totals = [s["total"] for s in ranked["hypotheses"]]
+            assert totals == pytest.approx(wanted["totals"], abs=1e-3)
