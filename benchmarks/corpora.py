@@ -1,18 +1,49 @@
 """Where the benchmarks find their data and keep their models."""
 
 import os
+import tempfile
 from itertools import groupby
 from pathlib import Path
 
 import multispan
+from multispan.model.model import bundle_of
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("MULTISPAN_DATA", ROOT.parent / "shared" / "data"))
 BOOKS = DATA / "books"
 SHARDS = sorted(BOOKS.glob("*.jsonl.xz"))
+EARNINGS = DATA / "earnings"
 BUILD = ROOT / "build"
 BOOKS_BUNDLE = ROOT / "models" / "books"
 SHARD_BUNDLE = ROOT / "models" / "shard"
+DEMO_BUNDLE = ROOT / "models" / "demo"
+EARNINGS_BUNDLE = ROOT / "models" / "earnings"
+
+
+def untuned(bundle: Path) -> multispan.Model:
+    """The bundle, whatever weights have been saved in it."""
+    model = multispan.Model(bundle)
+    bundle_of(model).tunings.clear()
+    return model
+
+
+def earnings_calls(part: str, recogniser: str) -> list[multispan.Utterance]:
+    folder = EARNINGS / part
+    return multispan.read_utterances(folder / recogniser, references=folder / "references.txt")
+
+
+def tuned(
+    bundle: Path, utterances: list[multispan.Utterance], **options: object
+) -> multispan.Model:
+    model = untuned(bundle)
+    with tempfile.TemporaryDirectory() as scratch:
+        options = {"methods": ["multispan"], **options}
+        multispan.tune(model, utterances, out=Path(scratch, "weights"), **options)
+    return model
+
+
+def whisper_file(name: str) -> Path:
+    return DATA / "librispeech-whisper" / f"{name}.jsonl.gz"
 
 
 def nbest_file(name: str) -> Path:
@@ -27,3 +58,13 @@ def utterances_of(name: str) -> list[list[multispan.Utterance]]:
 
 def chapters_of(name: str) -> list[list[list[multispan.Hypothesis]]]:
     return [[list(u.hypotheses) for u in chapter] for chapter in utterances_of(name)]
+
+
+def audio_chapters(part: str) -> list[list[tuple[Path, str]]]:
+    """LibriSpeech's recordings with their references, chapter by chapter."""
+    folder = DATA / "librispeech-audio"
+    rows = sorted(
+        line.split(maxsplit=1) for line in (folder / f"{part}.txt").read_text().splitlines()
+    )
+    chapters = groupby(rows, lambda row: row[0].rpartition("-")[0])
+    return [[(folder / part / f"{name}.opus", text) for name, text in own] for _, own in chapters]
