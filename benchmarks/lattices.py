@@ -1,6 +1,6 @@
-"""Lattice rescoring on synthetic speech: error rates, and the time that the search takes.
+"""Lattice rescoring on real speech: error rates, and the time that the search takes.
 
-Needs Debian's flite. Half of the chapters tune the weights, and the other half is reported.
+The first run decodes the audio with pocketsphinx, which takes about half an hour.
 """
 
 import json
@@ -12,16 +12,17 @@ from pathlib import Path
 import numpy as np
 
 import multispan
-import synthesis
-from corpora import BOOKS_BUNDLE
+import sphinx_decoding
+from corpora import BOOKS_BUNDLE, untuned
 from multispan import Model, Utterance
 from multispan.evaluation.report import Scoresheet
-from multispan.rescoring.lattice import Lattice
+from multispan.evaluation.tokens import Tokeniser
+from multispan.lattices.graph import Lattice
 from timing import heading, median_seconds, row, seconds
 
 
-def half(name: str) -> tuple[list[Utterance], list[dict[str, object]]]:
-    folder = synthesis.FOLDER / name
+def decoded_set(name: str) -> tuple[list[Utterance], list[dict[str, object]]]:
+    folder = sphinx_decoding.FOLDER / name
     decoded = {r["id"]: r for file in folder.glob("*.json") for r in json.loads(file.read_text())}
     utterances = multispan.read_utterances(sorted(folder.glob("*.slf")))
     for utterance in utterances:
@@ -40,10 +41,10 @@ def in_series(lattice: Lattice, times: int) -> Lattice:
 
 
 def compare_errors(model: Model, utterances: list[Utterance], first_pass: list[str]) -> None:
-    sheet = Scoresheet(utterances, "word")
+    sheet = Scoresheet(utterances, Tokeniser("word", "basic", "en"))
     first = sheet.result(sheet.errors(first_pass), {})
     systems = multispan.evaluate(model, utterances).systems
-    heading("Synthetic speech", "WER (95%)", "Fewer errors than the first pass", "Than `ngram`")
+    heading("pocketsphinx", "WER (95%)", "Fewer errors than the first pass", "Than `ngram`")
     for name, result in {"first pass": first, **systems}.items():
         fewer = (f"{1 - result.errors / other.errors:.1%}" for other in (first, systems["ngram"]))
         if name != "none":
@@ -56,7 +57,7 @@ def compare_errors(model: Model, utterances: list[Utterance], first_pass: list[s
 
 
 def compare_times(model: Model, utterances: list[Utterance], audio: float) -> None:
-    files = sorted((synthesis.FOLDER / "report").glob("*.slf"))
+    files = sorted((sphinx_decoding.FOLDER / "test").glob("*.slf"))
     heading("Step", "Share of the audio's duration")
     for name, work in {
         "reading the SLF": partial(multispan.read_utterances, files),
@@ -79,9 +80,15 @@ def compare_times(model: Model, utterances: list[Utterance], audio: float) -> No
 
 
 if __name__ == "__main__":
-    synthesis.prepare()
-    books, (tuning, _), (reported, rows) = Model(BOOKS_BUNDLE), half("tune"), half("report")
+    sphinx_decoding.prepare()
+    books, (tuning, _), (reported, rows) = (
+        untuned(BOOKS_BUNDLE),
+        decoded_set("dev"),
+        decoded_set("test"),
+    )
     print(f"{len(tuning)} utterances for tuning, {len(reported)} reported.")
+    print("Untuned:")
+    compare_errors(books, reported, [record["first_pass"] for record in rows])
     with tempfile.TemporaryDirectory() as scratch:
         print(*multispan.tune(books, tuning, out=Path(scratch, "weights.json")), sep="\n")
     compare_errors(books, reported, [record["first_pass"] for record in rows])
