@@ -40,9 +40,15 @@ def with_interval(result: SystemResult) -> str:
 
 def compare_methods(model: Model, methods: list[str], weights: Path) -> None:
     heading(
-        "Method", "Perplexity", "Lower by", "In its paper", "dev_other WER", "test_clean WER",
-        "Content words missed", "ns a word",
-    )  # fmt: skip
+        "Method",
+        "Perplexity",
+        "Lower by",
+        "In its paper",
+        "dev_other WER",
+        "test_clean WER",
+        "Content words missed",
+        "ns a word",
+    )
     multispan.tune(model, DEV, methods=methods, out=weights)
     other, clean = (multispan.evaluate(model, u, methods=methods).systems for u in SETS.values())
     chapters = chapters_of("dev_other")[::4]
@@ -80,11 +86,15 @@ def compare_options(model: Model) -> None:
             systems = multispan.evaluate(model, utterances, **options).systems
             ours, gain = systems["multispan"], systems["multispan"].against["ngram"]
             row(
-                name, label, f"{systems['ngram'].error_rate:.2f}", f"{ours.error_rate:.2f}",
+                name,
+                label,
+                f"{systems['ngram'].error_rate:.2f}",
+                f"{ours.error_rate:.2f}",
                 "{:.2f} ({:.2f} to {:.2f})".format(gain.difference, *gain.interval),
-                f"{gain.p_value:.1g}", f"{ours.calibration_error:.3f}",
+                f"{gain.p_value:.1g}",
+                f"{ours.calibration_error:.3f}",
                 f"{ours.normalised_cross_entropy:.2f}",
-            )  # fmt: skip
+            )
 
 
 def plot_forgetting(model: Model) -> None:

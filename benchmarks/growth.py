@@ -11,7 +11,9 @@ import multispan
 from corpora import BOOKS_BUNDLE, SHARD_BUNDLE, SHARDS, chapters_of
 from in_process import dictate
 from multispan import Hypothesis, Model, Session
-from multispan.training.documents import read_documents
+from multispan.formats.corpora.documents import read_documents
+from multispan.model.document import Document, DocumentSettings
+from multispan.model.model import bundle_of
 from timing import heading, median_seconds, row
 
 
@@ -56,9 +58,10 @@ def main(folder: Path) -> None:
     heading("Words in a session", "µs to rebuild it", "kB in a worker")
     spoken = " ".join(listed[0].text for listed in lists).split()
     for words in (500, 5000):
-        rebuild = partial(books.session, context=" ".join(spoken[:words]))
+        context = " ".join(spoken[:words])
+        rebuild = partial(Document, bundle_of(books), DocumentSettings(), context)
         took = median_seconds({"rebuild": rebuild}, rounds=99)["rebuild"]
-        row(f"{words:,}", f"{1e6 * took:.0f}", f"{rebuild()._nbytes() / 1e3:.0f}")
+        row(f"{words:,}", f"{1e6 * took:.0f}", f"{rebuild().nbytes / 1e3:.0f}")
 
 
 if __name__ == "__main__":

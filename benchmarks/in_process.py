@@ -10,6 +10,7 @@ import kenlm
 import multispan
 from corpora import BOOKS_BUNDLE, chapters_of
 from multispan import Hypothesis, Model
+from multispan.model.model import bundle_of
 from timing import heading, median_seconds, row
 
 Chapters = Sequence[Sequence[Sequence[Hypothesis]]]
@@ -41,7 +42,10 @@ def words_in(chapters: Chapters) -> int:
 
 
 def compare_lists(model: Model, peer: kenlm.Model, chapters: Chapters) -> None:
-    rng, words = random.Random(0), [model._vocabulary.spelling(n) for n in range(100, 20_000)]
+    rng, words = (
+        random.Random(0),
+        [bundle_of(model).vocabulary.spelling(n) for n in range(100, 20_000)],
+    )
     phrases = [" ".join(rng.sample(words, rng.randint(1, 3))) for _ in range(1000)]
     found = median_seconds(
         {
@@ -61,7 +65,9 @@ def compare_lists(model: Model, peer: kenlm.Model, chapters: Chapters) -> None:
 def compare_exact(model: Model, peer: kenlm.Model, chapters: Chapters) -> None:
     documents = ["\n".join(listed[0].text for listed in chapter) for chapter in chapters[:6]]
     counted = multispan.perplexity(model, documents)
-    vocabulary = [model._vocabulary.spelling(n) for n in range(len(model._vocabulary))]
+    vocabulary = [
+        bundle_of(model).vocabulary.spelling(n) for n in range(len(bundle_of(model).vocabulary))
+    ]
     session, prefix = model.session(context=documents[0]), "AS I APPROACHED THE"
 
     def sum_through_kenlm() -> None:
