@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import toy
+from multispan import Hypothesis, Model
 from multispan.api.settings import ServerSettings
 from processes import Server
 from support import FORMATS, ROOT, cli, needs_data, program, write
@@ -51,6 +52,18 @@ def test_in_the_readme_earlier_dictation_changes_the_winner(demo):
     assert output_of(sys.executable, "-c", example, cwd=folder) == "they are ready for sail\n"
 
 
+def test_untuned_repair_finds_a_listed_name_and_leaves_the_ordinary_word(demo):
+    session = Model(demo[0] / "models" / "demo").session(phrases=["Brett Ponton"])
+    for heard, wanted in (
+        (
+            "I will turn the call over to Brett content.",
+            "I will turn the call over to Brett Ponton.",
+        ),
+        ("The content of the report is good.", "The content of the report is good."),
+    ):
+        assert session.rescore([Hypothesis(heard)], repair=True).best.text == wanted
+
+
 def test_the_python_page(demo, tmp_path):
     write(tmp_path / "corpus" / "one.txt", toy.SEA + toy.SHOP)
     write(tmp_path / "dev.jsonl", toy.dev_set(2))
@@ -68,7 +81,7 @@ def test_the_example_dictates_real_speech_with_pocketsphinx(demo):
     )
     assert [line.split()[0] for line in printed.splitlines()] == [path.stem for path in recordings]
     assert "to consider how much" in printed
-    assert "he might even have been made" in printed
+    assert "been made amiable himself" in printed  # pocketsphinx alone puts `the` in it.
 
 
 def test_links_lead_somewhere_and_every_limit_is_documented():
