@@ -11,7 +11,7 @@ serve: $(VENV)/.serving
 	@echo "Starting. The first time, compiling takes a minute more; /readyz says when it is done."
 	$(BIN)/multispan serve --model models/demo $(ARGS)
 
-test: $(VENV)/.developing
+test: $(VENV)/.neural
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.developing
@@ -26,7 +26,7 @@ bundles: $(VENV)/.developing
 judge: $(VENV)/.developing
 	PYTHONPATH=benchmarks $(BIN)/python models/judge.py
 
-bench-%: $(VENV)/.developing
+bench-%: $(VENV)/.neural
 	PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$(subst -,_,$*).py $(ARGS)
 
 $(BIN)/python:
@@ -38,5 +38,10 @@ $(VENV)/.serving: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[demo,dev,flashlight,parquet,pocketsphinx,whisper]"
+	$(INSTALL) ".[dask,demo,dev,flashlight,parquet,pocketsphinx,whisper]"
 	touch $@ $(VENV)/.serving
+
+$(VENV)/.neural: $(VENV)/.developing
+	@echo "Installing llama.cpp. Compiling it may take ten minutes."
+	$(INSTALL) ".[neural]"
+	touch $@
