@@ -1,8 +1,14 @@
 """The one exception tree, and the one warning."""
 
+from typing import Any
+
 
 class MultispanError(Exception):
     """Anything that Multispan refuses. The message names the cause."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that one from a worker process arrives whole, whatever its constructor takes."""
+        return BaseException.__new__, (type(self),), {**vars(self), "args": self.args}
 
 
 class InputError(MultispanError, ValueError):
@@ -18,11 +24,15 @@ class FormatError(InputError):
 
     def __init__(self, source: object, line: int | None, cause: str) -> None:
         super().__init__(f"{source}, line {line}: {cause}" if line else f"{source}: {cause}")
-        self.line = line
+        self.line, self.cause = line, cause
 
 
 class LimitError(InputError):
     """Input past a stated limit."""
+
+
+class ResourceError(MultispanError):
+    """Too little memory or disk for a piece of work, or a cluster that cannot do it."""
 
 
 class BundleError(MultispanError):
