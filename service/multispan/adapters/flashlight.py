@@ -1,9 +1,9 @@
 """A session as the language model of flashlight-text's lexicon decoder."""
 
-import math
 from typing import Any
 
 from multispan.errors import MissingExtraError
+from multispan.kernels.arrays import LN_10
 from multispan.model import Session
 
 try:
@@ -12,8 +12,6 @@ except ImportError:
     raise MissingExtraError("the flashlight adapter", "flashlight") from None
 
 __all__ = ["SessionLM"]
-
-_LN_10 = math.log(10)
 
 
 class SessionLM(LM):  # type: ignore[misc]
@@ -36,7 +34,7 @@ class SessionLM(LM):  # type: ignore[misc]
     def score(self, state: Any, word_index: int) -> tuple[Any, float]:
         following, word = state.child(word_index), self._words.get_entry(word_index)
         self._states[following], logprob = self._stepper.score(self._states[state], word)
-        return following, logprob / _LN_10
+        return following, logprob / LN_10
 
     def finish(self, state: Any) -> tuple[Any, float]:
-        return state.child(-1), self._stepper.finish(self._states[state]) / _LN_10
+        return state.child(-1), self._stepper.finish(self._states[state]) / LN_10

@@ -68,8 +68,10 @@ class Log:
         return Log(commits, places, revision, words, room)
 
     def place_of(self, utterance_id: str | None) -> int | None:
-        if utterance_id is None or utterance_id in self.places:
-            return None if utterance_id is None else self.places[utterance_id]
+        if utterance_id is None:
+            return None
+        if utterance_id in self.places:
+            return self.places[utterance_id]
         number = utterance_id[1:]
         if utterance_id[:1] == _UNNAMED and number.isdecimal() and len(number) < 16:
             commit = self.commits.get(int(number))
