@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from multispan.formats.source import Source
 from multispan.records import Hypothesis, Seconds, Utterance, share_of
-from multispan.repair.sentence import joined
 from multispan.text import letters
 from multispan.text.alignment import aligned_places
+from multispan.text.letters import joined
 
 
 class TimedWord(NamedTuple):

@@ -10,10 +10,10 @@ from multispan.lattices.voting import Network
 from multispan.model.document import Document
 from multispan.model.options import Options
 from multispan.records import Hypothesis, Ranking, Scored, Seconds, Word, share_of
-from multispan.repair.sentence import joined
 from multispan.rescoring.weights import Tuning, Weights
 from multispan.text import english, letters
 from multispan.text.language import ENGLISH
+from multispan.text.letters import joined
 from multispan.text.normaliser import Normaliser
 
 _WEIGHTS = {

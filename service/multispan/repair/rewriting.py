@@ -8,7 +8,8 @@ from multispan.records import Hypothesis, Repair, share_of
 from multispan.repair.edits import Edit
 from multispan.repair.proposals import Sources
 from multispan.repair.review import Review
-from multispan.repair.sentence import Sentence, joined
+from multispan.repair.sentence import Sentence
+from multispan.text.letters import joined
 
 _TOKEN = re.compile(r"\S+")
 

@@ -1,6 +1,5 @@
 """A sentence's words with their places in its text, so that a change touches nothing else."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -61,13 +60,3 @@ class Sentence:
         place = self.places[word]
         before = self.text[max(place[0] - 4, 0) : place[0]].rstrip(" \n\"'“‘(") if place else ""
         return word == 0 or before.endswith((".", "?", "!"))
-
-
-def joined(words: Sequence[str]) -> str:
-    """With spaces, except between words of a script that has none."""
-    return "".join(
-        word
-        if not at or (letters.is_unspaced(word) and letters.is_unspaced(words[at - 1]))
-        else f" {word}"
-        for at, word in enumerate(words)
-    )

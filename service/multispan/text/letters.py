@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from itertools import islice
 
 import regex
@@ -60,3 +61,11 @@ def is_unspaced(word: str) -> bool:
 def bare(piece: str) -> str:
     """Its letters and digits alone, folded: enough to align two spellings of a text."""
     return "".join(filter(str.isalnum, folded(piece)))
+
+
+def joined(words: Sequence[str]) -> str:
+    """With spaces, except between words of a script that has none."""
+    return "".join(
+        word if not at or (is_unspaced(word) and is_unspaced(words[at - 1])) else f" {word}"
+        for at, word in enumerate(words)
+    )

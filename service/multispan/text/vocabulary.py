@@ -82,6 +82,9 @@ class Vocabulary:
             return self.normaliser.words(sentence)
         return self.located(marks.joined_pieces(sentence))[0]
 
+    def lowered_words(self, sentence: str) -> list[str]:
+        return [self.normaliser.lowered(word) for word in self.words(sentence)]
+
     def located(self, sentence: str) -> tuple[list[str], list[range]]:
         """The words, and which of them each of the sentence's `letters.pieces` has."""
         if self._entries:

@@ -16,9 +16,9 @@ from multispan.formats.source import ReadOptions, Source
 from multispan.formats.transcripts import stm
 from multispan.lattices.best_paths import best_sentences
 from multispan.records import Utterance
-from multispan.repair.sentence import joined
 from multispan.text import letters
 from multispan.text.alignment import aligned_places
+from multispan.text.letters import joined
 
 _TRN = re.compile(r"(.*)\(([^()]+)\)")
 _ALTERNATION = re.compile(r"\{([^{}]*/[^{}]*)\}")

@@ -10,7 +10,7 @@ from rapidfuzz.distance import Postfix, Prefix
 from multispan.errors import InputError
 from multispan.formats.transcripts.subtitles import MARKUP, Subtitles
 from multispan.records import Ranking, Repair, Seconds, Utterance, share_of
-from multispan.repair.sentence import joined
+from multispan.text.letters import joined
 
 _LINE_LETTERS, _LONGEST_SECONDS, _PAUSE_SECONDS = 42, 7, 1
 
