@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from pathlib import Path
 from xml.parsers.expat import ExpatError
 
@@ -11,7 +11,7 @@ from multispan.errors import FormatError, MultispanWarning
 from multispan.files import archives
 from multispan.files.encodings import BinaryFileError, head_of, is_compressed, read_lines
 from multispan.files.folders import uncompressed_name
-from multispan.formats.corpora import markup, rows
+from multispan.formats.corpora import markup, portions, rows
 from multispan.formats.source import Source
 from multispan.formats.transcripts import kaldi_text, stm, subtitles
 
@@ -45,11 +45,13 @@ def read_documents(
 ) -> Iterator[str]:
     """The text of each document: a whole file, a JSON record or a table's row.
 
+    One of more than a few megabytes comes as several.
     With `may_skip`, a file that cannot be learned from, such as an image in a folder, is left out.
     `data` is the content of an archive's member.
     """
     try:
-        yield from _documents_in(path, encoding, column, data)
+        for document in _documents_in(path, encoding, column, data):
+            yield from portions.shorter(document)
     except (BinaryFileError, _UnreadError) as error:
         if not may_skip:
             raise
@@ -80,7 +82,7 @@ def _documents_in(
             else:
                 yield from read_documents(member, encoding, column, may_skip=True, data=content)
     else:
-        yield from _of_text(Source(path, list(read_lines(path, encoding, data))), suffix, column)
+        yield from _of_text(path, read_lines(path, encoding, data), suffix, column)
 
 
 def _of_docx(path: Path, head: bytes, data: bytes | None) -> str:
@@ -93,35 +95,33 @@ def _of_docx(path: Path, head: bytes, data: bytes | None) -> str:
     raise _UnreadError(path, None, "this is not a Word document; save it as text")
 
 
-def _of_text(source: Source, suffix: str, column: str) -> Iterator[str]:
-    head = "\n".join(line for _, line in islice(source.filled(), 200))[:65536]
-    if not head:
-        yield ""
-    elif suffix in (".csv", ".tsv"):
-        yield from map(_without_html, rows.of_table(source, column))
-    elif suffix in (".jsonl", ".ndjson", ".json") or head.startswith('{"'):
-        yield from map(_without_html, rows.of_json(source, column))
+def _of_text(path: Path, rest: Iterator[str], suffix: str, column: str) -> Iterator[str]:
+    first = Source(path, portions.first_portion(rest))
+    head = "\n".join(line for _, line in islice(first.filled(), 200))[:65536]
+    lines = chain(first.lines, rest)
+    if head and suffix in (".csv", ".tsv"):
+        yield from map(_without_html, rows.of_table(first, lines, column))
+    elif head and (suffix in (".jsonl", ".ndjson", ".json") or head.startswith('{"')):
+        yield from map(_without_html, rows.of_json(first, lines, column))
     elif subtitles.recognises(head):
-        found = subtitles.parse(source)
+        shown = subtitles.parse(Source(path, list(lines))).text.split("\n")
         # Rolling captions show each line again above the next.
-        yield "\n".join(
-            line for line, _ in groupby(filter(None, map(str.strip, found.text.split("\n"))))
-        )
+        yield "\n".join(line for line, _ in groupby(filter(None, map(str.strip, shown))))
     elif head.startswith("{\\rtf"):
-        yield markup.from_rtf(source.text)
+        yield markup.from_rtf("\n".join(lines))
     elif suffix in (".html", ".htm", ".xhtml") or _PAGE.match(head):
-        yield markup.from_html(source.text)
+        yield markup.from_html("\n".join(lines))
     elif suffix in (".md", ".markdown"):
-        yield markup.from_markdown(source.text)
-    elif stm.recognises(source):
-        tracks = stm.read_tracks(source).values()
+        yield markup.from_markdown("\n".join(lines))
+    elif stm.recognises(first):
+        tracks = stm.read_tracks(Source(path, list(lines))).values()
         yield from ("\n".join(segments) for own in tracks for segments in own.values())
     elif kaldi_text.recognises(head):
-        lines = (line.split(maxsplit=1) for _, line in source.filled())
-        recordings = groupby(lines, lambda fields: fields[0].rstrip("0123456789_-"))
-        yield from ("\n".join("".join(fields[1:]) for fields in own) for _, own in recordings)
+        fields = (line.split(maxsplit=1) for line in lines if line.strip())
+        for _, recording in groupby(fields, lambda own: own[0].rstrip("0123456789_-")):
+            yield from map("\n".join, portions.of_prose("".join(own[1:]) for own in recording))
     else:
-        yield source.text
+        yield from map("\n".join, portions.of_prose(lines))
 
 
 def _without_html(text: str) -> str:

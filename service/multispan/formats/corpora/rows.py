@@ -1,24 +1,33 @@
 """Corpora that have a document in each row: CSV, TSV, JSON Lines and Parquet."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 from multispan.errors import FormatError, MissingExtraError
 from multispan.files.tables import Header, find_header, json_records, rows_below
+from multispan.formats.corpora import portions
 from multispan.formats.source import Source
 
 _FEWEST_WORDS = 3
 
 
-def of_table(source: Source, column: str) -> Iterator[str]:
-    header = find_header(source.lines, [column.lower()]) or _guessed_header(source, column.lower())
+def of_table(first: Source, lines: Iterable[str], column: str) -> Iterator[str]:
+    """`first` is the file's first portion, and `lines` all of it."""
+    name, path = column.lower(), first.path
+    header = find_header(first.lines, [name]) or _guessed_header(first, name)
     if header is None:
-        first = next(source.filled())[1][:80]
-        raise source.error(
-            1, f"no column is named {column!r} in {first!r}; choose one with --text-column"
+        found = next(first.filled())[1][:80]
+        raise first.error(
+            1, f"no column is named {column!r} in {found!r}; choose one with --text-column"
         )
-    return (row[column.lower()] for _, row in rows_below(source.path, source.lines, header))
+    skipped, bare = header.line, header._replace(line=0)
+    for portion in portions.of_table(islice(lines, skipped, None), header.delimiter):
+        with _counting_from(path, skipped):
+            yield from (row[name] for _, row in rows_below(path, portion, bare))
+        skipped += len(portion)
 
 
 def _guessed_header(source: Source, column: str) -> Header | None:
@@ -34,14 +43,26 @@ def _guessed_header(source: Source, column: str) -> Header | None:
     return Header(0, "\t", names) if sum(is_prose) == 1 else None
 
 
-def of_json(source: Source, column: str) -> Iterator[str]:
-    for number, record in json_records(source.path, source.lines):
-        text = record.get(column) if isinstance(record, dict) else None
-        if not isinstance(text, str):
-            raise source.error(
-                number, f"there is no {column!r} string; name the field with --text-column"
-            )
-        yield text
+def of_json(first: Source, lines: Iterable[str], column: str) -> Iterator[str]:
+    skipped = 0
+    for portion in portions.of_json(first.lines, lines):
+        with _counting_from(first.path, skipped):
+            for number, record in json_records(first.path, portion):
+                text = record.get(column) if isinstance(record, dict) else None
+                if not isinstance(text, str):
+                    cause = f"there is no {column!r} string; name the field with --text-column"
+                    raise first.error(number, cause)
+                yield text
+        skipped += len(portion)
+
+
+@contextmanager
+def _counting_from(path: Path, skipped: int) -> Iterator[None]:
+    """Give an error in a portion its line in the file."""
+    try:
+        yield
+    except FormatError as error:
+        raise FormatError(path, error.line and error.line + skipped, error.cause) from None
 
 
 def of_parquet(path: Path, data: bytes | None, column: str) -> Iterator[str]:
@@ -54,7 +75,7 @@ def of_parquet(path: Path, data: bytes | None, column: str) -> Iterator[str]:
             if column not in (names := file.schema_arrow.names):
                 cause = f"no column is named {column!r} among {', '.join(names)[:80]}"
                 raise FormatError(path, None, f"{cause}; choose one with --text-column")
-            for batch in file.iter_batches(1024, columns=[column]):
+            for batch in file.iter_batches(64, columns=[column]):
                 for text in batch.column(0).to_pylist():
                     if not isinstance(text, str | None):
                         raise FormatError(path, None, f"the column {column!r} does not hold text")
