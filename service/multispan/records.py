@@ -15,6 +15,8 @@ ScoreKind: TypeAlias = Literal["sum", "per-token", "average", "confidence", "ran
 """What a decoder's scores are: log probabilities; the same, but ranked by score over `tokens`;
 already divided by the tokens; from 0 to 1; or of no use, so that rank is the evidence."""
 RepairSource: TypeAlias = Literal["vocabulary", "list", "document", "phrase", "correction"]
+NeuralUse: TypeAlias = Literal["judged", "not-needed", "timeout", "overload"]
+"""What became of a request for the neural model. After the last two, the answer is the hybrid's."""
 
 _MANY_UNKNOWN = 0.25
 
@@ -168,6 +170,7 @@ class Ranking:
     """The decoder's own answer."""
     utterance_id: str | None = field(default=None, compare=False)
     """What a server committed the winner as, if it did."""
+    neural: NeuralUse | None = None
 
     @property
     def best(self) -> Scored:
@@ -176,9 +179,12 @@ class Ranking:
     @property
     def warnings(self) -> list[str]:
         usual = max(_MANY_UNKNOWN * self.words_scored, len(self.hypotheses))
-        if self.unknown_words <= usual:
-            return []
-        return [unknown_words_warning(self.unknown_words, self.words_scored)]
+        found = []
+        if self.unknown_words > usual:
+            found.append(unknown_words_warning(self.unknown_words, self.words_scored))
+        if self.neural in ("timeout", "overload"):
+            found.append(f"the neural model was left out ({self.neural})")
+        return found
 
 
 @dataclass(slots=True)

@@ -13,6 +13,7 @@ from multispan.records import Hypothesis
 
 Kind: TypeAlias = Literal["nbest", "lattice", "graph"]
 """The kind of input. `graph` is a Kaldi lattice whose old language model was not given."""
+NEURAL = "neural"
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,12 @@ FEATURES = (
         (0, 0),
         of_sentences=lambda hypotheses: range(len(hypotheses)),
     ),
+    Feature(
+        NEURAL,
+        "In a close call, what the neural model adds to the hybrid's log probability.",
+        (0.5, 0.5),
+        of_sentences=lambda hypotheses: [0] * len(hypotheses),  # `close_calls` fills it.
+    ),
 )
 
 _OF_WORDS = {f.of_words: f.name for f in FEATURES if f.of_words is not None}
@@ -59,7 +66,8 @@ OF_SENTENCES = {f.name: f.of_sentences for f in FEATURES if f.of_sentences}
 NAMES = (*(_OF_WORDS[row] for row in prefix_tree.ROWS), *OF_SENTENCES)
 """The order of a vector of features or weights. It begins as a tree's rows do."""
 ROW = {name: row for row, name in enumerate(NAMES)}
-FITTED = [feature.name for feature in FEATURES if feature.proportions]
+FITTED = [feature.name for feature in FEATURES if feature.proportions and feature.name != NEURAL]
+"""The neural weight is fitted after these, so that they are right with or without it."""
 CLIENT = "features."
 """The weight of a client's own feature has this before its name."""
 

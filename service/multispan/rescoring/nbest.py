@@ -13,7 +13,7 @@ from multispan.kernels.compiler import kernel
 from multispan.ngram.prefix_tree import BOOST, NGRAM, RATIO, ROWS, UNKNOWNS, WORDS, PrefixTree
 from multispan.records import Hypothesis, Ranking, Scored, WordScore
 from multispan.rescoring import guard
-from multispan.rescoring.features import ROW
+from multispan.rescoring.features import NEURAL, ROW
 from multispan.rescoring.first_pass import LARGEST_SCORE, Candidates, unusable
 from multispan.rescoring.scorer import Scorer
 from multispan.rescoring.weights import Weights
@@ -21,7 +21,7 @@ from multispan.text import letters, normaliser
 
 FIRST_PASS = -1
 """The row below the features, which holds the first pass's scores."""
-_OF_THE_MODEL = [*(row for row in ROWS if row != BOOST), ROW["old_lm"]]
+_OF_THE_MODEL = [*(row for row in ROWS if row != BOOST), ROW["old_lm"], ROW[NEURAL]]
 _TEXT, _TOTAL = attrgetter("text"), attrgetter("total")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from multispan.errors import InputError
 from multispan.kernels.arrays import Floats
 from multispan.records import ScoreKind
-from multispan.rescoring.features import CLIENT, NAMES
+from multispan.rescoring.features import CLIENT, NAMES, NEURAL, usual_proportions
 
 if TYPE_CHECKING:
     from multispan.repair.judge import Judge
@@ -20,6 +20,8 @@ SETTINGS = {
     "clear_lead": "The lead, in nats, past which no drastic change overturns the decoder's answer.",
 }
 _DEFAULTS = dict.fromkeys(NAMES, 0.0) | {"boost": 2.0, "scale": 1.0, "clear_lead": 2.5}
+_NEURAL_OVER_NGRAM = usual_proportions("nbest")[NEURAL]
+"""For weights that were fitted, or set, with no neural model."""
 
 
 class Weights:
@@ -32,7 +34,7 @@ class Weights:
                 raise InputError(f"{message}, or {CLIENT}NAME", field="weights")
             if not isinstance(value, int | float) or not abs(value) <= LARGEST:
                 raise InputError(f"the weight {name} must be a finite number", field=name)
-        values = _DEFAULTS | dict(values)
+        values = _DEFAULTS | {NEURAL: _NEURAL_OVER_NGRAM * values.get("ngram", 0)} | dict(values)
         self.scale, self.clear_lead = float(values["scale"]), float(values["clear_lead"])
         if self.scale <= 0:
             raise InputError("the weight scale must be above 0", field="scale")
