@@ -13,10 +13,12 @@ from multispan.lattices.search import expand
 from multispan.lattices.search_graph import first_pass_answer
 from multispan.model.options import Options
 from multispan.model.repairing import carried_over, repair_winner
+from multispan.neural.opinion import SecondOpinion
 from multispan.records import Hypothesis, Ranking, ScoreKind
 from multispan.repair.review import Repairer, Review
 from multispan.rescoring import confidence, untuned
-from multispan.rescoring.features import OF_SENTENCES, Kind
+from multispan.rescoring.close_calls import neural_feature
+from multispan.rescoring.features import NEURAL, OF_SENTENCES, ROW, Kind
 from multispan.rescoring.first_pass import Candidates, read_scores, unconverted
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.recombination import recombined
@@ -45,6 +47,7 @@ def rank_list(
     tuning: Tuning,
     options: Options,
     repairer: Repairer | None,
+    opinion: SecondOpinion | None,
 ) -> Outcome:
     weights, expected = _chosen_weights("nbest", tuning, options)
     kind, scores = read_scores(hypotheses, options.scores, expected)
@@ -64,15 +67,20 @@ def rank_list(
         table.guard(scorer, weights, clear_lead)
         return table
 
+    def scored(candidates: Candidates) -> ScoredList:
+        return weighed(ScoredList.of(scorer, candidates, options.normalize, len(scores)))
+
     weighed(table)
     if options.recombine:
-        both = candidates.joined(recombined(scorer, candidates, weights))
-        winner = int(
-            weighed(ScoredList.of(scorer, both, options.normalize, len(scores))).totals.argmax()
-        )
-        if winner >= len(scores):
-            kept = both.some([*range(len(scores)), winner])
-            table = weighed(ScoredList.of(scorer, kept, options.normalize, len(scores)))
+        candidates = candidates.joined(recombined(scorer, candidates, weights))
+        table = scored(candidates)
+    if opinion and weights[NEURAL]:
+        feature = neural_feature(table, weights.scale, scorer.vocabulary, opinion)
+        candidates.given[list(OF_SENTENCES).index(NEURAL)] = feature
+        table = scored(candidates)
+    if len(candidates.hypotheses) > len(scores):
+        winner = int(table.totals.argmax())
+        table = scored(candidates.some([*range(len(scores)), *[winner] * (winner >= len(scores))]))
     outcome = Outcome(table.ranking(options.normalize, len(scores)), table)
     ranking = outcome.ranking
     ranking.scores, ranking.trust = kind, trust
@@ -81,11 +89,16 @@ def rank_list(
     posteriors = confidence.list_posteriors(scorer, table, winner) if options.confidence else None
     if options.explain:
         _explain(scorer, outcome, weights)
-    return _finished(scorer, outcome, posteriors, tuning, repairer)
+    return _finished(scorer, outcome, posteriors, tuning, repairer, opinion)
 
 
 def rank_lattice(
-    scorer: Scorer, lattice: Lattice, tuning: Tuning, options: Options, repairer: Repairer | None
+    scorer: Scorer,
+    lattice: Lattice,
+    tuning: Tuning,
+    options: Options,
+    repairer: Repairer | None,
+    opinion: SecondOpinion | None,
 ) -> Outcome:
     weights, trust = _chosen_weights(lattice.kind, tuning, options)[0], None
     own = [first_pass_answer(scorer, lattice)]
@@ -102,6 +115,11 @@ def rank_lattice(
     )
     table = ScoredList.of(scorer, candidates, options.normalize)
     table.weigh(weights)
+    if opinion and weights[NEURAL]:
+        table.features[ROW[NEURAL]] = neural_feature(
+            table, weights.scale, scorer.vocabulary, opinion
+        )
+        table.weigh(weights)
     if lattice.has_answer and weights.clear_lead < LARGEST:
         table.guard(scorer, weights, _clear_lead(weights, "sum"))
     table = table.best(options.n_best, weights)
@@ -116,7 +134,7 @@ def rank_lattice(
             ranking.consensus = consensus(network)
     if options.explain:
         _explain(scorer, outcome, weights)
-    return _finished(scorer, outcome, posteriors, tuning, repairer)
+    return _finished(scorer, outcome, posteriors, tuning, repairer, opinion)
 
 
 def _chosen_weights(
@@ -162,12 +180,15 @@ def _finished(
     posteriors: Floats | None,
     tuning: Tuning,
     repairer: Repairer | None,
+    opinion: SecondOpinion | None,
 ) -> Outcome:
     """Repair the winner, and give its words their confidence, as far as those were asked for."""
     ranking, table, ceilings = outcome.ranking, outcome.table, None
     place = table.place_of(ranking.best)
     if repairer:
-        repaired, outcome.review = repair_winner(scorer, repairer, ranking, table.hypotheses[place])
+        repaired, outcome.review = repair_winner(
+            scorer, repairer, ranking, table.hypotheses[place], opinion
+        )
         if ranking.best.repairs:
             table, place = (
                 ScoredList.of(scorer, Candidates.of([repaired], [0], ()), ranking.normalized),

@@ -4,6 +4,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from multispan.kernels.arrays import Floats
+from multispan.neural.opinion import SecondOpinion
 from multispan.records import Hypothesis, Ranking
 from multispan.repair.review import Repairer, Review, review
 from multispan.repair.rewriting import repairs_of, rewritten
@@ -15,7 +16,11 @@ from multispan.text import letters
 
 
 def repair_winner(
-    scorer: Scorer, repairer: Repairer, ranking: Ranking, winner: Hypothesis
+    scorer: Scorer,
+    repairer: Repairer,
+    ranking: Ranking,
+    winner: Hypothesis,
+    opinion: SecondOpinion | None,
 ) -> tuple[Hypothesis, Review]:
     """The winner keeps its index, total and posterior, and gets its new text and its `repairs`."""
     sentence = Sentence.of(winner.text, scorer.vocabulary)
@@ -24,7 +29,7 @@ def repair_winner(
     rivals = Rivals(
         sentence, [(normaliser.words(s.text), s.sentence_posterior or 0) for s in others]
     )
-    reviewed = review(scorer, repairer, sentence, rivals, own_confidences(winner))
+    reviewed = review(scorer, repairer, sentence, rivals, own_confidences(winner), opinion)
     ranking.best.repairs = repairs = repairs_of(reviewed, repairer.sources)
     repaired = rewritten(winner, repairs) if repairs else winner
     ranking.best.text = repaired.text

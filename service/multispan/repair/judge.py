@@ -3,7 +3,7 @@
 import base64
 import gzip
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -20,6 +20,8 @@ LEAF = -1
 NODE = np.dtype([("feature", "<i4"), ("value", "<f4"), ("right", "<i4")])
 """Trees lie end to end, each node before its children. A row whose feature is at most `value` goes
 on to the next node, and any other jumps by `right`. A leaf's `value` is added to the log odds."""
+USUAL_NEURAL = ((0.11, -0.09, 0.1), (-0.09, 0.07, -0.05))
+_STRONGEST = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class Judge:
     harms: Ints
     threshold: float
     """The least probability of helping at which an edit is made, unless the user sets another."""
+    neural: Sequence[Sequence[float]] = USUAL_NEURAL
+    """For helping and for harming, the coefficients of `neural_terms` in the log odds."""
 
     def log_odds(self, evidence: Floats) -> tuple[Floats, Floats]:
         rows = np.ascontiguousarray(evidence[:, self._columns], np.float32)
@@ -36,8 +40,14 @@ class Judge:
             self.harms, self._roots[1], rows
         )
 
-    def probabilities(self, evidence: Floats) -> tuple[Floats, Floats]:
-        helps, harms = (0.5 + 0.5 * np.tanh(odds / 2) for odds in self.log_odds(evidence))
+    def probabilities(
+        self, evidence: Floats, neural: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """`neural` is each edit's gain under a neural model, or NaN."""
+        odds = np.array(self.log_odds(evidence))
+        if neural is not None:
+            odds += np.array(self.neural) @ neural_terms(evidence, neural).T
+        helps, harms = 0.5 + 0.5 * np.tanh(odds / 2)
         both = np.maximum(helps + harms, 1)  # They are fitted apart, and cannot both happen.
         return helps / both, harms / both
 
@@ -52,7 +62,12 @@ class Judge:
         trees = {
             n: base64.b64encode(getattr(self, n).tobytes()).decode() for n in ("helps", "harms")
         }
-        return {"features": list(self.features), "threshold": self.threshold, **trees}
+        return {
+            "features": list(self.features),
+            "threshold": self.threshold,
+            "neural": self.neural,
+            **trees,
+        }
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Judge":
@@ -69,7 +84,10 @@ class Judge:
             is_sound &= (nodes["right"] > 1) & (nodes["right"] <= room)
             if not (is_sound[is_split].all() and np.isfinite(nodes["value"]).all()):
                 raise ValueError("the judge's trees are damaged")
-        return cls(features, helps, harms, threshold)
+        neural = np.array(stored.get("neural", USUAL_NEURAL), float)
+        if neural.shape != np.shape(USUAL_NEURAL) or not np.isfinite(neural).all():
+            raise ValueError("the judge's neural coefficients are damaged")
+        return cls(features, helps, harms, threshold, neural.tolist())
 
     @cached_property
     def _columns(self) -> Ints:
@@ -86,6 +104,12 @@ class Judge:
             for s in surpluses
         )
         return [np.append(0, last + 1)[:-1] for last in ends]
+
+
+def neural_terms(evidence: Floats, neural: Floats) -> Floats:
+    """The neural gain, the hybrid's, which it partly replaces, and 1; or zeros, with no answer."""
+    terms = np.column_stack([neural, evidence[:, NAMES.index("gain")], np.ones(len(neural))])
+    return np.where(np.isnan(neural)[:, None], 0, terms.clip(-_STRONGEST, _STRONGEST))
 
 
 @cache
