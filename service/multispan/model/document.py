@@ -12,11 +12,13 @@ import numpy as np
 from multispan.errors import ConflictError, InputError, UnknownUtteranceError
 from multispan.lattices.graph import Lattice
 from multispan.methods import DEFAULT
+from multispan.model.cascade import cascaded
 from multispan.model.context import Context
 from multispan.model.loaded import LoadedBundle
 from multispan.model.log import Commit, Log
 from multispan.model.options import Options
 from multispan.model.ranking import Outcome, rank_lattice, rank_list
+from multispan.neural.opinion import SecondOpinion
 from multispan.records import Committed, Correction, Hypothesis, NextWord, Topic
 from multispan.repair.corrections import corrections_between
 from multispan.repair.judge import shipped_judge
@@ -83,9 +85,15 @@ class Document:
             options.profile or self.settings.profile, self.settings.method, kind
         )
         repairer = self._repairer(tuning, options) if options.repair else None
-        if isinstance(given, Lattice):
-            return rank_lattice(scorer, given, tuning, options, repairer)
-        return rank_list(scorer, given, tuning, options, repairer)
+
+        def ranked(opinion: SecondOpinion | None) -> Outcome:
+            if isinstance(given, Lattice):
+                return rank_lattice(scorer, given, tuning, options, repairer, opinion)
+            return rank_list(scorer, given, tuning, options, repairer, opinion)
+
+        if neural := self.bundle.neural_for(options.neural):
+            return cascaded(ranked, neural, self.log, self.bundle.vocabulary, options)
+        return ranked(None)
 
     def next_words(
         self,

@@ -2,15 +2,17 @@
 
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
 from multispan.bundle import folder
 from multispan.bundle.weights_file import DEFAULT_PROFILE, Tunings, read_weights
-from multispan.errors import InputError
+from multispan.errors import BundleError, InputError
 from multispan.methods import DEFAULT, FIRST_PASS, METHODS
-from multispan.methods.protocol import Method, Parameters, required_index
+from multispan.methods.protocol import Method, Parameters
+from multispan.neural.model import NeuralModel, NeuralSettings
 from multispan.ngram.index import NgramIndex
 from multispan.ngram.kenlm_engine import Engine, KenlmEngine
 from multispan.repair.lexicon import Lexicon, index_of
@@ -23,8 +25,13 @@ from multispan.text.word_keys import FIRST_WORD
 
 class LoadedBundle:
     def __init__(
-        self, path: Path, weights: Path | None = None, engine: Literal["auto", "kenlm"] = "auto"
+        self,
+        path: Path,
+        weights: Path | None = None,
+        engine: Literal["auto", "kenlm"] = "auto",
+        neural: NeuralModel | None = None,
     ) -> None:
+        self.neural, self._opened_as = neural, (path.absolute(), engine)
         if engine not in ("auto", "kenlm"):
             raise InputError("the engine must be auto or kenlm", field="engine")
         self._files = folder.Bundle(path)
@@ -51,6 +58,17 @@ class LoadedBundle:
         )
         self._lexicon: Lexicon | None = None
         self._building = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker process maps the same files, and is sent only the weights."""
+        neural = self.neural and replace(
+            self.neural.settings, threads=self.neural.settings.threads or 1
+        )
+        return (
+            _reopened,
+            (*self._opened_as, self._files.identity, neural),
+            {"tunings": self.tunings},
+        )
 
     @property
     def lexicon(self) -> Lexicon:
@@ -91,6 +109,14 @@ class LoadedBundle:
         self.check_profile(profile)
         return FIRST_PASS_ALONE if method == FIRST_PASS else UNTUNED
 
+    def neural_for(self, is_wanted: bool | None) -> NeuralModel | None:
+        """With None, it is used if there is one."""
+        if is_wanted and not self.neural:
+            raise InputError(
+                "there is no neural model; give one with --neural FILE", field="neural"
+            )
+        return None if is_wanted is False else self.neural
+
     def phrases(self, texts: Sequence[str]) -> Phrases | None:
         if isinstance(texts, str) and texts:
             raise InputError("phrases must be a list of strings", field="phrases")
@@ -111,6 +137,7 @@ class LoadedBundle:
             "methods": self.method_names,
             "tuned": sorted({method for _, method, _ in self.tunings}),
             "profiles": self.profiles,
+            "neural": self.neural and self.neural.settings.path.name,
             "corpus": manifest["corpus"],
             "settings": manifest["settings"],
         }
@@ -120,9 +147,18 @@ class LoadedBundle:
             message = f"{name!r} is not a method; choose from {', '.join(METHODS)}"
             raise InputError(message, field="method")
         if name not in self.method_names:
-            required_index(self.index, name)
             raise InputError(
                 f"this bundle was trained without {name}; add it with "
                 f"`multispan extend CORPUS --model DIR --method {name}`",
                 field="method",
             )
+
+
+@lru_cache(1)
+def _reopened(
+    path: Path, engine: Literal["auto", "kenlm"], identity: str, neural: NeuralSettings | None
+) -> LoadedBundle:
+    bundle = LoadedBundle(path, None, engine, NeuralModel(neural) if neural else None)
+    if bundle.describe()["id"] != identity:
+        raise BundleError(f"{path} has been replaced since it was opened")
+    return bundle

@@ -9,6 +9,7 @@ from multispan.methods import DEFAULT
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.loaded import LoadedBundle
 from multispan.model.session import Session
+from multispan.neural.model import USUAL_BUDGET, NeuralModel, NeuralSettings
 from multispan.records import Correction
 
 
@@ -16,7 +17,8 @@ class Model:
     """A bundle, checked and mapped into memory. Threads may share it.
 
     `weights` names a file from `tune` to use over the bundle's own. `engine="kenlm"` scores the
-    n-gram through KenLM in place of the bundle's index.
+    n-gram through KenLM in place of the bundle's index. `neural` names a causal model in GGUF, to
+    judge close calls, for at most `neural_budget` seconds an utterance.
     """
 
     def __init__(
@@ -25,9 +27,16 @@ class Model:
         *,
         weights: str | os.PathLike[str] | None = None,
         engine: Literal["auto", "kenlm"] = "auto",
+        neural: str | os.PathLike[str] | None = None,
+        neural_budget: float = USUAL_BUDGET,
+        neural_threads: int | None = None,
     ) -> None:
         self.path = Path(path)
-        self._bundle = LoadedBundle(self.path, None if weights is None else Path(weights), engine)
+        settings = NeuralSettings(Path(neural), neural_budget, neural_threads) if neural else None
+        second = NeuralModel(settings) if settings else None
+        self._bundle = LoadedBundle(
+            self.path, None if weights is None else Path(weights), engine, second
+        )
 
     @property
     def methods(self) -> list[str]:

@@ -37,6 +37,10 @@ class Options:
     """Whether the sentences are unfinished."""
     corrected: bool = False
     """In a batch: simulate a user who corrects each utterance to its reference afterwards."""
+    neural: bool | None = False
+    """None uses the neural model if there is one."""
+    neural_budget: float | None = None
+    """None is the model's own."""
 
     def __post_init__(self) -> None:
         if self.repair_threshold is not None and not 0 <= self.repair_threshold <= 1:

@@ -9,7 +9,7 @@ import numpy as np
 
 from multispan.kernels.arrays import Floats
 from multispan.ngram.prefix_tree import NODE, PrefixTree
-from multispan.records import Hypothesis, Ranking, Scored, Utterance
+from multispan.records import Hypothesis, NeuralUse, Ranking, Scored, Utterance
 from multispan.rescoring.scorer import Scorer
 from multispan.text.sentences import sentence_ends
 from multispan.text.word_keys import END, START
@@ -49,7 +49,13 @@ def rejoined(parts: Sequence[tuple[Utterance, Ranking]]) -> Ranking:
         whole.explanation = [word for best in bests for word in best.explanation or ()]
     counts = sum(r.words_scored for r in rankings), sum(r.unknown_words for r in rankings)
     words = None if rankings[0].words is None else [w for r in rankings for w in r.words or ()]
-    return Ranking([whole], rankings[0].normalized, *counts, words, first_pass="".join(texts))
+    uses = {ranking.neural for ranking in rankings}
+    neural: NeuralUse | None = (
+        "timeout" if "timeout" in uses else "judged" if "judged" in uses else uses.pop()
+    )
+    return Ranking(
+        [whole], rankings[0].normalized, *counts, words, first_pass="".join(texts), neural=neural
+    )
 
 
 def cut_transcript(scorer: Scorer, whole: Hypothesis) -> list[Hypothesis]:

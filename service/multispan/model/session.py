@@ -49,8 +49,12 @@ class Session:
         repair: bool = False,
         repair_threshold: float | None = None,
         partial: bool = False,
+        neural: bool | None = None,
     ) -> Ranking:
-        """Rank an N-best list. `weights` overrides the model's; `phrases` adds to the session's."""
+        """Rank an N-best list. `weights` overrides the model's; `phrases` adds to the session's.
+
+        A model's neural model is used unless `neural` is False.
+        """
         options = Options(
             weights,
             phrases,
@@ -62,6 +66,7 @@ class Session:
             repair=repair,
             repair_threshold=repair_threshold,
             partial=partial,
+            neural=neural,
         )
         return self._document.rank(hypotheses, options).ranking
 
@@ -77,6 +82,7 @@ class Session:
         confusion_network: bool = False,
         repair: bool = False,
         repair_threshold: float | None = None,
+        neural: bool | None = None,
     ) -> Ranking:
         """Search a lattice from `read_utterances` for its `n_best` distinct sentences."""
         if n_best < 1:
@@ -90,6 +96,7 @@ class Session:
             pruning=Pruning(beam),
             repair=repair,
             repair_threshold=repair_threshold,
+            neural=neural,
         )
         return self._document.rank(lattice, options).ranking
 

@@ -32,6 +32,8 @@ def jsonl(results: Results, n_best: int) -> Iterator[str]:
         record |= {name: value for name, value in known.items() if value is not None}
         if ranking.words is not None:
             record["words"] = [_present(word) for word in ranking.words]
+        if ranking.neural:
+            record["neural"] = ranking.neural
         if ranking.weights:
             record["weights"] = ranking.weights
         if n_best > 1:
