@@ -14,10 +14,11 @@ from multispan.evaluation.tokens import Normalisation, Tokeniser, Unit
 from multispan.kernels.arrays import Floats
 from multispan.methods import FIRST_PASS, NGRAM
 from multispan.model.batch import results
+from multispan.model.cascade import warn_of_timeouts
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
-from multispan.records import ScoreKind, Utterance, Word
+from multispan.records import NeuralUse, ScoreKind, Utterance, Word
 from multispan.text import letters
 from multispan.text.word_keys import FIRST_WORD
 
@@ -48,6 +49,8 @@ class SystemResult:
     phrase_precision: float | None = None
     """Of the listed phrases, each whole and in its place, in percent."""
     repairs: int | None = None
+    neural: dict[NeuralUse, int] | None = None
+    """How many utterances made each use of the neural model."""
 
 
 @dataclass
@@ -118,6 +121,12 @@ class Scoresheet:
         return 100 * found.count(False) / len(found) if found else None
 
 
+def options_for(method: str, methods: Sequence[str], options: Options) -> Options:
+    """The baselines go without the neural model, which would double the time taken."""
+    is_baseline = method == FIRST_PASS or (method == NGRAM and set(methods) - {FIRST_PASS, NGRAM})
+    return replace(options, neural=False) if is_baseline else options
+
+
 def evaluate_methods(
     bundle: LoadedBundle,
     utterances: Sequence[Utterance],
@@ -126,6 +135,7 @@ def evaluate_methods(
     options: Options,
     sheet: Scoresheet,
     whole_recording: bool,
+    jobs: int,
 ) -> Evaluation:
     vocabulary, tokens = bundle.vocabulary, sheet.tokens
     commonest = range(FIRST_WORD, min(FIRST_WORD + _FUNCTION_WORDS, len(vocabulary)))
@@ -136,12 +146,18 @@ def evaluate_methods(
     for method in sorted(
         dict.fromkeys([FIRST_PASS, *methods]), key=lambda m: m not in (FIRST_PASS, NGRAM)
     ):
-        own, chosen = replace(options, confidence=True), replace(settings, method=method)
+        own, chosen = (
+            replace(options_for(method, methods, options), confidence=True),
+            replace(settings, method=method),
+        )
         if method == FIRST_PASS:
             own, chosen = replace(own, recombine=False, repair=False), replace(chosen, phrases=())
         start = partial(Document, bundle, chosen)
-        found = {r.number: r.ranking for r in results(start, utterances, own, whole_recording)}
+        found = {
+            r.number: r.ranking for r in results(start, utterances, own, whole_recording, jobs)
+        }
         rankings = [found[number] for number in range(len(utterances))]
+        warn_of_timeouts(rankings)
         sentences = [ranking.best.text for ranking in rankings]
         assumed = assumed or dict(
             Counter(r.scores for r in rankings if r.scores and len(r.hypotheses) > 1)
@@ -154,6 +170,7 @@ def evaluate_methods(
             result.phrase_recall, result.phrase_precision = phrases.found(sheet.as_spoken, said)
         if own.repair:
             result.repairs = sum(len(ranking.best.repairs or ()) for ranking in rankings)
+        result.neural = dict(Counter(r.neural for r in rankings if r.neural)) or None
         _add_confidence(result, sheet, [ranking.words or [] for ranking in rankings])
         if method in (FIRST_PASS, NGRAM):
             baselines[method] = counts

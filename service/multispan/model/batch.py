@@ -1,9 +1,11 @@
 """Rescoring many utterances, each in the context of the system's own choices for its document."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from multispan.errors import InputError
 from multispan.lattices.graph import Lattice
 from multispan.model.document import Document
 from multispan.model.log import Commit
@@ -37,8 +39,38 @@ def results(
     utterances: Sequence[Utterance],
     options: Options,
     whole_recording: bool = False,
+    jobs: int = 1,
 ) -> Iterator[Result]:
-    """As `outcomes`, with each transcript cut into sentences and put together again."""
+    """As `outcomes`, with each transcript cut into sentences and put together again.
+
+    Documents share nothing, so `jobs` processes may each take some, and give the same results.
+    """
+    if jobs < 1:
+        raise InputError("jobs must be at least 1", field="jobs")
+    if jobs == 1 or len(documents := spoken_order(utterances)) < 2:
+        yield from _results(new_document, utterances, options, whole_recording)
+        return
+    from joblib import Parallel, delayed
+
+    # A worker has no use for a whole subtitle file with each of its cues.
+    inputs = ([replace(utterances[n], subtitles=None) for n in own] for own in documents)
+    tasks = (delayed(_all_results)(new_document, own, options, whole_recording) for own in inputs)
+    # Sharing arrays through files would make them read-only, and every kernel compile again.
+    pool = Parallel(min(jobs, len(documents)), "loky", return_as="generator", max_nbytes=None)
+    for found, numbers in zip(pool(tasks), documents, strict=True):
+        yield from (result._replace(number=numbers[result.number]) for result in found)
+
+
+def _all_results(*arguments: Any) -> list[Result]:
+    return list(_results(*arguments))
+
+
+def _results(
+    new_document: Callable[[], Document],
+    utterances: Sequence[Utterance],
+    options: Options,
+    whole_recording: bool,
+) -> Iterator[Result]:
     scorer = new_document().scorer
     parts = [
         (number, part) for number, u in enumerate(utterances) for part in sentences_of(scorer, u)
@@ -61,7 +93,9 @@ def outcomes(
     """Each utterance's number and outcome, a document at a time."""
     for numbers in spoken_order(utterances):
         document, own = new_document(), [utterances[number] for number in numbers]
-        found = _in_order(document, own, options)
+        found = _in_order(
+            document, own, replace(options, neural=False) if whole_recording else options
+        )
         if whole_recording:
             found = _again(new_document, own, options, [outcome.ranking.best for outcome in found])
         yield from zip(numbers, found, strict=True)
