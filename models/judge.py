@@ -130,7 +130,7 @@ def examples_of(condition: tuple[Path, str, str, str | None]) -> list[Example]:
                 Options(repair=True, corrected="corrected" in form),
             )
             yield from (
-                replace(e, document=zlib.crc32(name.encode())) for e in tuner.edits(UNTUNED)
+                replace(e, document=zlib.crc32(name.encode())) for e in tuner.observe(UNTUNED)[1]
             )
 
     return list(each_document())

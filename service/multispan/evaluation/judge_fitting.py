@@ -11,7 +11,7 @@ from rapidfuzz.distance import Levenshtein
 from multispan.evaluation.tokens import Tokeniser
 from multispan.kernels.arrays import Flags, Floats, Ints
 from multispan.repair.evidence import NAMES
-from multispan.repair.judge import LEAF, NODE, Judge
+from multispan.repair.judge import LEAF, NODE, USUAL_NEURAL, Judge, neural_terms
 from multispan.repair.review import Review, accepted
 from multispan.training.fitting import logistic
 
@@ -30,6 +30,8 @@ _BOOSTING = {
 _MOST_TREES, _PATIENCE, _FOLDS = 500, 25, 4
 _ENOUGH_TO_START_AFRESH, _ENOUGH_TO_ADAPT = 2500, 20
 """Numbers of helpful edits."""
+_NEURAL_SPREAD = np.array([0.04, 0.04, 0.1])
+"""How far each neural coefficient is expected to lie from its usual value."""
 _BOLD = 0.15
 """The threshold of a judge that has been seen to help on the user's own data."""
 
@@ -83,7 +85,28 @@ def fit_judge(examples: Sequence[Example], start: Judge | None) -> Judge | None:
         (cautious, (cautious + _BOLD) / 2, _BOLD),
         key=lambda t: _change(examples, helping, harming, t),
     )
-    return replace(judge, threshold=threshold)
+    gains = np.concatenate([_neural_gains(example.review) for example in examples])
+    neural = [
+        _neural_coefficients(neural_terms(rows, gains), chances, labels, np.array(usual))
+        for chances, labels, usual in zip(
+            (helping, harming), (changes < 0, changes > 0), USUAL_NEURAL, strict=True
+        )
+    ]
+    return replace(judge, threshold=threshold, neural=neural)
+
+
+def _neural_gains(review: Review) -> Floats:
+    return np.full(len(review.edits), np.nan) if review.neural is None else review.neural
+
+
+def _neural_coefficients(
+    terms: Floats, chances: Floats, labels: Flags, usual: Floats
+) -> list[float]:
+    """`chances` are from trees that never saw the edit. Any others would seem to need no help."""
+    asked, bounded = terms.any(axis=1), chances.clip(1e-6, 1 - 1e-6)
+    odds = np.log(bounded / (1 - bounded))[asked]
+    fitted = logistic(terms[asked] * _NEURAL_SPREAD, odds, labels[asked], usual / _NEURAL_SPREAD)
+    return [float(coefficient) for coefficient in fitted * _NEURAL_SPREAD]
 
 
 def fit_afresh(examples: Sequence[Example], threshold: float) -> Judge:

@@ -10,10 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from multispan.kernels.arrays import Floats, Ints
+from multispan.rescoring.weights import Weights
 
 _CAUTION, _SLIGHT_CAUTION = 8.0, 0.02
 """The penalties on a standardised weight: of a feature, and of the usual mix or the first pass."""
 _MARGIN, _MOST_ERRORS = 3.0, 5
+_DECISIVE, _RELUCTANCE = 6, 2
+"""Posteriors sharpened so are nearly the choice made; and the errors that doubling must save."""
 _OUTLYING = 99.5
 """The percentile at which each feature is clipped, so that one wild hypothesis decides nothing."""
 
@@ -75,6 +78,18 @@ class Lists:
         found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds).x / units
         fixed[free] = (found[:-2] + found[-2] * usual[free]) / found[-1]
         return fixed
+
+    def fit_one(self, weights: Weights, name: str) -> float:
+        """The multiple of one weight that gives the fewest expected errors, with the rest fixed."""
+        row = weights.names.index(name)
+
+        def loss(multiple: float) -> float:
+            vector = weights.vector.copy()
+            vector[row] *= multiple
+            posteriors = self._softmax(_DECISIVE * weights.scale * self._totals(vector))[1]
+            return float(posteriors @ self._excess) + _RELUCTANCE * (multiple - 1) ** 2
+
+        return weights[name] * min((tenths / 10 for tenths in range(41)), key=loss)
 
     def posterior_scale(self, weights: Floats) -> float:
         """The scale under which each list's best hypotheses are likeliest."""

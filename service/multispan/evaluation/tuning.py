@@ -8,8 +8,10 @@ documents that they were not fitted on.
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,15 +27,19 @@ from multispan.model.batch import outcomes
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
+from multispan.model.ranking import Outcome
 from multispan.model.segmenting import sentences_of
 from multispan.records import ScoreKind, Utterance
 from multispan.repair.judge import shipped_judge
-from multispan.repair.sentence import joined
-from multispan.rescoring.features import CLIENT, FITTED, Kind
+from multispan.rescoring.features import CLIENT, FITTED, NEURAL, Kind
 from multispan.rescoring.first_pass import read_scores
 from multispan.rescoring.untuned import usual_weights
 from multispan.rescoring.weights import LARGEST, UNTUNED, Tuning, Weights
+from multispan.text.letters import joined
 from multispan.training.fitting import logistic
+
+_Sentences: TypeAlias = dict[tuple[str, float], tuple[Floats, int]]
+"""One utterance's, by text and first-pass score: each one's features and errors."""
 
 _ROUNDS = {"nbest": 2, "lattice": 3, "graph": 3}
 _LATTICE_SENTENCES = 60
@@ -72,22 +78,22 @@ def tune_method(
     sheet: Scoresheet,
 ) -> tuple[Tuning, TuningResult]:
     kind, method = kind_of(utterances), settings.method
-    tuner = Tuner(
-        partial(Document, bundle, settings), utterances, sheet, replace(options, repair=False)
-    )
+    plain = replace(options, repair=False, neural=False)
+    tuner = Tuner(partial(Document, bundle, settings), utterances, sheet, plain)
     scores = options.scores or _commonest_scores(utterances)
     first_pass = tuner.decode(Tuning(Weights({"boost": 0}), scores=scores))[0]
     tuning, helps = Tuning(None), False
     if any(u.lattice or len(u.hypotheses) > 1 for u in utterances):
         weights, helps = _fitted_weights(tuner, method, scores, first_pass)
         tuning = Tuning(weights, scores=scores)
-    if options.repair and method != FIRST_PASS:
-        tuner.options = options
-        tuning = replace(tuning, judge=fit_judge(tuner.edits(tuning), shipped_judge()))
-    counts, evidence, right = tuner.decode(tuning)
+    tuner.options = plain if method == FIRST_PASS else options
+    with bundle.neural.remembering({}) if bundle.neural else nullcontext():
+        tuning = _with_later_stages(tuner, tuning)
+        counts, evidence, right = tuner.decode(tuning)
     confidence = logistic(evidence, np.zeros(len(right)), right, np.array(UNTUNED.confidence))
     before, after = (float(100 * c.sum() / sheet.lengths.sum()) for c in (first_pass, counts))
     values, judge = tuning.weights.values if tuning.weights else {}, tuning.judge
+    values = {name: value for name, value in values.items() if name != NEURAL or options.neural}
     result = TuningResult(
         method,
         kind,
@@ -100,6 +106,18 @@ def tune_method(
         options.corrected,
     )
     return replace(tuning, confidence=tuple(confidence.tolist())), result
+
+
+def _with_later_stages(tuner: "Tuner", tuning: Tuning) -> Tuning:
+    """Fit repair's judge, and the neural model's weight, as far as they were asked for."""
+    options, weights = tuner.options, tuning.weights
+    if not (options.repair or options.neural):
+        return tuning
+    lists, examples = tuner.observe(tuning)
+    if options.neural and weights and weights[NEURAL]:
+        weights = weights.updated({NEURAL: lists.fit_one(weights, NEURAL)})
+    judge = fit_judge(examples, shipped_judge()) if options.repair else None
+    return replace(tuning, weights=weights, judge=judge)
 
 
 def in_sentences(
@@ -140,7 +158,9 @@ def _fitted_weights(
         lists, usual, free, first_pass, tuner.sheet.document
     )
     weights = weights if helps else Weights({"boost": usual["boost"], **dict.fromkeys(own, 0)})
-    return weights.updated({"scale": lists.posterior_scale(weights.vector)}), helps
+    # Left out, the neural weight takes its usual share of the n-gram's.
+    values = {name: value for name, value in weights.values.items() if name != NEURAL}
+    return Weights(values | {"scale": lists.posterior_scale(weights.vector)}), helps
 
 
 def _commonest_scores(utterances: Sequence[Utterance]) -> ScoreKind | None:
@@ -160,32 +180,32 @@ class Tuner:
         self._run = partial(outcomes, start, utterances)
         self.sheet, self.options = sheet, options
         self.utterances = utterances
-        self._seen: list[dict[object, tuple[Floats, int]]] = [{} for _ in utterances]
+        self._seen: list[_Sentences] = [{} for _ in utterances]
 
     def gather(self, tuning: Tuning) -> Lists:
         """Rescore, and keep each sentence found so far. A lattice yields new ones each time."""
-        options, sheet = (
-            replace(self.options, tuning=tuning, n_best=_LATTICE_SENTENCES),
-            self.sheet,
-        )
+        options = replace(self.options, tuning=tuning, n_best=_LATTICE_SENTENCES)
         for number, outcome in self._run(options):
-            for hypothesis, row in zip(
-                outcome.table.hypotheses, outcome.table.features.T, strict=True
-            ):
-                count = errors.count_errors(sheet.references[number], hypothesis.text, sheet.tokens)
-                self._seen[number][hypothesis.text, round(row[-1], 4)] = row, count
-        rows = [list(seen.values()) for seen in self._seen]
-        features = [np.array([row for row, _ in listed]) for listed in rows]
-        return Lists(features, [np.array([count for _, count in listed]) for listed in rows])
+            self._seen[number] |= self._sentences(number, outcome)
+        return _lists(self._seen)
 
-    def edits(self, tuning: Tuning) -> list[Example]:
-        """Every edit that repair considers, and what it would do."""
+    def observe(self, tuning: Tuning) -> tuple[Lists, list[Example]]:
+        """One pass's sentences; and every edit that repair considers, and what it would do."""
         labeller, references = Labeller(self.sheet.tokens), errors.references_of(self.utterances)
-        return [
-            labeller.example(outcome.review, references[number], int(self.sheet.document[number]))
-            for number, outcome in self._run(replace(self.options, tuning=tuning))
-            if outcome.review and outcome.review.edits
-        ]
+        seen, examples = [], []
+        for number, outcome in self._run(replace(self.options, tuning=tuning)):
+            seen.append(self._sentences(number, outcome))
+            if outcome.review and outcome.review.edits:
+                document = int(self.sheet.document[number])
+                examples.append(labeller.example(outcome.review, references[number], document))
+        return _lists(seen), examples
+
+    def _sentences(self, number: int, outcome: Outcome) -> _Sentences:
+        reference, tokens, table = self.sheet.references[number], self.sheet.tokens, outcome.table
+        return {
+            (h.text, round(row[-1], 4)): (row, errors.count_errors(reference, h.text, tokens))
+            for h, row in zip(table.hypotheses, table.features.T, strict=True)
+        }
 
     def decode(self, tuning: Tuning) -> tuple[Floats, Floats, Floats]:
         """Each utterance's errors, and each chosen word's evidence and whether it is right."""
@@ -196,6 +216,12 @@ class Tuner:
                 evidence.append(outcome.evidence.features)
                 right += self.sheet.right_words(number, outcome.evidence.pieces)
         return self.sheet.errors(sentences), np.concatenate(evidence), np.array(right, bool)
+
+
+def _lists(seen: Sequence[_Sentences]) -> Lists:
+    rows = [list(sentences.values()) for sentences in seen]
+    features = [np.array([row for row, _ in listed]) for listed in rows]
+    return Lists(features, [np.array([count for _, count in listed]) for listed in rows])
 
 
 def _wins_unseen(
