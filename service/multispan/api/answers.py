@@ -6,6 +6,7 @@ from typing import Any
 from multispan.records import (
     Committed,
     Correction,
+    NeuralUse,
     NextWord,
     Repair,
     Scored,
@@ -35,6 +36,7 @@ class Rescored:
     trust: float | None = None
     first_pass: str | None = None
     weights: dict[str, float] | None = None
+    neural: NeuralUse | None = None
 
 
 @dataclass(slots=True)
@@ -46,6 +48,7 @@ class Segment:
     speaker: str | None
     repairs: list[Repair] | None
     words: list[Word] | None
+    neural: NeuralUse | None
 
 
 @dataclass(slots=True)
@@ -109,6 +112,7 @@ class ModelFacts:
     methods: list[str]
     tuned: list[str]
     profiles: list[str]
+    neural: str | None
     corpus: dict[str, Any]
     settings: dict[str, Any]
     limits: dict[str, int]

@@ -1,6 +1,6 @@
 """What an endpoint knows of its request, and where that request's work runs."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, TypeAlias, TypeVar
@@ -21,11 +21,23 @@ class Caller:
     owner: str
     is_large: bool
     receive: Receive
+    has_neural: bool = False
+    """Whether it holds a thread of the neural lane, where waiting holds up no other request."""
 
     def key(self, session_id: str) -> str:
         return store_key(self.owner, session_id)
 
+    async def with_neural(self, is_wanted: bool, answer: Callable[[], Awaitable[Result]]) -> Result:
+        """If the neural lane is full, the request goes on without it."""
+        if not is_wanted:
+            return await answer()
+        self.service.bundle.neural_for(True)
+        with self.service.neural.reserved() as self.has_neural:
+            return await answer()
+
     async def run(self, is_long: bool, work: Callable[[], Result]) -> Result:
+        if self.has_neural:
+            return await self.service.neural.run_while(self._hang_up(), work)
         if is_long:
             return await self.service.long.run_while(self._hang_up(), work)
         return await self.service.short.run(work)
@@ -36,7 +48,7 @@ class Caller:
         """Short work on a session at hand runs at once: a thread would cost more than it does."""
         sessions, key = self.service.sessions, self.key(session_id)
         session = sessions.peek(key) if self.service.is_warm and not is_long else None
-        if session and session.scorer.method.is_quick:
+        if session and session.scorer.method.is_quick and not self.has_neural:
             return work(session)
         return await self.run(is_long, lambda: work(session or sessions.load(key)))
 
@@ -56,7 +68,7 @@ class Caller:
 
         def is_quick(session: Document) -> bool:
             is_light = service.is_warm and not is_long and session.scorer.method.is_quick
-            return is_light and only_appends(session)
+            return is_light and not self.has_neural and only_appends(session)
 
         in_thread = partial(self.run, is_long)
         return await service.changes.make(self.key(session_id), limited, in_thread, is_quick)

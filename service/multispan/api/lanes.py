@@ -1,8 +1,9 @@
 """Threads for work that cannot run on the event loop, kept apart so that none starves another."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
 from threading import Event
 from typing import TypeVar
@@ -17,6 +18,17 @@ class Lane:
     def __init__(self, name: str, threads: int, most_waiting: int | None = None) -> None:
         self._pool = ThreadPoolExecutor(threads, f"multispan-{name}")
         self._name, self._most, self._taken = name, most_waiting, 0
+        self._free = threads
+
+    @contextmanager
+    def reserved(self) -> Iterator[bool]:
+        """Hold a thread for one request, if one is free. For a lane that nobody queues in."""
+        is_held = self._free > 0
+        self._free -= is_held
+        try:
+            yield is_held
+        finally:
+            self._free += is_held
 
     async def run(self, work: Callable[[], Result]) -> Result:
         if self._taken == self._most:

@@ -35,6 +35,9 @@ class Metrics:
         self._unknown = counter("unknown_words", "Those of them that the n-gram lacks.")
         self._rescorings = counter("rescorings", "Lists and lattices that were ranked.")
         self._changes = counter("winner_changes", "Those whose winner was not the first pass's.")
+        self._neural = cache(
+            counter("neural", "Those that asked for the neural model.", "use").labels
+        )
 
     def request(self, route: str, method: str, status: int, seconds: float) -> None:
         self._requests(route, method, status).inc()
@@ -50,6 +53,8 @@ class Metrics:
         self._words.inc(ranking.words_scored)
         if ranking.unknown_words:
             self._unknown.inc(ranking.unknown_words)
+        if ranking.neural:
+            self._neural(ranking.neural).inc()
         if winner_changed:
             self._changes.inc()
 

@@ -20,7 +20,7 @@ async def watch(service: Service, model: Path) -> None:
     settings = service.settings
 
     def take_up_bundle() -> None:
-        bundle = LoadedBundle(model, settings.weights, settings.engine)
+        bundle = LoadedBundle(model, settings.weights, settings.engine, service.bundle.neural)
         warm_up(bundle)
         service.sessions.bundle = bundle
 

@@ -144,6 +144,10 @@ class Scoring(Favouring, Profiled):
     repair_threshold: float | None = Field(
         None, ge=0, le=1, description="The least probability of a repair. Higher makes fewer."
     )
+    neural: bool = Field(False, description="Let the server's neural model judge close calls.")
+    neural_budget: float | None = Field(
+        None, gt=0, description="Seconds to wait for it, if fewer than the server allows."
+    )
 
 
 class ListScoring(Scoring):
@@ -238,6 +242,7 @@ class TranscriptOptions(BaseModel):
     phrases: list[str] = Field(default_factory=list, description="May be repeated.")
     repair: bool = False
     repair_threshold: float | None = Field(None, ge=0, le=1)
+    neural: bool = False
 
 
 class Example(Body):

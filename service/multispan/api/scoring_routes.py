@@ -1,6 +1,7 @@
 """The routes that score: in a session, and with none."""
 
 import json
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query
@@ -9,12 +10,28 @@ from multispan.api import answers, schemas
 from multispan.api.bodies import past_limit
 from multispan.api.caller import Call, Caller, SessionId
 from multispan.api.service import check_revision
-from multispan.errors import InputError
+from multispan.errors import InputError, OverloadError
 from multispan.formats.reading import parse_response
 from multispan.model.batch import results
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.options import Options
 from multispan.semantic.inference import Classifier
+
+
+def _first_answer(
+    call: Caller, session: Document, body: schemas.SessionRescore | schemas.SessionLattice
+) -> answers.Rescored | None:
+    """If this request is a retry, what it was answered the first time."""
+    name = body.utterance_id
+    if (earlier := session.before(name)) is session:
+        return None
+    found = [call.service.rescore(earlier, body, call.has_neural)]
+    if found[0].neural == "judged":  # The first attempt may have gone without the neural model.
+        found.append(call.service.rescore(earlier, body, False))
+    same = next((a for a in found if session.is_repeat(a.hypotheses[0].text, name)), None)
+    if not same and session.is_taken(name) and found[0].neural in ("timeout", "overload"):
+        raise OverloadError("the neural model is too busy to tell whether this is a retry")
+    return same
 
 
 async def _rescore_in_session(
@@ -24,16 +41,14 @@ async def _rescore_in_session(
 
     def score(session: Document) -> answers.Rescored:
         check_revision(session, body.revision)
-        answer = service.rescore(session, body)
+        answer = service.rescore(session, body, call.has_neural)
         answer.revision = session.log.revision
         return answer
 
     def score_and_commit(session: Document) -> answers.Rescored:
-        answer = service.rescore(earlier := session.before(name), body)
-        is_repeat = session.is_repeat(answer.hypotheses[0].text, name)
-        check_revision(session, body.revision, is_repeat)
-        if earlier is not session and not (is_repeat or session.is_taken(name)):
-            answer = service.rescore(session, body)
+        repeated = _first_answer(call, session, body)
+        check_revision(session, body.revision, repeated is not None)
+        answer = repeated or service.rescore(session, body, call.has_neural)
         session.commit(answer.hypotheses[0].text, name)
         answer.revision = session.log.revision
         answer.utterance_id = (
@@ -42,10 +57,13 @@ async def _rescore_in_session(
         return answer
 
     if not body.commit:
-        return await call.read(id, is_long, score)
+        return await call.with_neural(body.neural, lambda: call.read(id, is_long, score))
     if isinstance(body, schemas.SessionRescore) and body.partial:
         raise InputError("an unfinished sentence cannot be committed", field="commit")
-    return await call.change(id, is_long, score_and_commit, lambda s: s.log.place_of(name) is None)
+    change = partial(
+        call.change, id, is_long, score_and_commit, lambda s: s.log.place_of(name) is None
+    )
+    return await call.with_neural(body.neural, change)
 
 
 async def rescore(call: Call, id: SessionId, body: schemas.SessionRescore) -> answers.Rescored:
@@ -77,13 +95,21 @@ async def next_words(call: Call, id: SessionId, body: schemas.Next) -> answers.N
 
 async def rescore_alone(call: Call, body: schemas.LoneRescore) -> answers.Rescored:
     """Rank an N-best list, with no session."""
-    service, is_long = call.service, call.is_large or body.normalize or body.repair
-    return await call.run(is_long, lambda: service.rescore(service.start(body), body))
+    return await _rescore_alone(call, body, call.is_large or body.normalize or body.repair)
 
 
 async def rescore_lattice_alone(call: Call, body: schemas.LoneLattice) -> answers.Rescored:
     """Search a lattice, with no session."""
-    return await call.run(True, lambda: call.service.rescore(call.service.start(body), body))
+    return await _rescore_alone(call, body, True)
+
+
+async def _rescore_alone(
+    call: Caller, body: schemas.LoneRescore | schemas.LoneLattice, is_long: bool
+) -> answers.Rescored:
+    def work() -> answers.Rescored:
+        return call.service.rescore(call.service.start(body), body, call.has_neural)
+
+    return await call.with_neural(body.neural, lambda: call.run(is_long, work))
 
 
 async def next_words_alone(call: Call, body: schemas.LoneNext) -> answers.NextWords:
@@ -137,23 +163,31 @@ async def rescore_transcript(
             service.check_sentences([h.text for h in listed], "hypotheses", False)
         if len(utterances) > service.settings.max_hypotheses:
             raise past_limit("the number of utterances", "max_hypotheses", service.settings, "body")
-        start = Document(service.bundle, DocumentSettings())
-        start = service.sessions.load(call.key(query.session)) if query.session else start
+        start = (
+            service.sessions.load(call.key(query.session))
+            if query.session
+            else Document(service.bundle, DocumentSettings())
+        )
         options = Options(
             phrases=query.phrases,
             confidence=True,
             repair=query.repair,
             repair_threshold=query.repair_threshold,
+            neural=call.has_neural,
         )
-        segments = [
-            answers.Segment(
-                r.best.text, r.first_pass, u.start, u.end, u.speaker, r.best.repairs, r.words
+        rankings = {
+            found.number: found.ranking for found in results(start.copy, utterances, options)
+        }
+        segments = []
+        for number, ranking in sorted(rankings.items()):
+            said, best = utterances[number], ranking.best
+            use = "overload" if query.neural and not call.has_neural else ranking.neural
+            place = said.start, said.end, said.speaker
+            segments.append(
+                answers.Segment(
+                    best.text, ranking.first_pass, *place, best.repairs, ranking.words, use
+                )
             )
-            for number, r, _ in sorted(
-                results(start.copy, utterances, options), key=lambda found: found.number
-            )
-            for u in [utterances[number]]
-        ]
         return answers.Transcript(" ".join(segment.text for segment in segments), segments)
 
-    return await call.run(True, work)
+    return await call.with_neural(query.neural, lambda: call.run(True, work))

@@ -1,9 +1,10 @@
 """One worker's state, and the work behind the routes."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any, cast
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from multispan.model.loaded import LoadedBundle
 from multispan.model.log import Log
 from multispan.model.options import Options
 from multispan.model.ranking import Outcome
+from multispan.neural.model import NeuralModel, NeuralSettings
 from multispan.ngram.kenlm_engine import Kenlm
 from multispan.records import Correction, Hypothesis, Ranking
 from multispan.rescoring.features import CLIENT
@@ -37,6 +39,8 @@ from multispan.sessions.changes import Changes
 from multispan.sessions.manager import SessionManager
 from multispan.sessions.opening import open_store
 from multispan.text import letters
+
+Scoring: TypeAlias = schemas.ListScoring | schemas.LatticeScoring
 
 _PROBE_SECONDS = 0.2
 _PASSED_ON = [field.name for field in fields(Ranking)]
@@ -47,7 +51,7 @@ class Service:
         self.settings = settings
         if settings.model is None:
             raise InputError("name a bundle as `model`, or in MULTISPAN_MODEL", field="model")
-        bundle = LoadedBundle(settings.model, settings.weights, settings.engine)
+        bundle = LoadedBundle(settings.model, settings.weights, settings.engine, _neural(settings))
         self.classifier = (
             Classifier(read_examples(settings.examples)) if settings.examples else None
         )
@@ -66,6 +70,7 @@ class Service:
         self.changes = Changes(self.sessions)
         self.short, self.watch = Lane("short", 4), Lane("watch", 2)
         self.long = Lane("long", 2, settings.max_long_requests)
+        self.neural = Lane("neural", settings.max_neural_requests)
         self.is_warm = False
         """Until every kernel is compiled, nothing runs on the event loop."""
         self._probed: tuple[float, str | None] = (-1.0, None)
@@ -75,7 +80,7 @@ class Service:
         return self.sessions.bundle
 
     def close(self) -> None:
-        for threads in (self.short, self.long, self.watch, self.changes):
+        for threads in (self.short, self.long, self.neural, self.watch, self.changes):
             threads.close()
         self._store.close()
 
@@ -135,40 +140,45 @@ class Service:
         )
         return Document(self.bundle, settings, body.context)
 
-    def rescore(
-        self, session: Document, body: schemas.ListScoring | schemas.LatticeScoring
-    ) -> Rescored:
+    def rescore(self, session: Document, body: Scoring, neural: bool) -> Rescored:
+        """`neural` is whether the request has a place with the neural model."""
         if body.phrases:
             self.check_phrases(body.phrases)
+        options = _options(body)
+        if neural:
+            budget = min(body.neural_budget or math.inf, self.settings.neural_budget)
+            options.neural, options.neural_budget = True, budget
         outcome = (
-            self._rank_list(session, body)
+            self._rank_list(session, body, options)
             if isinstance(body, schemas.ListScoring)
-            else self._rank_lattice(session, body)
+            else self._rank_lattice(session, body, options)
         )
         ranking = outcome.ranking
+        if body.neural and not neural:
+            ranking.neural = "overload"
         self.metrics.rescoring(ranking, ranking.best.text != ranking.first_pass)
         answer = Rescored(warnings=ranking.warnings, **{n: getattr(ranking, n) for n in _PASSED_ON})
         answer.topics = session.topics() if body.topics else None
         return answer
 
-    def _rank_list(self, session: Document, body: schemas.ListScoring) -> Outcome:
+    def _rank_list(self, session: Document, body: schemas.ListScoring, options: Options) -> Outcome:
         given = cast(list[Hypothesis], body.hypotheses)
         self.check_sentences([h.text for h in given], "hypotheses", body.normalize)
-        return session.rank(
-            given,
-            _options(body, recombine=body.recombine, scores=body.scores, partial=body.partial),
+        options.recombine, options.scores, options.partial = (
+            body.recombine,
+            body.scores,
+            body.partial,
         )
+        return session.rank(given, options)
 
-    def _rank_lattice(self, session: Document, body: schemas.LatticeScoring) -> Outcome:
+    def _rank_lattice(
+        self, session: Document, body: schemas.LatticeScoring, options: Options
+    ) -> Outcome:
         lattice = self._lattice(body)
         favourite = best_sentences(lattice, 1)[0]
         self.check_sentences([favourite.text] * body.n_best, "lattice's paths", body.normalize)
-        options = _options(
-            body,
-            n_best=body.n_best,
-            confusion_network=body.confusion_network,
-            pruning=Pruning(body.beam),
-        )
+        options.n_best, options.pruning = body.n_best, Pruning(body.beam)
+        options.confusion_network = body.confusion_network
         outcome = session.rank(lattice, options)
         if body.return_lattice and outcome.lattice:
             outcome.ranking.lattice = slf_text("rescored", outcome.lattice)
@@ -216,7 +226,14 @@ class Service:
         return NextWords(found, body.normalize)
 
 
-def _options(body: schemas.ListScoring | schemas.LatticeScoring, **more: Any) -> Options:
+def _neural(settings: ServerSettings) -> NeuralModel | None:
+    if settings.neural is None:
+        return None
+    threads = settings.neural_threads or (1 if settings.workers > 1 else None)
+    return NeuralModel(NeuralSettings(settings.neural, settings.neural_budget, threads))
+
+
+def _options(body: Scoring) -> Options:
     weights = dict(body.weights or ())
     weights |= {CLIENT + name: value for name, value in weights.pop("features", {}).items()}
     return Options(
@@ -228,7 +245,6 @@ def _options(body: schemas.ListScoring | schemas.LatticeScoring, **more: Any) ->
         profile=body.profile,
         repair=body.repair,
         repair_threshold=body.repair_threshold,
-        **more,
     )
 
 

@@ -9,6 +9,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from multispan.errors import InputError
 from multispan.files.encodings import read_lines
+from multispan.neural.model import USUAL_BUDGET
 
 _MEGABYTE = 1 << 20
 
@@ -19,6 +20,9 @@ class ServerSettings(BaseSettings):
     model: Path | None = None
     weights: Path | None = None
     engine: Literal["auto", "kenlm"] = "auto"
+    neural: Path | None = None
+    neural_budget: PositiveFloat = USUAL_BUDGET
+    neural_threads: PositiveInt | None = None
     examples: Path | None = None
     old_lm: Path | None = None
     words: Path | None = None
@@ -53,6 +57,7 @@ class ServerSettings(BaseSettings):
     max_sessions: PositiveInt = 200_000
     max_requests: PositiveInt = 512
     max_long_requests: PositiveInt = 32
+    max_neural_requests: PositiveInt = 4
 
     @field_validator("cors_origin", mode="before")
     @classmethod

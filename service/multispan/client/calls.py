@@ -67,6 +67,8 @@ class ScoringOptions(CommitOptions, total=False):
     explain: bool
     repair: bool
     repair_threshold: float
+    neural: bool
+    neural_budget: float
     confidence: bool
 
 
