@@ -68,6 +68,7 @@ def _readable(utterances: list["Utterance"]) -> list["Utterance"]:
 def tune(
     inputs: shared.InputOptions,
     bundle: shared.ModelOptions,
+    second: shared.NeuralOptions,
     counting: shared.CountingOptions,
     method: Methods = None,
     out: Annotated[
@@ -87,7 +88,7 @@ def tune(
     from multispan import library
     from multispan.formats.corpora.examples import read_phrases
 
-    model, utterances = bundle.open(), inputs.read()
+    model, utterances = bundle.open(second), inputs.read()
     results = library.tune(
         model,
         _readable(utterances),
@@ -117,6 +118,7 @@ def tune(
 def evaluate(
     inputs: shared.InputOptions,
     bundle: shared.ModelOptions,
+    second: shared.NeuralOptions,
     counting: shared.CountingOptions,
     method: Methods = None,
     forgetting: shared.Forgetting = None,
@@ -129,13 +131,14 @@ def evaluate(
     repair: shared.Repair = False,
     repair_threshold: shared.RepairThreshold = None,
     corrected: Corrected = False,
+    jobs: shared.Jobs = 1,
     as_json: shared.AsJson = False,
 ) -> None:
     """Compare the error rates of the first pass, each method and the oracle."""
     from multispan import library
     from multispan.formats.corpora.examples import read_phrases
 
-    model, utterances = bundle.open(), inputs.read()
+    model, utterances = bundle.open(second), inputs.read()
     report = library.evaluate(
         model,
         _readable(utterances),
@@ -145,6 +148,7 @@ def evaluate(
         repair=repair,
         corrected=corrected,
         repair_threshold=repair_threshold,
+        jobs=jobs,
         **counting.arguments(),
         phrases=read_phrases(phrases, inputs.encoding) if phrases else (),
         **_given(
@@ -181,6 +185,8 @@ def _table(report: "Evaluation") -> Iterator[str]:
         notes = [
             f"phrase {what} {share:.1f}%" for what, share in shares.items() if share is not None
         ]
+        if system.neural:
+            notes.append(f"the neural model judged {system.neural.get('judged', 0)} utterances")
         if notes := notes + [f"{system.repairs} repairs"] * (system.repairs is not None):
             yield f"{'first pass' if name == 'none' else name}: {', '.join(notes)}"
 

@@ -21,8 +21,8 @@ FORMAT_NAMES = (
     "kaldi-lattice, subtitles, srilm, nemo, ctm, transcript, text, espnet, kaldi-linear"
 )
 METHOD_NAMES = (
-    "none, ngram, multispan, cache, direct, word, document, joint, geometric, arithmetic, "
-    "topic-linear, topic-maxent, topic-tree"
+    "none, ngram, multispan, cache, direct, word, document, joint, joint-chain, geometric, "
+    "arithmetic, topic-linear, topic-ratio, topic-maxent, topic-tree"
 )
 
 
@@ -73,6 +73,23 @@ Beam: TypeAlias = Annotated[float | None, Option(help="The lattice search's beam
 AsJson: TypeAlias = Annotated[bool, Option("--json", help="Print JSON.")]
 WeightsFile: TypeAlias = Annotated[Path | None, Option(help="Weights from `tune --out`.")]
 Engine: TypeAlias = Annotated[EngineName, Option(help="What answers n-gram look-ups.")]
+Jobs: TypeAlias = Annotated[int, Option(min=1, help="Processes, which each take whole documents.")]
+NeuralFile: TypeAlias = Annotated[
+    Path | None, Option(help="A causal language model in GGUF, to judge close calls.")
+]
+NeuralBudget: TypeAlias = Annotated[
+    float | None, Option(help="Seconds that an utterance may wait for it. Default: 2.")
+]
+NeuralThreads: TypeAlias = Annotated[
+    int | None, Option(help="Its threads. Default: half the cores.")
+]
+
+
+@dataclass
+class NeuralOptions:
+    neural: NeuralFile = None
+    neural_budget: NeuralBudget = None
+    neural_threads: NeuralThreads = None
 
 
 @dataclass
@@ -83,12 +100,13 @@ class ModelOptions:
     weights: WeightsFile = None
     engine: Engine = EngineName.auto
 
-    def open(self) -> "Model":
+    def open(self, neural: "NeuralOptions | None" = None) -> "Model":
         from multispan.cli.training import default_bundle
         from multispan.model import Model
 
         self.model = self.model or default_bundle()
-        return Model(self.model, weights=self.weights, engine=self.engine.value)
+        more = {name: v for name, v in asdict(neural or NeuralOptions()).items() if v is not None}
+        return Model(self.model, weights=self.weights, engine=self.engine.value, **more)
 
 
 @dataclass
@@ -154,7 +172,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     groups = {
         n: p.annotation
         for n, p in parameters.items()
-        if p.annotation in (ModelOptions, InputOptions, CountingOptions)
+        if p.annotation in (ModelOptions, NeuralOptions, InputOptions, CountingOptions)
     }
 
     @functools.wraps(command)

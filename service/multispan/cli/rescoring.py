@@ -46,6 +46,7 @@ _SCORE_MEANINGS = {
 def rescore(
     inputs: shared.InputOptions,
     bundle: shared.ModelOptions,
+    second: shared.NeuralOptions,
     method: shared.OneMethod = "multispan",
     forgetting: shared.Forgetting = None,
     recombine: shared.Recombine = False,
@@ -56,6 +57,7 @@ def rescore(
     profile: shared.Profile = None,
     repair: shared.Repair = False,
     repair_threshold: shared.RepairThreshold = None,
+    jobs: shared.Jobs = 1,
     output_format: Annotated[OutputFormat, Option(help="`text` is Kaldi's.")] = OutputFormat.jsonl,
     n_best: Annotated[int, Option(min=1, help="List this many sentences, in JSON Lines.")] = 1,
     explain: Annotated[bool, Option("--explain", help="Give each word's scores.")] = False,
@@ -73,13 +75,16 @@ def rescore(
     from multispan.lattices.search import Pruning
     from multispan.library import warn_of_unknown_words
     from multispan.model.batch import results
+    from multispan.model.cascade import warn_of_timeouts
     from multispan.model.document import Document, DocumentSettings
     from multispan.model.model import bundle_of
     from multispan.model.options import Options
 
     favoured = read_phrases(phrases, inputs.encoding) if phrases else ()
     start = partial(
-        Document, bundle_of(bundle.open()), DocumentSettings(method, forgetting, favoured, profile)
+        Document,
+        bundle_of(bundle.open(second)),
+        DocumentSettings(method, forgetting, favoured, profile),
     )
     start()
     if lattice_out:
@@ -88,6 +93,7 @@ def rescore(
     utterances = inputs.read()
     options = Options(
         explain=explain,
+        neural=None,
         repair=repair,
         repair_threshold=repair_threshold,
         scores=scores.value if scores else None,
@@ -99,7 +105,7 @@ def rescore(
     )
     rankings, written = {}, Counter[str]()
     with progress_bars() as progress:
-        for number, ranking, lattice in results(start, utterances, options, whole_recording):
+        for number, ranking, lattice in results(start, utterances, options, whole_recording, jobs):
             rankings[number] = ranking
             progress("rescoring", len(rankings) / len(utterances))
             if lattice_out and lattice:
@@ -116,6 +122,7 @@ def rescore(
     )
     say_assumed(Counter(r.scores for r in rankings.values() if len(r.hypotheses) > 1), scores)
     warn_of_unknown_words(rankings.values())
+    warn_of_timeouts(rankings.values())
     exit_if_any_failed(utterances)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from multispan.cli.options import EngineName, WeightsFile
+from multispan.cli.options import EngineName, NeuralBudget, NeuralFile, NeuralThreads, WeightsFile
 from multispan.cli.training import default_bundle
 
 
@@ -24,6 +24,9 @@ def serve(
     ] = None,
     weights: WeightsFile = None,
     engine: Annotated[EngineName | None, Option(help="What answers n-gram look-ups.")] = None,
+    neural: NeuralFile = None,
+    neural_budget: NeuralBudget = None,
+    neural_threads: NeuralThreads = None,
     examples: Annotated[Path | None, Option(help="Labelled examples for /v1/classify.")] = None,
     words: Annotated[Path | None, Option(help="Kaldi's words.txt, for lattices with ids.")] = None,
     old_lm: Annotated[

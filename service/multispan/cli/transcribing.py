@@ -21,6 +21,7 @@ def transcribe(
         str, Option(help="A folder of weights for faster-whisper, or a size's name.")
     ],
     bundle: shared.ModelOptions,
+    second: shared.NeuralOptions,
     server: Annotated[
         str | None, Option(help="A Multispan server's URL, to use in place of --model.")
     ] = None,
@@ -43,6 +44,8 @@ def transcribe(
     files = [file for path in audio for file in files_under(path)]
     if len(files) > 1 and output_format in ("srt", "vtt"):
         raise InputError("subtitles are for one recording; give one at a time")
+    if server and second.neural:
+        raise InputError("--neural needs the model in this process, so it cannot go with --server")
     favoured = read_phrases(phrases, None) if phrases else []
     found: list[tuple[Utterance, Ranking]] = []
     settings = (
@@ -52,7 +55,9 @@ def transcribe(
     )
     decoder = Whisper(whisper, beam_size, language)
     with ExitStack() as stack:
-        sessions = stack.enter_context(Client(server, api_key=api_key)) if server else bundle.open()
+        sessions = (
+            stack.enter_context(Client(server, api_key=api_key)) if server else bundle.open(second)
+        )
         progress = stack.enter_context(progress_bars())
         for file in files:
             session = sessions.session(**settings)
