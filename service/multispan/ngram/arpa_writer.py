@@ -1,5 +1,7 @@
-"""An index as an ARPA file that KenLM loads."""
+"""An n-gram as an ARPA file that KenLM loads."""
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -7,31 +9,43 @@ import numpy as np
 from multispan.kernels.arrays import LN_10, Bytes, Floats, Ints
 from multispan.kernels.compiler import inlined, kernel
 from multispan.ngram.index import NgramIndex
+from multispan.ngram.rows import Rows, listing_of
 from multispan.text.vocabulary import Vocabulary
 
-_LINES_AT_ONCE = 200_000
 _TAB, _NEWLINE, _SPACE, _MINUS, _POINT, _ZERO = b"\t\n -.0"
 
 
 def write_arpa(path: Path, index: NgramIndex, vocabulary: Vocabulary) -> None:
-    parents = index.parents()
-    bounds = index.bounds.tolist()
+    listing = listing_of(index)
+    with arpa_writer(path, listing.sizes, vocabulary) as write:
+        for rows in listing.rows():
+            write(rows)
+
+
+@contextmanager
+def arpa_writer(
+    path: Path, sizes: Sequence[int], vocabulary: Vocabulary
+) -> Iterator[Callable[[Rows], None]]:
+    lengths, begun = np.diff(vocabulary.starts), 0
     with path.open("wb") as file:
+
+        def begin(order: int) -> None:
+            """Pruning may leave an order empty, and it still needs its heading."""
+            nonlocal begun
+            file.writelines(b"\n\\%d-grams:\n" % n for n in range(begun + 1, order + 1))
+            begun = order
+
+        def write(rows: Rows) -> None:
+            words, backoff = rows.words, rows.backoff.astype(np.float32)
+            begin(words.shape[1])
+            out = np.empty(int(lengths[words].sum()) + 64 * len(words), np.uint8)
+            used = _format(words, rows.logprob, backoff, vocabulary.letters, vocabulary.starts, out)
+            file.write(out[:used].data)
+
         file.write(b"\\data\\\n")
-        for order in range(1, index.order + 1):
-            file.write(b"ngram %d=%d\n" % (order, bounds[order] - bounds[order - 1]))
-        for order in range(1, index.order + 1):
-            file.write(b"\n\\%d-grams:\n" % order)
-            for first in range(bounds[order - 1], bounds[order], _LINES_AT_ONCE):
-                nodes = np.arange(first, min(first + _LINES_AT_ONCE, bounds[order]))
-                logprob, backoff = index.logprob[nodes], index.backoff[first : nodes[-1] + 1]
-                words = np.empty((len(nodes), order), np.int32)
-                for place in reversed(range(order)):
-                    words[:, place], nodes = index.word[nodes], parents[nodes]
-                room = int(np.diff(vocabulary.starts)[words].sum()) + 64 * len(words)
-                out = np.empty(room, np.uint8)
-                used = _format(words, logprob, backoff, vocabulary.letters, vocabulary.starts, out)
-                file.write(out[:used].data)
+        file.writelines(b"ngram %d=%d\n" % pair for pair in enumerate(sizes, 1))
+        yield write
+        begin(len(sizes))
         file.write(b"\n\\end\\\n")
 
 

@@ -6,7 +6,6 @@ and suffix are present too. A history is the node of its last word, last two wor
 """
 
 import itertools
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -67,9 +66,6 @@ class NgramIndex:
             np.cumsum(np.concatenate([bounds[1:2], *fanout])).astype(np.uint32),
             bounds,
         )
-
-    def arrays(self) -> Mapping[str, Ints]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @cached_property
     def order(self) -> int:
