@@ -1,0 +1,119 @@
+"""The memory and disk that training may use, and what it expects to need of them."""
+
+import ctypes
+import errno
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from multispan.errors import InputError, ResourceError
+from multispan.training.settings import Settings
+
+_MB = 1 << 20
+_SIZE = re.compile(r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)\s*(?:([KMGT])I?B?|B?|(%))", re.IGNORECASE)
+_USUAL_SHARE = 0.7
+_GROUPS = Path("/sys/fs/cgroup")
+
+# Measured by `benchmarks/training.py`, and rounded up. The process includes the compiler.
+_PROCESS, _A_SPELLING, _A_SAMPLED_WORD, _LEAST_FOR_SORTING = 560 * _MB, 400, 14, 160 * _MB
+_OF_THE_SORTERS_SHARE = 0.7
+"""DuckDB's limit covers its buffers, and not all else that it holds."""
+_MOST_SAMPLED, _FEWEST_SAMPLED = 60_000_000, 4_000_000
+_DISK_A_WORD_AN_ORDER = 25
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How a number of bytes is spent. The steps take turns, so each may use all that is spare."""
+
+    for_sorting: int
+    sampled_words: int
+
+    @classmethod
+    def of(cls, memory: int, settings: Settings, spellings: int, words: int) -> "Budget":
+        resident = _PROCESS + _A_SPELLING * spellings
+        columns = 4 * settings.rank + 3 * max(settings.word_clusters, settings.document_clusters)
+        tables = 4 * min(settings.space_words, spellings) * columns
+        least_sample = _A_SAMPLED_WORD * min(words, _FEWEST_SAMPLED)
+        if memory < (least := resident + max(_LEAST_FOR_SORTING, tables + least_sample)):
+            raise ResourceError(
+                f"training needs at least {shown(least)} of memory"
+                + f" for a vocabulary of {spellings:,} words" * bool(spellings)
+                + f", and has {shown(memory)}; raise --memory"
+            )
+        sampled = min((memory - resident - tables) // _A_SAMPLED_WORD, _MOST_SAMPLED)
+        return cls(int(_OF_THE_SORTERS_SHARE * (memory - resident)), sampled)
+
+
+def bytes_of(memory: str | int | None) -> int:
+    """Of a size such as `1.5G` or `50%`. It is never more than the machine or container has."""
+    if memory is None:
+        return int(_USUAL_SHARE * machine_memory())
+    if not (size := _SIZE.fullmatch(str(memory).strip())):
+        raise InputError(f"{memory!r} is not a size, such as 1.5G, 800M or 50%", field="memory")
+    unit = machine_memory() / 100 if size[3] else 1024 ** " KMGT".index((size[2] or " ").upper())
+    return int(min(float(size[1]) * unit, machine_memory()))
+
+
+def machine_memory(groups: Path = _GROUPS, membership: Path = Path("/proc/self/cgroup")) -> int:
+    """The least of the machine's memory and the limits of this process's control groups."""
+    limits, own = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")], [Path()]
+    with suppress(OSError):
+        own += [Path(line.split(":", 2)[2][1:]) for line in membership.read_text().splitlines()]
+    for group in {parent for path in own for parent in (path, *path.parents)}:
+        for file in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int((groups / file).read_text()))
+    return min(limits)
+
+
+def give_back_memory() -> None:
+    """glibc keeps what a thread has freed, where it counts against a limit and helps no other."""
+    with suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def shown(size: float) -> str:
+    """As `--memory` takes it, rounded up."""
+    return f"{-(-size // _MB):.0f}M" if size < 1 << 30 else f"{-(-10 * size // (1 << 30)) / 10}G"
+
+
+class Disk:
+    """Where the bundle and the working files go."""
+
+    def __init__(self, out: Path, order: int, words: int) -> None:
+        """`words` is a guess, until the corpus has been read."""
+        self._folder, self._order, self._words = out.parent, order, words
+        self._free = shutil.disk_usage(next(p for p in out.parents if p.exists())).free
+
+    def expect(self, words: int) -> None:
+        """Text that repeats itself needs far less than most, so only a hopeless run is refused."""
+        self._words = words
+        if self._free < self._needed / 4:
+            raise self._shortage()
+
+    @property
+    def _needed(self) -> int:
+        return _DISK_A_WORD_AN_ORDER * self._order * self._words + min(300 * _MB, 400 * self._words)
+
+    def _shortage(self) -> ResourceError:
+        return ResourceError(
+            f"there is too little disk in {self._folder}: training needs about "
+            f"{shown(self._needed)}, and it had {shown(self._free)} free; make room, choose "
+            "another --out, or use --prune and --no-arpa"
+        )
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            # NumPy reports a short write with no number.
+            is_short = error.errno is None and "written" in str(error)
+            if is_short or error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise self._shortage() from None
+            raise
