@@ -1,27 +1,29 @@
-"""Documents as one array of word ids."""
+"""A corpus as one file of word ids, numbered from the commonest word down."""
 
+import shutil
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from itertools import chain, count, islice
-from typing import TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
 from multispan.errors import InputError, MultispanWarning
 from multispan.kernels.arrays import Ints
-from multispan.text import letters
 from multispan.text.language import guess_language
-from multispan.text.normaliser import SENTENCE_END, UNKNOWN_WORD, Normaliser
+from multispan.text.normaliser import Normaliser
 from multispan.text.numbers import has_number_words
-from multispan.text.sentences import sentences
 from multispan.text.vocabulary import MARKERS, Vocabulary
 from multispan.text.word_keys import FIRST_WORD, UNKNOWN
+from multispan.training.settings import Reading
+from multispan.training.shards import Cutter, Encoder, File, Shard, shards_of
+from multispan.training.word_file import WordFile
+from multispan.training.workers import Workers
 
 _WRITTEN_FORM_SHARE = 0.001
-
-Cutter: TypeAlias = Callable[[str], list[str]]
+_DOCUMENTS_TO_GUESS_FROM, _LETTERS_TO_GUESS_FROM = 50, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -29,86 +31,133 @@ class Corpus:
     normaliser: Normaliser
     spellings: list[str]
     """The markers, then the words from the commonest down."""
-    words: Ints
-    """`END` follows each sentence."""
-    document_starts: Ints
-    """Where each document begins in `words`, then the length of `words`."""
-
-    def counts(self) -> Ints:
-        return np.bincount(self.words, minlength=len(self.spellings))
+    counts: Ints
+    words: WordFile
+    lengths: WordFile
+    """Of each document."""
 
     def ids_in(self, vocabulary: Vocabulary) -> Ints:
         """The id that each of this corpus's words has in another vocabulary, or `UNKNOWN`."""
-        keys = vocabulary.keys([[self.normaliser.lowered(w) for w in self.spellings[FIRST_WORD:]]])[
-            :-1
-        ]
-        return np.concatenate([np.arange(FIRST_WORD), np.maximum(keys, UNKNOWN)]).astype(np.int32)
+        lowered = [self.normaliser.lowered(word) for word in self.spellings[FIRST_WORD:]]
+        keys = np.maximum(vocabulary.keys([lowered])[:-1], UNKNOWN)
+        return np.concatenate([np.arange(FIRST_WORD), keys]).astype(np.int32)
 
 
-def document_words(document: str, normaliser: Normaliser, cut: Cutter) -> list[str]:
-    """The document's words in lower case, with `</s>` after each sentence."""
-    if normaliser.lowers_like_ascii and letters.is_plain(document):
-        lines = [line for line in document.lower().split("\n") if line.strip()]
-        return " </s> ".join([*lines, ""]).split()
-    found = []
-    for sentence in sentences(document):
-        if words := cut(sentence):
-            found += [*words, SENTENCE_END]
-    return found
+@dataclass(frozen=True)
+class CorpusReader:
+    folder: Path
+    reading: Reading
+    workers: Workers
+    progress: Callable[[float], None] = lambda done: None
+
+    def read(
+        self,
+        files: Sequence[File],
+        normaliser: Normaliser | None = None,
+        segmenter: Callable[[Normaliser], Cutter] | None = None,
+    ) -> Corpus:
+        """A corpus written in capitals keeps them. Any other is spelled in lower case.
+
+        With no normaliser, the language is guessed from the first documents. `segmenter` makes the
+        way to cut a sentence into the words of an existing vocabulary.
+        """
+        self.progress(0)
+        shards = shards_of(files, self.folder)
+        # A pipe can be read only once, so the documents that are guessed from are kept.
+        documents, first = shards[0].documents(self.reading), list[str]()
+        for document in () if normaliser else documents:
+            first.append(document)
+            if (
+                len(first) == _DOCUMENTS_TO_GUESS_FROM
+                or sum(map(len, first)) > _LETTERS_TO_GUESS_FROM
+            ):
+                break
+        normaliser = normaliser or Normaliser(guess_language(first))
+        encoder = Encoder(normaliser, segmenter(normaliser) if segmenter else normaliser.words)
+        capitals = encoder.write(chain(first, documents), shards[0])
+        for done, in_capitals in enumerate(self._written(encoder, shards[1:]), 2):
+            capitals += in_capitals
+            self.progress(done / (len(shards) + 1))
+        corpus = _merged(shards, normaliser, self.folder)
+        if capitals * 2 > len(corpus.words):
+            words = corpus.spellings[FIRST_WORD:]
+            corpus.spellings[FIRST_WORD:] = [capitalised(word, normaliser) for word in words]
+        self.progress(1)
+        return corpus
+
+    def _written(self, encoder: Encoder, shards: Sequence[Shard]) -> Iterator[int]:
+        if not self.workers.is_local:
+            shards = [replace(shard, files=list(map(_shared, shard.files))) for shard in shards]
+        work = partial(encoder.write_elsewhere, self.reading)
+        for capitals, messages in self.workers.map(work, shards):
+            for message in messages:
+                warnings.warn(message, MultispanWarning, stacklevel=2)
+            yield capitals
 
 
-def read_corpus(
-    documents: Iterable[str],
-    normaliser: Normaliser | None = None,
-    segmenter: Callable[[Normaliser], Cutter] | None = None,
-) -> Corpus:
-    """A corpus written in capitals keeps them. Any other is spelled in lower case.
+def _shared(file: File) -> File:
+    if not file.path.is_file():
+        raise InputError(f"a cluster cannot read {file.path}; save it as a file", field="corpus")
+    return file._replace(path=file.path.absolute())
 
-    With no normaliser, the language is guessed from the first documents. `segmenter` makes the
-    way to cut a sentence into the words of an existing vocabulary.
-    """
-    rest = iter(documents)
-    first = list(islice(rest, 50))
-    normaliser = normaliser or Normaliser(guess_language(first))
-    cut = segmenter(normaliser) if segmenter else normaliser.words
-    ids: defaultdict[str, int] = defaultdict(count(FIRST_WORD).__next__)
-    ids.update({marker: number for number, marker in enumerate(MARKERS)})
-    encoded, capitals = [], 0
-    for document in chain(first, rest):
-        if words := document_words(document, normaliser, cut):
-            encoded.append(np.fromiter(map(ids.__getitem__, words), np.int32, len(words)))
-            capitals += len(words) * document[:2000].replace(UNKNOWN_WORD, "").isupper()
+
+def _merged(shards: Sequence[Shard], normaliser: Normaliser, folder: Path) -> Corpus:
+    ids: dict[str, int] = {}
+
+    def ids_of(shard: Shard) -> Ints:
+        own = shard.file(".spellings").read_bytes().decode().split("\n")
+        return np.array([ids.setdefault(word, len(ids)) for word in own], np.int32)
+
+    counts = np.zeros(0, np.int64)
+    for shard in shards:
+        own = ids_of(shard)
+        counts = np.pad(counts, (0, len(ids) - len(counts)))
+        counts[own] += WordFile(shard.file(".words")).counts(len(own))
     if len(ids) == FIRST_WORD:
         raise InputError("the corpus has no words", field="corpus")
-    starts = np.cumsum([0, *map(len, encoded)])
-    stream = np.concatenate(encoded)
-    spellings, new_ids = _by_frequency(list(ids), np.bincount(stream), normaliser)
-    if capitals * 2 > len(stream):
-        spellings[FIRST_WORD:] = [_in_capitals(w, normaliser) for w in spellings[FIRST_WORD:]]
-    return Corpus(normaliser, spellings, new_ids[stream], starts)
+    spellings, counts, new_ids = _by_frequency(list(ids), counts, normaliser)
+    words, lengths = WordFile(folder / "corpus.words"), WordFile(folder / "corpus.lengths")
+    with words.path.open("wb") as stream, lengths.path.open("wb") as all_lengths:
+        for shard in shards:
+            own = new_ids[ids_of(shard)]
+            stream.writelines(own[block].data for block in WordFile(shard.file(".words")).blocks())
+            with shard.file(".lengths").open("rb") as own_lengths:
+                shutil.copyfileobj(own_lengths, all_lengths)
+            for suffix in (".words", ".lengths", ".spellings"):
+                shard.file(suffix).unlink()
+    return Corpus(normaliser, spellings, counts, words, lengths)
 
 
-def _in_capitals(word: str, normaliser: Normaliser) -> str:
+def capitalised(word: str, normaliser: Normaliser) -> str:
     return word.upper() if normaliser.lowered(word.upper()) == word else word
 
 
-def _by_frequency(found: list[str], counts: Ints, normaliser: Normaliser) -> tuple[list[str], Ints]:
-    """Renumber from the commonest word down, merging spellings of the same word."""
-    spellings = list(MARKERS)
-    id_of_form: dict[str, int] = {}
-    new_ids = np.arange(len(found), dtype=np.int32)
-    for old in (np.argsort(-counts[FIRST_WORD:], kind="stable") + FIRST_WORD).tolist():
-        new_ids[old] = id_of_form.setdefault(normaliser.form(found[old]), len(spellings))
-        if new_ids[old] == len(spellings):
+def _by_frequency(
+    found: list[str], counts: Ints, normaliser: Normaliser
+) -> tuple[list[str], Ints, Ints]:
+    """Spellings of the same word are merged, under the commonest. Last come the new ids."""
+    spellings, id_of_form = list(MARKERS), dict[str, int]()
+    merged = np.arange(len(found))
+    for old in _commonest_first(counts)[FIRST_WORD:].tolist():
+        merged[old] = id_of_form.setdefault(normaliser.form(found[old]), len(spellings))
+        if merged[old] == len(spellings):
             spellings.append(normaliser.abbreviations.get(found[old], found[old]))
-    return spellings, new_ids
+    counts = np.bincount(merged, counts).astype(np.int64)
+    order = _commonest_first(counts)
+    new_ids = np.argsort(order).astype(np.int32)[merged]
+    return [spellings[word] for word in order.tolist()], counts[order], new_ids
+
+
+def _commonest_first(counts: Ints) -> Ints:
+    words = FIRST_WORD + np.argsort(-counts[FIRST_WORD:], kind="stable")
+    return np.concatenate([np.arange(FIRST_WORD), words])
 
 
 def warn_of_written_forms(corpus: Corpus) -> None:
     """Without a language's rules, digits are learned as written."""
     if has_number_words(corpus.normaliser.language):
         return
-    counts = corpus.counts()
+    counts = corpus.counts
     written = [number for number, word in enumerate(corpus.spellings) if word[0].isdigit()]
     if (share := counts[written].sum() / counts[FIRST_WORD:].sum()) > _WRITTEN_FORM_SHARE:
         warnings.warn(

@@ -16,7 +16,8 @@ from multispan.text.marks import is_piece
 from multispan.text.normaliser import UNKNOWN_WORD, Normaliser
 from multispan.text.vocabulary import MARKERS, Vocabulary
 from multispan.text.word_keys import FIRST_WORD, UNKNOWN
-from multispan.training.corpus import Corpus, Cutter
+from multispan.training.corpus import Corpus
+from multispan.training.shards import Cutter
 
 _LOW_COVERAGE, _PIECES_SHARE = 0.8, 0.2
 
@@ -42,8 +43,7 @@ def read_ngram(path: Path, encoding: str | None) -> ArpaModel | Kenlm:
 
 def segmenter_of(model: ArpaModel, normaliser: Normaliser) -> Cutter:
     """Cuts the corpus into the model's own words, in lower case."""
-    words = Vocabulary.of(model.spellings, normaliser).words
-    return lambda sentence: [normaliser.lowered(word) for word in words(sentence)]
+    return Vocabulary.of(model.spellings, normaliser).lowered_words
 
 
 def adopt_ngram(model: ArpaModel | Kenlm, corpus: Corpus) -> Adopted:
@@ -53,7 +53,7 @@ def adopt_ngram(model: ArpaModel | Kenlm, corpus: Corpus) -> Adopted:
         vocabulary, index = Vocabulary.of([*MARKERS, *known], corpus.normaliser), None
     else:
         vocabulary, index = _from_arpa(model, corpus)
-    ids, counts = corpus.ids_in(vocabulary), corpus.counts()[FIRST_WORD:]
+    ids, counts = corpus.ids_in(vocabulary), corpus.counts[FIRST_WORD:]
     shared = ids[FIRST_WORD:] != UNKNOWN
     coverage = float(counts[shared].sum() / counts.sum())
     if coverage < _LOW_COVERAGE:
@@ -71,9 +71,7 @@ def _from_arpa(arpa: ArpaModel, corpus: Corpus) -> tuple[Vocabulary, NgramIndex]
     """Words are renumbered by their count in the corpus, and then by their probability."""
     logprob = np.zeros(len(arpa.spellings))
     logprob[arpa.grams[0][:, 0]] = arpa.scores[0][:, 0]
-    count_of = dict(
-        zip(map(letters.folded, corpus.spellings), corpus.counts().tolist(), strict=True)
-    )
+    count_of = dict(zip(map(letters.folded, corpus.spellings), corpus.counts.tolist(), strict=True))
     counts = np.array([count_of.get(letters.folded(word), 0) for word in arpa.spellings])
     words = FIRST_WORD + np.lexsort((-logprob[FIRST_WORD:], -counts[FIRST_WORD:]))
     order = np.concatenate([np.arange(FIRST_WORD), words])

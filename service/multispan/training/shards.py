@@ -1,0 +1,114 @@
+"""The task that reads some of a corpus's files, into word ids of its own."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from multispan.errors import MultispanWarning
+from multispan.files.folders import files_under
+from multispan.formats.corpora.documents import read_documents
+from multispan.text import letters
+from multispan.text.normaliser import SENTENCE_END, UNKNOWN_WORD, Normaliser
+from multispan.text.sentences import sentences
+from multispan.text.vocabulary import MARKERS
+from multispan.text.word_keys import FIRST_WORD
+from multispan.training.settings import Reading
+from multispan.training.workers import completed
+
+Cutter: TypeAlias = Callable[[str], list[str]]
+
+_SHARD_BYTES, _SHARD_FILES = 1 << 22, 5000
+
+
+class File(NamedTuple):
+    path: Path
+    may_skip: bool
+    """Whether it was found in a folder, and not named."""
+
+
+@dataclass(frozen=True)
+class Shard:
+    files: Sequence[File]
+    stem: Path
+    """Of what the task writes: its `.words`, its documents' `.lengths` and its `.spellings`."""
+
+    def documents(self, reading: Reading) -> Iterator[str]:
+        for path, may_skip in self.files:
+            yield from read_documents(
+                path, reading.encoding, reading.text_column, may_skip=may_skip
+            )
+
+    def file(self, suffix: str) -> Path:
+        return self.stem.with_suffix(suffix)
+
+
+def files_of(sources: Sequence[Path]) -> list[File]:
+    return [File(path, path != source) for source in sources for path in files_under(source)]
+
+
+def size_of(file: File) -> int:
+    return file.path.stat().st_size if file.path.is_file() else 0
+
+
+def shards_of(files: Sequence[File], folder: Path) -> list[Shard]:
+    """Small files share one."""
+    groups, size = [list[File]()], 0
+    for file in files:
+        if size > _SHARD_BYTES or len(groups[-1]) == _SHARD_FILES:
+            groups.append([])
+            size = 0
+        groups[-1].append(file)
+        size += size_of(file)
+    return [Shard(group, folder / f"shard-{number}") for number, group in enumerate(groups)]
+
+
+@dataclass(frozen=True)
+class Encoder:
+    normaliser: Normaliser
+    cut: Cutter
+
+    def write(self, documents: Iterable[str], shard: Shard) -> int:
+        """Returns the number of words that were in documents written in capitals."""
+        ids: defaultdict[str, int] = defaultdict(count(FIRST_WORD).__next__)
+        ids.update({marker: number for number, marker in enumerate(MARKERS)})
+        capitals = 0
+        with (
+            completed(shard.file(".words")) as words_draft,
+            completed(shard.file(".lengths")) as lengths_draft,
+            words_draft.open("wb") as stream,
+            lengths_draft.open("wb") as lengths,
+        ):
+            for document in documents:
+                if words := self._words(document):
+                    stream.write(
+                        np.fromiter(map(ids.__getitem__, words), np.int32, len(words)).data
+                    )
+                    lengths.write(np.int32(len(words)).tobytes())
+                    capitals += len(words) * document[:2000].replace(UNKNOWN_WORD, "").isupper()
+        with completed(shard.file(".spellings")) as draft:
+            draft.write_bytes("\n".join(ids).encode())
+        return capitals
+
+    def write_elsewhere(self, reading: Reading, shard: Shard) -> tuple[int, list[str]]:
+        """The same, with any warnings, which nobody would see on a worker."""
+        with warnings.catch_warnings(record=True) as heard:
+            warnings.simplefilter("always", MultispanWarning)
+            capitals = self.write(shard.documents(reading), shard)
+        return capitals, [str(w.message) for w in heard if w.category is MultispanWarning]
+
+    def _words(self, document: str) -> list[str]:
+        """In lower case, with `</s>` after each sentence."""
+        if self.normaliser.lowers_like_ascii and letters.is_plain(document):
+            lines = [line for line in document.lower().split("\n") if line.strip()]
+            return " </s> ".join([*lines, ""]).split()
+        found = []
+        for sentence in sentences(document):
+            if words := self.cut(sentence):
+                found += [*words, SENTENCE_END]
+        return found
