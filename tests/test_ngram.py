@@ -1,6 +1,5 @@
 import math
 import random
-from collections import Counter
 
 import kenlm
 import numpy as np
@@ -14,10 +13,9 @@ from multispan.ngram.arpa_reader import read_arpa
 from multispan.ngram.arpa_writer import write_arpa
 from multispan.ngram.kenlm_engine import Kenlm
 from multispan.ngram.prefix_tree import PrefixTree
-from multispan.text.vocabulary import Vocabulary
-from multispan.training.corpus import read_corpus
-from multispan.training.kneser_ney import NgramCounts
+from multispan.training import counting, kneser_ney
 from multispan.training.sampling import draw_words
+from ngrams import estimated, textbook_kneser_ney
 from support import FIXTURES, FORMATS, needs_data, write
 
 SMALL = (FIXTURES / "small.arpa").read_text()
@@ -28,39 +26,6 @@ def zipf_text(seed, lines=400):
     words = [a + b for a in "bcdfghjklmnpqrst" for b in "aeiouxyz"]
     weights = [1 / rank**1.4 for rank in range(1, len(words) + 1)]
     return [" ".join(rng.choices(words, weights, k=rng.randint(1, 7))) for _ in range(lines)]
-
-
-def estimated(lines, order):
-    corpus = read_corpus(["\n".join(lines)])
-    counts = NgramCounts(
-        corpus.words, np.zeros(len(corpus.words), bool), len(corpus.spellings), order
-    )
-    return Vocabulary.of(corpus.spellings, corpus.normaliser), counts.estimate()
-
-
-def textbook_kneser_ney(lines, order):
-    """Chen and Goodman's recursion, on dictionaries."""
-    padded = [("<s>", *line.split(), "</s>") for line in lines]
-    raw = Counter(
-        s[i : i + n] for s in padded for n in range(1, order + 1) for i in range(len(s) - n + 1)
-    )
-    count = Counter(gram[1:] for gram in raw if len(gram) > 1)
-    for gram in raw:
-        if len(gram) == order or (gram[0] == "<s>" and len(gram) > 1):
-            count[gram] = raw[gram]
-
-    def probability(history, word):
-        size = len(history) + 1
-        lower = probability(history[1:], word) if history else 1 / sum(len(g) == 1 for g in raw)
-        n = Counter(c for gram, c in count.items() if len(gram) == size)
-        y = n[1] / (n[1] + 2 * n[2])
-        discount = [0, *(k - (k + 1) * y * n[k + 1] / n[k] for k in (1, 2, 3))]
-        seen = [c for gram, c in count.items() if gram[:-1] == history]
-        own = count[(*history, word)]
-        saved = sum(discount[min(c, 3)] for c in seen)
-        return (own - discount[min(own, 3)] + saved * lower) / sum(seen) if seen else lower
-
-    return probability
 
 
 @pytest.mark.parametrize("order", [2, 3, 4])
@@ -74,6 +39,41 @@ def test_estimation_equals_the_textbook_recursion(order):
         words = ("<s>", *line.split(), "</s>")
         wanted = [probability(words[:i][1 - order :], words[i]) for i in range(1, len(words))]
         assert np.exp(tree.ngram[1:]) == pytest.approx(wanted, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("thresholds", "kept"),
+    [((0, 0, 1), None), ((0, 1, 1, 2), None), ((0, 0, 0), 20), ((0, 2, 999), 30), ((0, 999), 9)],
+)
+def test_a_pruned_model_equals_the_textbook_and_kenlm_and_sums_to_one(tmp_path, thresholds, kept):
+    lines, order = zipf_text(0), len(thresholds)
+    vocabulary, index = estimated(lines, order, thresholds, kept)
+    assert len(index.word) < len(estimated(lines, order)[1].word)
+    write_arpa(tmp_path / "m.arpa", index, vocabulary)
+    peer = kenlm.Model(str(tmp_path / "m.arpa"))
+    known = [vocabulary.spelling(word) for word in range(len(vocabulary)) if word != 1]
+    dropped = set(" ".join(lines).split()) - set(known)
+    probability = textbook_kneser_ney(lines, order, thresholds, dropped)
+    for line in zipf_text(1, 8):
+        tree = PrefixTree.chain(vocabulary.encode([line]))
+        index.extend(tree, 1, len(tree))
+        words = ("<s>", *(w if w in known else "<unk>" for w in line.split()), "</s>")
+        wanted = [probability(words[:i][1 - order :], words[i]) for i in range(1, len(words))]
+        assert np.exp(tree.ngram[1:]) == pytest.approx(wanted, rel=1e-4)
+        assert [10**s for s, *_ in peer.full_scores(line)] == pytest.approx(wanted, rel=1e-4)
+        following = (list(peer.full_scores(f"{line} {w}", eos=False))[-1][0] for w in known)
+        assert sum(10**score for score in following) == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("order", [2, 3, 5])
+def test_blocks_and_partitions_do_not_change_the_model(monkeypatch, order):
+    whole = estimated(zipf_text(0), order)[1]
+    monkeypatch.setattr(counting, "BLOCK", 97)
+    monkeypatch.setattr(kneser_ney, "_PARTITION_WORDS", 700)
+    monkeypatch.setattr(kneser_ney, "ROWS_AT_ONCE", 101)
+    in_parts = estimated(zipf_text(0), order)[1]
+    for name in whole.__dataclass_fields__:
+        assert np.array_equal(getattr(whole, name), getattr(in_parts, name))
 
 
 @pytest.mark.parametrize("order", [2, 3, 4, 5])

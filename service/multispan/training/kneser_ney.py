@@ -1,110 +1,170 @@
-"""Interpolated modified Kneser-Ney (Chen and Goodman, 1998), with KenLM's conventions.
+"""Interpolated modified Kneser-Ney (Chen and Goodman, 1998), with the conventions of `lmplz`.
 
 Each order gives up a discount of every count, which depends on whether the count is one, two or
-more, and spends what it saved on the order below. The lower orders count distinct left contexts
-in place of occurrences, except after `<s>`, where there can be none. Unigrams back off to uniform.
+more, and spends what it saved on the order below. Unigrams back off to uniform. A pruned n-gram
+gives up all of its count, after the discounts have been chosen, so distributions still sum to 1.
 """
 
+import math
+import shutil
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Floats, Ints
-from multispan.ngram.index import IMPOSSIBLE, Level, NgramIndex
-from multispan.text.word_keys import END, START
-from multispan.training.sorting import grouped
+from multispan.errors import LimitError
+from multispan.kernels.arrays import Floats, Ints
+from multispan.ngram.index import IMPOSSIBLE
+from multispan.ngram.rows import ROWS_AT_ONCE, Listing, Rows
+from multispan.text.word_keys import START
+from multispan.training.counting import Partition, columns, count
+from multispan.training.database import Database
+from multispan.training.word_file import WordFile
+from multispan.training.workers import Workers
 
 FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
+_PARTITION_WORDS, _MOST_PARTITIONS = 4_000_000, 128
+"""Each partition's task reads the whole text, so past this they grow, and spill, instead."""
+_STEPS = 1 << 20
+"""Discounts are rounded to this fraction, so that their sums are exact in any order."""
+_MOST_NGRAMS = 2**31 - 1
 
 
 @dataclass(frozen=True)
-class _Grams:
-    prefix: Ints
-    word: Ints
-    suffix: Ints
-    opens_sentence: Flags
-    count: Ints
-    held_out_count: Ints
+class Pruning:
+    thresholds: Sequence[int]
+    """For each order, the raw count at or below which an n-gram goes. Unigrams go by `words`."""
+    words: int
+    """Ids from this one up leave the vocabulary, and take their n-grams with them."""
+
+    def keeps(self, order: int) -> str:
+        return f"(raw > {self.thresholds[order - 1]} AND greatest({columns(order)}) < {self.words})"
 
 
-class NgramCounts:
-    """Every n-gram of a text, counted once for the whole and once for a part held out."""
-
-    def __init__(self, words: Ints, held_out: Flags, vocabulary_size: int, order: int) -> None:
-        """`words` has `END` after each sentence; `held_out` marks whole sentences."""
-        ids = np.arange(vocabulary_size, dtype=np.int32)
-        root = np.zeros(vocabulary_size, np.int32)
-        counts = [np.bincount(w, minlength=vocabulary_size) for w in (words, words[held_out])]
-        self._orders = [_Grams(root, ids, root, ids == START, *counts)]
-        opening = np.concatenate([[True], words[:-1] == END])
-        ending_here = words
-        for length in range(2, order + 1):
-            ending_before = np.roll(ending_here, 1)
-            ending_before[opening] = START if length == 2 else -1
-            ending_here = self._count(words, held_out, ending_before, ending_here)
-            if length == 2:
-                self.pair_at = ending_here
-                """The number of the bigram that ends at each position."""
-
-    def _count(self, words: Ints, held_out: Flags, prefix: Ints, suffix: Ints) -> Ints:
-        """Add the next order. Returns the n-gram that ends at each position, or -1."""
-        positions = np.flatnonzero(prefix >= 0).astype(np.uint32)
-        positions = grouped(grouped(positions, words), prefix)
-        is_new = np.zeros(len(positions), bool)
-        is_new[:1] = True
-        for keys in (prefix[positions], words[positions]):
-            is_new[1:] |= keys[1:] != keys[:-1]
-        examples = positions[is_new]
-        ending_here = np.full(len(words), -1, np.int32)
-        ending_here[positions] = np.cumsum(is_new, dtype=np.int32) - 1
-        held = ending_here[held_out]
-        self._orders.append(
-            _Grams(
-                prefix[examples],
-                words[examples],
-                suffix[examples],
-                self._orders[-1].opens_sentence[prefix[examples]],
-                np.diff(np.flatnonzero(is_new), append=len(is_new)).astype(np.int32),
-                np.bincount(held[held >= 0], minlength=len(examples)).astype(np.int32),
-            )
-        )
-        return ending_here
-
-    def estimate(self, *, with_held_out: bool = True) -> NgramIndex:
-        raw = [g.count if with_held_out else g.count - g.held_out_count for g in self._orders]
-        below: Floats = np.array([1 / (len(raw[0]) - 1)], np.float32)
-        levels: list[Level] = []
-        for number, grams in enumerate(self._orders):
-            counts = raw[number]
-            if number + 1 < len(raw):
-                extended = self._orders[number + 1].suffix[raw[number + 1] > 0]
-                left_contexts = np.bincount(extended, minlength=len(counts))
-                counts = np.where(grams.opens_sentence, counts, left_contexts)
-            below, saved = _interpolate(grams, counts, below)
-            if levels:
-                levels[-1].backoff[:] = np.log(saved)
-            logprob = np.minimum(np.log(below), 0)
-            levels.append(Level(grams.prefix, grams.word, logprob, np.zeros_like(logprob)))
-        levels[0].logprob[START] = IMPOSSIBLE
-        return NgramIndex.of(levels)
+def estimate(
+    words: WordFile,
+    size: int,
+    pruning: Pruning,
+    database: Database,
+    workers: Workers,
+    progress: Callable[[float], None],
+) -> Listing:
+    """The model of a text whose ids are below `size`. `database`'s folder is made, and removed
+    once the rows have been read."""
+    order = len(pruning.thresholds)
+    among = min(math.ceil(len(words) / _PARTITION_WORDS), _MOST_PARTITIONS)
+    among = among if workers.is_local else max(among, 8)
+    database.folder.mkdir()
+    of_a_task = Database(database.folder, *workers.allowance(database.memory))
+    partitions = [Partition(of_a_task, number, among, order) for number in range(among)]
+    left_contexts, having = np.zeros(size, np.int64), np.zeros((order + 1, 5), np.int64)
+    for done, counted in enumerate(workers.map(partial(count, words, size), partitions), 1):
+        left_contexts += counted.left_contexts
+        having += counted.counts_of_counts
+        progress(0.4 * done / among)
+    unigram = _unigram(left_contexts, pruning.words)
+    np.save(database.folder / "unigram.npy", unigram)
+    smooth = partial(_interpolate, [discounts(own) for own in having], pruning)
+    sizes = np.zeros(order - 1, np.int64)
+    for done, kept in enumerate(workers.map(smooth, partitions), 1):
+        sizes += kept
+        progress(0.4 + 0.3 * done / among)
+    for n in range(2, order + 1):
+        database.remove(*(partition.name("counts", n) for partition in partitions))
+    if sizes.sum() + len(unigram) > _MOST_NGRAMS:
+        message = f"the model has {sizes.sum():,} n-grams, and a bundle holds {_MOST_NGRAMS:,}"
+        raise LimitError(f"{message}; use --prune", field="prune")
+    listed = [len(unigram), *sizes.tolist()]
+    return Listing(listed, partial(_in_order, database, partitions, unigram, listed, progress))
 
 
-def _interpolate(grams: _Grams, counts: Ints, below: Floats) -> tuple[Floats, Floats]:
-    """Each n-gram's probability, and the share that each history leaves to the order below."""
-    discount = np.array(discounts(counts), np.float32)[np.minimum(counts, 3)]
-    total = np.bincount(grams.prefix, counts, len(below))
-    saved = np.where(total > 0, np.bincount(grams.prefix, discount, len(below)), 1)
-    total = np.maximum(total, 1).astype(np.float32)
-    saved = (saved / total).astype(np.float32)
-    own = (counts.astype(np.float32) - discount) / total[grams.prefix]
-    return own + saved[grams.prefix] * below[grams.suffix], saved
-
-
-def discounts(counts: Ints) -> tuple[float, ...]:
-    """The discounts of counts 0 to 3, or fixed ones where the text is too small to tell."""
-    having = np.bincount(np.minimum(counts, 5), minlength=6).tolist()
-    if not all(having[1:4]):
+def discounts(having: Ints) -> tuple[float, ...]:
+    """Of counts 0 to 3, from how many n-grams have each count; or fixed ones, if too few do."""
+    n = having.tolist()
+    if not all(n[1:4]):
         return FALLBACK_DISCOUNTS
-    scale = having[1] / (having[1] + 2 * having[2])
-    found = [k - (k + 1) * scale * having[k + 1] / having[k] for k in (1, 2, 3)]
+    scale = n[1] / (n[1] + 2 * n[2])
+    found = [k - (k + 1) * scale * n[k + 1] / n[k] for k in (1, 2, 3)]
     return (0.0, *found) if min(found) > 0 else FALLBACK_DISCOUNTS
+
+
+def _unigram(counts: Ints, kept: int) -> Floats:
+    discount = np.array(discounts(np.bincount(np.minimum(counts, 5), minlength=6)))
+    own = (counts - discount[np.minimum(counts, 3)])[:kept] / counts.sum()
+    probabilities: Floats = own + (1 - own.sum()) / (kept - 1)
+    return probabilities
+
+
+def _interpolate(
+    by_order: Sequence[Sequence[float]], pruning: Pruning, partition: Partition
+) -> list[int]:
+    """Save each n-gram's probability and each history's back-off. Returns how many n-grams stay."""
+    database, sizes = partition.database, []
+    unigram = np.load(database.folder / "unigram.npy", allow_pickle=False)
+    with database.connected() as connection:
+        connection.register("model1", {"w0": np.arange(len(unigram), dtype=np.int32), "p": unigram})
+        for n in range(2, partition.order + 1):
+            one, two, more = (f"{round(d * _STEPS) / _STEPS:.20e}" for d in by_order[n][1:])
+            discount = f"CASE adjusted WHEN 1 THEN {one} WHEN 2 THEN {two} ELSE {more} END"
+            kept, history = pruning.keeps(n), columns(n, 1)
+            database.open(connection, "counts", partition.name("counts", n))
+            connection.execute(f"""
+                CREATE OR REPLACE TABLE histories AS
+                SELECT {history}, sum(adjusted::DOUBLE) AS total, sum({kept}::DOUBLE) AS successors,
+                    sum(if({kept}, {discount}, adjusted)) / total AS saved
+                FROM counts GROUP BY {history};
+
+                CREATE TABLE model{n} AS
+                SELECT {columns(n)}, (adjusted - {discount}) / total + saved * shorter.p AS p
+                FROM (FROM counts WHERE {kept})
+                JOIN histories USING ({history})
+                JOIN model{n - 1} AS shorter USING ({columns(n - 1)})
+            """)
+            as_a_gram = ", ".join(f"w{back} AS w{back - 1}" for back in range(1, n))
+            backoffs = f"""
+                SELECT {as_a_gram}, ln(saved)::FLOAT AS backoff, successors::INTEGER AS successors
+                FROM histories WHERE successors > 0
+            """
+            database.save(connection, backoffs, partition.name("backoffs", n - 1))
+            scores = f"SELECT {columns(n)}, least(ln(p), 0)::FLOAT AS logprob FROM model{n}"
+            database.save(connection, scores, partition.name("scores", n))
+            sizes.append(len(connection.table(f"model{n}")))
+    return sizes
+
+
+def _in_order(
+    database: Database,
+    partitions: Sequence[Partition],
+    unigram: Floats,
+    sizes: Sequence[int],
+    progress: Callable[[float], None],
+) -> Iterator[Rows]:
+    logprob = np.minimum(np.log(unigram), 0).astype(np.float32)
+    logprob[START] = IMPOSSIBLE
+    for n, size in enumerate(sizes, 1):
+        with database.connected() as connection:
+            if n == 1:
+                ids = np.arange(size, dtype=np.int32)
+                connection.register("scores", {"w0": ids, "logprob": logprob})
+            else:
+                database.open(connection, "scores", *(p.name("scores", n) for p in partitions))
+            query = f"SELECT {columns(n)}, logprob FROM scores"
+            if n < len(sizes):
+                database.open(connection, "backoffs", *(p.name("backoffs", n) for p in partitions))
+                query = f"""
+                    SELECT {columns(n)}, logprob,
+                        ifnull(backoff, 0) AS backoff, ifnull(successors, 0) AS successors
+                    FROM scores LEFT JOIN backoffs USING ({columns(n)})
+                """
+            database.save(connection, f"{query} ORDER BY {columns(n)}", "sorted")
+            database.remove(*(p.name("scores", n) for p in partitions if n > 1))
+            database.open(connection, "sorted", "sorted")
+            for first in range(0, size, ROWS_AT_ONCE):
+                wanted = f"file_row_number BETWEEN {first} AND {first + ROWS_AT_ONCE - 1}"
+                found = connection.execute(f"FROM sorted WHERE {wanted}").fetchnumpy()
+                scores = (np.asarray(found.get(name, ())) for name in Rows._fields[1:])
+                yield Rows(np.column_stack([found[w] for w in columns(n).split(", ")]), *scores)
+                progress(0.7 + 0.29 * (sum(sizes[: n - 1]) + first) / sum(sizes))
+    shutil.rmtree(database.folder)
+    progress(1)
