@@ -5,9 +5,8 @@ import numpy as np
 from multispan.kernels.arrays import Flags, Ints
 from multispan.text.word_keys import END
 
-_HELD_OUT_SHARE = 0.05
+_HELD_OUT_SHARE, _MOST_SPARED = 0.05, 0.25
 _MOST_HELD_OUT = 2_000_000
-_FEWEST_WORDS = 20_000
 
 
 def cut_runs(words: Ints, document_starts: Ints, run_words: int) -> tuple[Ints, Ints]:
@@ -30,16 +29,23 @@ def cut_runs(words: Ints, document_starts: Ints, run_words: int) -> tuple[Ints, 
     return np.array(runs, np.int64), np.array(source)
 
 
-def hold_out(runs: Ints, source: Ints, seed: int) -> Flags:
-    """Whole documents where there are many, or else stretches of the long ones."""
+def hold_out(runs: Ints, source: Ints, seed: int, fewest_words: int) -> Flags:
+    """Whole documents, since a part of one that is also trained on is easier than new text.
+
+    Only where none can be spared is the end of the corpus held out instead.
+    """
     total = int(runs[-1, 1])
-    held = np.zeros(len(runs), bool)
-    if total < _FEWEST_WORDS:
-        return held
-    document_start = runs[np.searchsorted(source, source), 0]
-    stretch = (runs[:, 0] - document_start) // (total // 100)
-    _, unit = np.unique(source * 101 + stretch, return_inverse=True)
-    sizes = np.bincount(unit, runs[:, 1] - runs[:, 0])
-    order = np.random.default_rng(seed).permutation(len(sizes))
-    budget = min(total * _HELD_OUT_SHARE, _MOST_HELD_OUT)
-    return np.isin(unit, order[np.cumsum(sizes[order]) <= budget])
+    if total < fewest_words or len(runs) < 2:
+        return np.zeros(len(runs), bool)
+    sizes = np.bincount(source, runs[:, 1] - runs[:, 0])
+    wanted = room = min(total * _HELD_OUT_SHARE, _MOST_HELD_OUT)
+    held = np.zeros(len(sizes), bool)
+    for document in np.random.default_rng(seed).permutation(len(sizes)).tolist():
+        if sizes[document] <= room:
+            held[document], room = True, room - sizes[document]
+    if room > wanted / 2:
+        smallest = np.where(held, np.inf, sizes).argmin()
+        held[smallest] = sizes[smallest] <= total * _MOST_SPARED
+    if sizes[held].sum() >= wanted / 5:
+        return held[source]
+    return held[source] | (runs[:, 1] > total - wanted) & (runs[:, 0] > 0)
