@@ -10,7 +10,7 @@ from multispan.formats.corpora.examples import read_examples
 from multispan.model.model import bundle_of
 from multispan.semantic.space import decompose, unit_rows
 from multispan.training import topic_hierarchy
-from multispan.training.clusters import two_stage
+from multispan.training.clusters import k_means
 from support import cli, json_lines, write
 
 
@@ -50,10 +50,10 @@ def test_a_session_reports_its_topic(model):
         )
 
 
-def test_two_stage_clustering_finds_planted_clusters():
+def test_k_means_finds_planted_clusters():
     rng = np.random.default_rng(0)
     points = unit_rows(np.eye(6).repeat(700, axis=0) + rng.normal(0, 0.05, (4200, 6)))
-    found = two_stage(points, 6, seed=0)
+    found = k_means(points, 6, seed=0)
     assert sorted(found.argmax(axis=1)) == list(range(6))
     assert found.max(axis=1).min() > 0.99
 

@@ -5,6 +5,7 @@ confidence 1 - ε, where ε is the entropy of its spread over the documents, (3)
 is that matrix's truncated SVD, (5). Only the commonest words have rows; the markers' are zero.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -15,6 +16,8 @@ from multispan.kernels.compiler import kernel, single
 
 Sparse: TypeAlias = Any
 Weighting: TypeAlias = Literal["log", "linear"]
+
+_CELLS_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -53,25 +56,41 @@ def paired_products(left: Floats, left_rows: Ints, right: Floats, right_rows: In
 def word_confidence(counts: Sparse) -> Floats:
     """1 - ε for each column of a documents-by-words count matrix; 0 for a word never seen."""
     documents, size = counts.shape
-    totals = np.bincount(counts.indices, counts.data, size)
-    share = counts.data / totals[counts.indices]
-    entropy = np.bincount(counts.indices, -share * np.log(share), size)
+    totals, sums = np.zeros(size), np.zeros(size)
+    for cells in _in_blocks(counts):
+        columns, own = counts.indices[cells], counts.data[cells]
+        totals += np.bincount(columns, own, size)
+        sums += np.bincount(columns, own * np.log(own), size)
+    entropy = np.log(np.maximum(totals, 1)) - sums / np.maximum(totals, 1)
     confidence = np.clip(1 - entropy / np.log(max(documents, 2)), 0, 1)
-    return np.where(totals > 0, confidence, 0).astype(np.float32)
+    return np.where((totals > 0) & (confidence > 1e-9), confidence, 0).astype(np.float32)
+
+
+def _in_blocks(matrix: Sparse) -> list[slice]:
+    """Of its cells, so that working copies stay small."""
+    return [slice(first, first + _CELLS_AT_ONCE) for first in range(0, matrix.nnz, _CELLS_AT_ONCE)]
 
 
 def weighted_matrix(counts: Sparse, confidence: Floats, weighting: Weighting) -> Sparse:
     """`linear` is (3). `log` damps repeats and gives every document unit length."""
-    matrix = counts.astype(np.float32)
-    rows = np.repeat(np.arange(counts.shape[0]), np.diff(counts.indptr))
-    if weighting == "linear":
-        lengths = np.bincount(rows, matrix.data, counts.shape[0])
-        matrix.data *= confidence[matrix.indices]
-    else:
-        matrix.data = np.log1p(matrix.data) * confidence[matrix.indices]
-        lengths = np.sqrt(np.bincount(rows, matrix.data**2, counts.shape[0]))
-    matrix.data /= np.maximum(lengths, 1e-20).astype(np.float32)[rows]
-    return matrix
+    from scipy.sparse import csr_array
+
+    weights = _weights(counts.data, counts.indices, counts.indptr, confidence, weighting == "log")
+    return csr_array((weights, counts.indices, counts.indptr), shape=counts.shape)
+
+
+@kernel
+def _weights(counts: Ints, words: Ints, bounds: Ints, confidence: Floats, is_log: bool) -> Floats:
+    weights = np.empty(len(counts), np.float32)
+    for row in range(len(bounds) - 1):
+        length = 0.0
+        for cell in range(bounds[row], bounds[row + 1]):
+            count = counts[cell]
+            weights[cell] = (math.log1p(count) if is_log else count) * confidence[words[cell]]
+            length += weights[cell] ** 2 if is_log else count
+        for cell in range(bounds[row], bounds[row + 1]):
+            weights[cell] /= max(math.sqrt(length) if is_log else length, 1e-20)
+    return weights
 
 
 def decompose(counts: Sparse, rank: int, weighting: Weighting, seed: int) -> Space:

@@ -3,80 +3,61 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from multispan.kernels.arrays import Flags, Floats, Ints
-from multispan.methods.protocol import Parameters, in_space
+from multispan.kernels.compiler import kernel
+from multispan.methods.protocol import Parameters
 from multispan.ngram.index import NgramIndex
 from multispan.semantic.pseudodocument import with_word_count
 from multispan.semantic.space import Space, Sparse, decompose, unit_rows, weighted_matrix
 from multispan.text.word_keys import FIRST_WORD
-from multispan.training.clusters import Topics, find_topics, two_stage
-from multispan.training.kneser_ney import NgramCounts
+from multispan.training import mixtures
+from multispan.training.clusters import Topics, find_topics
 from multispan.training.noise_contrast import Trials
+from multispan.training.sample import Sample
+from multispan.training.settings import Settings
 
 _TRIAL_POSITIONS = 300_000
-
-
-@dataclass(frozen=True)
-class Settings:
-    order: int = 3
-    rank: int = 125
-    run_words: int = 500
-    space_words: int = 40_000
-    weighting: Literal["log", "linear"] = "log"
-    word_clusters: int = 100
-    document_clusters: int = 100
-    topics: int = 100
-    seed: int = 0
 
 
 @dataclass
 class TrainingData:
     settings: Settings
-    words: Ints
-    """The whole corpus in the bundle's ids, with `END` after each sentence."""
-    vocabulary_size: int
-    runs: Ints
-    """Rows of start and stop: the LSA documents."""
-    source: Ints
-    """For each run, the document that it was cut from."""
-    held_out: Flags
-    """For each run, whether it is kept back to fit parameters on."""
+    sample: Sample
+    log_unigram: Floats
+    unseen_index: NgramIndex
+    """An n-gram that is as ignorant of the held-out text as the bundle's is of dictation."""
     progress: Callable[[str, float], None]
     """Told the name of a long step, and how much of it is done."""
     index: NgramIndex | None = None
     """The bundle's n-gram, unless that is a KenLM binary."""
 
-    @cached_property
-    def counts(self) -> NgramCounts:
-        held = np.repeat(self.held_out, self.runs[:, 1] - self.runs[:, 0])
-        return NgramCounts(self.words, held, self.vocabulary_size, self.settings.order)
+    def __post_init__(self) -> None:
+        sample = self.sample
+        self.text, self.vocabulary_size = sample.words, len(self.log_unigram)
+        self.runs, self.source, self.held_out = sample.runs, sample.source, sample.held_out
+        self.word_counts = self.text.counts(self.vocabulary_size)
 
     @cached_property
-    def unseen_index(self) -> NgramIndex:
-        """An n-gram that is as ignorant of the held-out text as the bundle's is of dictation."""
-        return self.counts.estimate(with_held_out=False)
+    def words(self) -> Ints:
+        """All of `text` in memory, which only the methods that are trained on request need."""
+        return self.text.read()
 
     @cached_property
-    def log_unigram(self) -> Floats:
-        return _log_unigram(np.bincount(self.words, minlength=self.vocabulary_size))
-
-    @cached_property
-    def _unseen_counts(self) -> Ints:
-        held = [self.words[start:stop] for start, stop in self.runs[self.held_out]]
-        counts: Ints = np.bincount(self.words, minlength=self.vocabulary_size)
-        return counts - np.bincount(np.concatenate(held), minlength=len(counts))
+    def unseen_counts(self) -> Ints:
+        held = np.bincount(self.sample.held_out_words(), minlength=self.vocabulary_size)
+        counts: Ints = self.word_counts - held
+        return counts
 
     @cached_property
     def unseen_log_unigram(self) -> Floats:
-        return _log_unigram(self._unseen_counts)
+        return log_unigram_of(self.unseen_counts)
 
     def _strangers(self) -> Flags:
         """Words that owe their place in the vocabulary, or in the space, to the held-out text."""
-        counts, size = self._unseen_counts, self.settings.space_words + FIRST_WORD
+        counts, size = self.unseen_counts, self.settings.space_words + FIRST_WORD
         strangers: Flags = counts == 0
         if len(counts) > size:
             strangers[:size] |= counts[:size] < np.partition(counts, -size)[-size]
@@ -88,56 +69,64 @@ class TrainingData:
         """Counts of the space's words in the runs that are not held out."""
         from scipy.sparse import csr_array
 
-        size = min(self.settings.space_words + FIRST_WORD, int(self.words.max()) + 1)
-        rows = [self.words[start:stop] for start, stop in self.runs[~self.held_out]]
-        found = [np.unique(row[in_space(row, size)], return_counts=True) for row in rows]
-        columns, counts = (np.concatenate(p, dtype=np.int32) for p in zip(*found, strict=True))
-        bounds = np.cumsum([0, *(len(ids) for ids, _ in found)], dtype=np.int32)
-        return csr_array((counts, columns, bounds), shape=(len(rows), size))
-
-    @cached_property
-    def space(self) -> Space:
-        settings = self.settings
-        return decompose(self.run_counts, settings.rank, settings.weighting, settings.seed)
-
-    @cached_property
-    def documents(self) -> Floats:
-        """ṽS for each run that is not held out, (15)."""
-        matrix = weighted_matrix(self.run_counts, self.space.confidence, self.settings.weighting)
-        folded: Floats = matrix @ self.space.vectors
-        return folded
-
-    @cached_property
-    def topics(self) -> Topics:
-        settings = self.settings
-        return find_topics(self.documents, self.run_counts, settings.topics, settings.seed)
-
-    @cached_property
-    def word_clusters(self) -> Floats:
-        """Unit centroids, in the coordinates u·S of the closeness (10)."""
-        space = self.space
-        directions = unit_rows(space.vectors * space.singular_values)
-        return two_stage(directions, self.settings.word_clusters, self.settings.seed)
-
-    @cached_property
-    def document_clusters(self) -> Floats:
-        """Unit centroids, in the coordinates v·S of the closeness (13)."""
-        directions = unit_rows(self.documents)
-        return two_stage(directions, self.settings.document_clusters, self.settings.seed)
+        size = min(self.settings.space_words + FIRST_WORD, np.flatnonzero(self.word_counts)[-1] + 1)
+        size = len(self.common.arrays["confidence"]) if "common" in vars(self) else size
+        # The pages that are not filled cost nothing.
+        counts, columns = (np.empty(len(self.text), np.int32) for _ in range(2))
+        bounds, place = [0], np.full(size, -1)
+        for start, stop in self.runs[~self.held_out].tolist():
+            bounds.append(_add_row(counts, columns, bounds[-1], place, self.text.read(start, stop)))
+        cells = counts[: bounds[-1]], columns[: bounds[-1]], np.array(bounds, np.int32)
+        return csr_array(cells, shape=(len(bounds) - 1, size))
 
     @cached_property
     def common(self) -> Parameters:
-        space = self.space
+        """`extend` sets this to the bundle's own. All else about the space is derived from it."""
+        settings, counts = self.settings, self.run_counts
+        space = decompose(counts, settings.rank, settings.weighting, settings.seed)
         arrays = {
             "increments": with_word_count(space.vectors * space.confidence[:, None]),
             "singular_values": space.singular_values,
             "confidence": space.confidence,
             "directions": space.word_directions(),
             "log_unigram": self.log_unigram,
-            "topic_centroids": self.topics.centroids,
-            "topic_words": self.topics.top_words(),
         }
+        topics = find_topics(unit_rows(self._folded(space)), counts, settings.topics, settings.seed)
+        arrays |= {"topic_centroids": topics.centroids, "topic_words": topics.top_words()}
         return Parameters(arrays)
+
+    @cached_property
+    def space(self) -> Space:
+        arrays = self.common.arrays
+        vectors = arrays["increments"][:, 1:] / np.maximum(arrays["confidence"], 1e-20)[:, None]
+        return Space(vectors, arrays["singular_values"], arrays["confidence"])
+
+    @cached_property
+    def documents(self) -> Floats:
+        """ṽS for each run that is not held out, (15)."""
+        return self._folded(self.space)
+
+    def _folded(self, space: Space) -> Floats:
+        matrix = weighted_matrix(self.run_counts, space.confidence, self.settings.weighting)
+        folded: Floats = matrix @ space.vectors
+        return folded
+
+    @cached_property
+    def topics(self) -> Topics:
+        centroids = self.common.arrays["topic_centroids"]
+        return Topics.around(centroids, self.documents, self.run_counts)
+
+    @cached_property
+    def word_clusters(self) -> mixtures.Clusters:
+        settings, unigram = self.settings, np.exp(self.log_unigram[: len(self.space)])
+        return mixtures.of_words(
+            self.space, self.documents, unigram, settings.word_clusters, settings.seed
+        )
+
+    @cached_property
+    def document_clusters(self) -> mixtures.Clusters:
+        count, seed = self.settings.document_clusters, self.settings.seed
+        return mixtures.of_documents(self.space, self.documents, self.run_counts, count, seed)
 
     @cached_property
     def trials(self) -> Trials:
@@ -145,7 +134,7 @@ class TrainingData:
         passages = generator.permutation(self.passages(self.held_out, (1, 1, 2, 2, 3, 6)))
         lengths = np.cumsum(passages[:, 1] - passages[:, 0])
         chosen = passages[: np.searchsorted(lengths, _TRIAL_POSITIONS) + 1]
-        texts = [self.words[start:stop].astype(np.int64) for start, stop in chosen]
+        texts = [self.text.read(start, stop).astype(np.int64) for start, stop in chosen]
         if not texts:
             return Trials([])
         return Trials.draw(texts, self.unseen_index, self._strangers(), self.settings.seed)
@@ -164,9 +153,22 @@ class TrainingData:
         return np.array(found, np.int64).reshape(-1, 2)
 
 
-def _log_unigram(counts: Ints) -> Floats:
+def log_unigram_of(counts: Ints) -> Floats:
     """Half a count is added, so that an unknown word is rarer than any known one."""
     smoothed = counts + 0.5
     smoothed[0] = 0.5
     logs: Floats = np.log(smoothed / smoothed.sum()).astype(np.float32)
     return logs
+
+
+@kernel
+def _add_row(counts: Ints, columns: Ints, first: int, place: Ints, words: Ints) -> int:
+    """Returns where the next row begins. `place` is each word's latest cell."""
+    used = first
+    for word in words:
+        if FIRST_WORD <= word < len(place):
+            if place[word] < first:
+                place[word], columns[used], counts[used] = used, word, 0
+                used += 1
+            counts[place[word]] += 1
+    return used
