@@ -8,6 +8,7 @@ and leaves Z near 1 (noise-contrastive estimation; Gutmann and Hyvärinen, 2010)
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Passage:
     length: int
 
     def tree(self) -> PrefixTree:
-        tree = PrefixTree(self.parent, self.word)
+        tree = PrefixTree(self.parent, self.word.astype(np.int64))
         tree.ngram[:] = self.ngram
         return tree
 
@@ -42,10 +43,6 @@ class Passage:
 class Trials:
     def __init__(self, passages: Sequence[Passage]) -> None:
         self.passages = passages
-        self.word = self._joined(lambda p: p.word)
-        self.ngram = self._joined(lambda p: p.ngram)
-        self.odds = self._joined(lambda p: p.odds)
-        self.is_real: Flags = self._joined(lambda p: np.arange(len(p.word)) <= p.length)
         self.positions = sum(passage.length for passage in passages)
         self.suffice = self.positions >= _FEWEST_POSITIONS
         """Whether there is enough text to fit on. If not, methods keep their starting values."""
@@ -65,6 +62,22 @@ class Trials:
         for passage in passages:
             passage.word[strangers[passage.word]] *= -1
         return cls(passages)
+
+    @cached_property
+    def word(self) -> Ints:
+        return self._joined(lambda p: p.word).astype(np.int64)
+
+    @cached_property
+    def ngram(self) -> Floats:
+        return self._joined(lambda p: p.ngram)
+
+    @cached_property
+    def odds(self) -> Floats:
+        return self._joined(lambda p: p.odds)
+
+    @cached_property
+    def is_real(self) -> Flags:
+        return self._joined(lambda p: np.arange(len(p.word)) <= p.length)
 
     def _joined(self, values: Callable[[Passage], Floats]) -> Floats:
         parts = [values(passage)[1:] for passage in self.passages]
@@ -109,4 +122,4 @@ def _passage(words: Ints, drawn: Ints, index: NgramIndex, rng: np.random.Generat
     probability = np.exp(tree.ngram.astype(np.float64))
     expected = _FROM_NGRAM * probability + was_used * _FROM_DOCUMENT / np.maximum(used[parent], 1)
     odds = np.log(probability / expected).astype(np.float32)
-    return Passage(parent, word, tree.ngram, odds, length)
+    return Passage(parent, word.astype(np.int32), tree.ngram.copy(), odds, length)

@@ -4,7 +4,7 @@ import numpy as np
 
 from multispan.kernels.arrays import Floats, Ints
 from multispan.kernels.compiler import kernel
-from multispan.ngram.index import ABSENT, NgramIndex
+from multispan.ngram.index import ABSENT, NgramIndex, Trie
 
 
 def draw_words(index: NgramIndex, histories: Ints, uniform: Floats) -> Ints:
@@ -13,11 +13,22 @@ def draw_words(index: NgramIndex, histories: Ints, uniform: Floats) -> Ints:
     The model must be interpolated, as ours are: each history then has a share of its own, spread
     over its successors, and leaves the rest to the next shorter history.
     """
-    own = np.exp(index.logprob)
-    upper = slice(index.bounds[1], None)
-    own[upper] -= np.exp(index.backoff)[index.parents()[upper]] * own[index.suffixes()[upper]]
-    cumulative = np.concatenate([[0], np.cumsum(np.maximum(own, 0), dtype=np.float64)])
+    cumulative = _own_shares(index.trie, index.suffixes())
     return _draw(index.word, index.children, cumulative, histories, uniform)
+
+
+@kernel
+def _own_shares(trie: Trie, suffixes: Ints) -> Floats:
+    """The running sum, over the nodes, of each one's probability less what backing off gives."""
+    _, logprob, backoff, children = trie
+    cumulative = np.zeros(len(logprob) + 1)
+    for node in range(children[0]):
+        cumulative[node + 1] = cumulative[node] + np.exp(logprob[node])
+    for history in range(len(backoff)):
+        for node in range(children[history], children[history + 1]):
+            own = np.exp(logprob[node]) - np.exp(backoff[history] + logprob[suffixes[node]])
+            cumulative[node + 1] = cumulative[node] + max(own, 0)
+    return cumulative
 
 
 @kernel

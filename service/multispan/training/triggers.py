@@ -19,15 +19,15 @@ import numpy as np
 from multispan.kernels.arrays import Floats, Ints
 from multispan.kernels.compiler import inlined, kernel, single
 from multispan.methods.multispan import FAST_POWER, FAST_PRIOR, SLOW_PRIOR
+from multispan.ngram.index import NgramIndex
 from multispan.semantic.space import Space
-from multispan.text.word_keys import END, FIRST_WORD, START, UNKNOWN
-from multispan.training.sorting import grouped
+from multispan.text.word_keys import END, FIRST_WORD, UNKNOWN
+from multispan.training.followers import Followers
+from multispan.training.word_file import WordFile
 
 TRAINING_RATE = 0.997
 
 _EPOCHS, _NOISE_WORDS = 2, 3
-_COMMON_HISTORY = 100
-"""A history seen less often gives way to a shorter one, as the source of noise."""
 _COMMON_WORD = 1e-4
 """Words more probable than this are tried less often, as both the real word and noise."""
 _PROBE_STEP, _INCREMENT_STEP = 1.6, 2.5
@@ -58,31 +58,30 @@ def initial_triggers(space: Space, width: int) -> Triggers:
 
 def refit(
     triggers: Triggers,
-    words: Ints,
-    pair_at: Ints,
+    text: WordFile,
+    index: NgramIndex,
     segments: Ints,
     seed: int,
     report: Callable[[float], None],
 ) -> None:
-    """Learn in place from `segments`, rows of start and stop in `words`."""
+    """Learn in place from `segments`, rows of start and stop in `text`."""
     generator = np.random.default_rng(seed)
     size = len(triggers.probes)
-    counts = np.bincount(words, minlength=size)[:size] + 1.0
-    kept = np.minimum(np.sqrt(_COMMON_WORD * len(words) / counts), 1).astype(np.float32)
+    word_counts = text.counts(index.bounds[1])
+    counts = word_counts[:size] + 1.0
+    kept = np.minimum(np.sqrt(_COMMON_WORD * len(text) / counts), 1).astype(np.float32)
     kept[:FIRST_WORD] = 0
     band = np.log2(np.arange(size) + 1).astype(np.int32)
     offsets = np.zeros((band.max() + 1, 6), np.float32)
     squares = np.tile(np.array([1, 0.01], np.float32), (size, 1))
-    group, bounds, followers = _histories(words, pair_at, size)
+    noise = Followers(text, word_counts, index, size)
     order = np.concatenate([generator.permutation(len(segments)) for _ in range(_EPOCHS)])
     for done in range(0, len(order), _SEGMENTS_AT_ONCE):
         pace = min(1.0, 2.05 - 2 * done / len(order))
         for start, stop in segments[order[done : done + _SEGMENTS_AT_ONCE]]:
-            low, high = bounds[group[start:stop]], bounds[group[start:stop] + 1]
             uniform = generator.random((2, stop - start, 1 + _NOISE_WORDS), np.float32)
-            picks = low[:, None] + (uniform[0] * (high - low - 0.5)[:, None]).astype(np.int64)
-            trials = followers[picks]
-            trials[:, 0] = spoken = np.where(words[start:stop] < size, words[start:stop], UNKNOWN)
+            words, trials = text.read(start, stop), noise.draw(start, uniform[0])
+            trials[:, 0] = spoken = np.where(words < size, words, UNKNOWN)
             trials[uniform[1] >= kept[trials]] = UNKNOWN
             _learn(
                 spoken,
@@ -95,18 +94,6 @@ def refit(
                 pace,
             )
         report(done / len(order))
-
-
-def _histories(words: Ints, pair_at: Ints, size: int) -> tuple[Ints, Ints, Ints]:
-    """Group positions by their longest common history. Returns groups, bounds and their words."""
-    previous, pair = np.roll(words, 1), np.roll(pair_at, 1)
-    word_counts = np.bincount(words)
-    group = np.where((word_counts >= _COMMON_HISTORY)[previous], previous, START)
-    has_pair = (np.bincount(pair) >= _COMMON_HISTORY)[pair] & (previous != END)
-    group[has_pair] = pair[has_pair] + len(word_counts)
-    followers = words[grouped(np.arange(len(words), dtype=np.uint32), group)]
-    followers[followers >= size] = UNKNOWN
-    return group, np.concatenate([[0], np.cumsum(np.bincount(group))]), followers
 
 
 @kernel

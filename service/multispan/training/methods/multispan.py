@@ -1,6 +1,7 @@
 """Fitting `multispan`: its vectors, then their scales, its network and its λ."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,8 +13,8 @@ from multispan.semantic.network import INPUTS
 from multispan.text.word_keys import FIRST_WORD
 from multispan.training import fitting, triggers
 from multispan.training.data import TrainingData
-from multispan.training.methods.network import fit_network, linear_network, responses
-from multispan.training.noise_contrast import Trials
+from multispan.training.methods.network import fit_network, linear_network
+from multispan.training.noise_contrast import Passage, Trials
 
 _UNFITTED = np.array([0.4, 0, 0, -0.2, 0, 0.2, 0, 0, 0.5])
 _SPANS = (200, 333, 500)
@@ -31,58 +32,65 @@ def train(data: TrainingData) -> Parameters:
     segments = data.passages(~data.held_out, (2, 3))
     triggers.refit(
         vectors,
-        data.words,
-        data.counts.pair_at,
+        data.text,
+        data.unseen_index,
         segments,
         settings.seed,
         partial(data.progress, "multispan"),
     )
-    rough = Parameters(arrays, parameters)
-    method = Multispan(
-        Parameters(arrays, parameters),
-        Parameters({"log_unigram": data.unseen_log_unigram}),
-        None,
+    common = Parameters({"log_unigram": data.unseen_log_unigram})
+    rough, fewer = (
+        Multispan(Parameters(arrays, parameters), common, None),
+        data.trials.first(40_000),
     )
-    fewer = data.trials.first(60_000)
-    rates = [fitting.rate_of(span) for span in _SPANS]
-    rate = min(rates, key=lambda rate: _calibrated(rough, method, fewer, rate, settings.seed)[0])
-    _, probes, network = _calibrated(rough, method, data.trials, rate, settings.seed)
-    return Parameters(
-        arrays | {"probes": probes, "network": network}, parameters | {"forgetting": rate}
-    )
+
+    def calibrated(trials: Trials, rate: float) -> Parameters:
+        fitted = _calibrated(rough, arrays, trials, rate, settings.seed)
+        return Parameters(arrays | fitted, {"forgetting": rate})
+
+    def loss(rate: float) -> float:
+        data.progress("multispan", 0.99)
+        return fewer.loss_of(Multispan(calibrated(fewer, rate), common, None))
+
+    return calibrated(data.trials, min(map(fitting.rate_of, _SPANS), key=loss))
 
 
 def _calibrated(
-    rough: Parameters, method: Multispan, trials: Trials, rate: float, seed: int
-) -> tuple[float, Floats, Floats]:
-    """The held-out loss, the rescaled probes and the network, for one forgetting rate."""
-    rows, width = [], rough.arrays["probes"].shape[1]
-    for passage in trials.passages:
-        tree = passage.tree()
-        rows.append(np.zeros((len(tree), INPUTS + 2), np.float32))
-        method.extend(method.start(rate), tree, 1, len(tree), rows[-1])
-    found = np.concatenate([part[1:] for part in rows])
-    inputs, gates, quick = found[:, :INPUTS], found[:, INPUTS], found[:, INPUTS + 1]
-    remembered = np.expm1(inputs[:, 2])
-    inside = in_space(trials.word, len(rough.arrays["probes"]))
-    rarity = np.log(np.where(inside, trials.word, 1)) / 10
-    grown = inside * remembered / (remembered + SLOW_PRIOR)
-    terms = np.stack([inputs[:, -1] - quick, quick, grown, grown * rarity], axis=1)
-    fresh = np.flatnonzero(inside & (gates == 0))
-    slow_scale, quick_scale, bias, tilt = scales = fitting.logistic(
-        terms[fresh], trials.odds[fresh], trials.is_real[fresh], np.array([1.0, 1, 0, 0])
-    )
-    probes = rough.arrays["probes"] * np.where(
-        np.arange(width) < width // 2, slow_scale, quick_scale
-    )
-    probes[FIRST_WORD:, 0] += bias + tilt * np.log(np.arange(FIRST_WORD, len(probes))) / 10
-    inputs[:, -1] = logs = (terms @ scales).astype(np.float32)
-    used = np.flatnonzero(gates)
-    network = rough.arrays["network"]
-    if len(used) > 1:
-        offsets = (trials.odds + logs)[used]
-        network = fit_network(
-            inputs[used], gates[used], offsets, trials.is_real[used], _UNFITTED, seed
-        )
-        logs[used] += gates[used] * responses(network, inputs[used])
-    return trials.loss(logs), probes.astype(np.float32), network
+    method: Multispan, arrays: Mapping[str, Floats], trials: Trials, rate: float, seed: int
+) -> dict[str, Floats]:
+    """The rescaled probes and the network, for one forgetting rate."""
+    size, width = arrays["probes"].shape
+
+    def seen_in(passages: Sequence[Passage]) -> Iterator[tuple[Trials, Floats, Floats, Floats]]:
+        """The network's inputs and gate, and the terms that the semantic score is a sum of."""
+        for passage in passages:
+            tree, own = passage.tree(), Trials([passage])
+            report = np.zeros((len(tree), INPUTS + 2), np.float32)
+            method.extend(method.start(rate), tree, 1, len(tree), report)
+            inputs, gates, quick = report[1:, :INPUTS], report[1:, INPUTS], report[1:, INPUTS + 1]
+            remembered, inside = np.expm1(inputs[:, 2]), in_space(own.word, size)
+            grown = inside * remembered / (remembered + SLOW_PRIOR)
+            rarity = np.log(np.where(inside, own.word, 1), dtype=np.float32) / 10
+            terms = np.stack([inputs[:, -1] - quick, quick, grown, grown * rarity], axis=1)
+            yield own, inputs, gates, terms
+
+    fresh = [
+        (terms[rows], own.odds[rows], own.is_real[rows])
+        for own, _, gates, terms in seen_in(trials.first(100_000).passages)
+        for rows in [in_space(own.word, size) & (gates == 0)]
+    ]
+    terms, odds, is_real = map(np.concatenate, zip(*fresh, strict=True))
+    scales = fitting.logistic(terms, odds, is_real, np.array([1.0, 1, 0, 0])).astype(np.float32)
+    probes = arrays["probes"] * np.where(np.arange(width) < width // 2, scales[0], scales[1])
+    probes[FIRST_WORD:, 0] += scales[2] + scales[3] * np.log(np.arange(FIRST_WORD, size)) / 10
+    # Filled in place, since this is the most that training holds at once.
+    used, count = np.empty((sum(len(p.word) for p in trials.passages), INPUTS + 3), np.float32), 0
+    for own, inputs, gates, terms in seen_in(trials.passages):
+        inputs[:, -1] = logs = terms @ scales
+        rows = np.column_stack([inputs, gates, own.odds + logs, own.is_real])[gates > 0]
+        used[count : (count := count + len(rows))] = rows
+    if count < 2:
+        return {"probes": probes}
+    gates, offsets, labels = used[:count, INPUTS:].T
+    network = fit_network(used[:count, :INPUTS], gates, offsets, labels > 0, _UNFITTED, seed)
+    return {"probes": probes, "network": network}

@@ -1,5 +1,7 @@
 """Fitting the small network of `semantic.network`."""
 
+from itertools import chain
+
 import numpy as np
 
 from multispan.kernels.arrays import Flags, Floats
@@ -31,18 +33,18 @@ def fit_network(
     some = generator.permutation(len(inputs))[:100_000]
     gated = np.hstack([inputs[some], np.ones((len(some), 1))]) * gates[some, None]
     linear = fitting.logistic(gated, offsets[some], labels[some], prior)
-    mean, spread = inputs.mean(axis=0, dtype=np.float64), inputs.std(axis=0) + 0.1
-    standard = ((inputs - mean) / spread).astype(np.float32)
+    mean, spread = inputs[some].mean(axis=0), inputs[some].std(axis=0) + np.float32(0.1)
     network = linear_network(np.append(linear[:-1] * spread, linear[-1] + linear[:-1] @ mean))
     network[:OUTPUT] = generator.normal(0, INPUTS**-0.5, (INPUTS + 1, UNITS))
-    order = np.concatenate([generator.permutation(len(inputs)) for _ in range(_EPOCHS)])
-    batches = np.array_split(order, 1 + len(order) // _BATCH)
+    count = 1 + len(inputs) // _BATCH
+    epochs = (np.array_split(generator.permutation(len(inputs)), count) for _ in range(_EPOCHS))
     momentum, power = np.zeros_like(network), np.zeros_like(network)
-    for number, rows in enumerate(batches, 1):
-        slope = _slope(network, standard[rows], gates[rows], offsets[rows], labels[rows])
+    for number, rows in enumerate(chain.from_iterable(epochs), 1):
+        standard = (inputs[rows] - mean) / spread
+        slope = _slope(network, standard, gates[rows], offsets[rows], labels[rows])
         momentum += 0.1 * (slope - momentum)
         power += 0.01 * (slope**2 - power)
-        step = _STEP * (1 - number / len(batches)) * (1 - 0.99**number)
+        step = _STEP * (1 - number / (count * _EPOCHS)) * (1 - 0.99**number)
         network -= step * momentum / (np.sqrt(power) + 1e-8)
     network[BIAS] -= (mean / spread) @ network[:INPUTS]
     network[LINEAR, INPUTS] -= (mean / spread) @ network[LINEAR, :INPUTS]

@@ -19,7 +19,7 @@ def train(data: TrainingData) -> Parameters:
     window = WindowMethod(Parameters(), data.common, None)
     documents = data.passages(np.ones(len(data.runs), bool), (len(data.runs),))
     topics = np.concatenate([window.topics_before(data.words[a:b]) for a, b in documents])
-    common_words = np.flatnonzero(np.bincount(data.words) >= _TOPICAL_COUNT)
+    common_words = np.flatnonzero(data.word_counts >= _TOPICAL_COUNT)
     shape = (
         len(data.topics.centroids) + 1,
         min(common_words.max(initial=0) + 1, len(data.space)),
