@@ -1,11 +1,13 @@
-"""`word`, `document` and `joint`: Bellegarda's smoothed models (2000, (30), (31) and (34)).
+"""Mixtures over clusters: Bellegarda's smoothed models (2000, (30) to (34)), and `topic-ratio`.
 
-Each is a mixture, P(w | d) = Σ P(w | cluster) · P(cluster | d). Where the paper takes these from
-histograms of closeness, we take exponentials of it, whose slopes are fitted on held-out text.
-The three differ only in how `table`, which is P(w | cluster) / P(w), and the centroids are made.
+Each is P(w | d) = Σ P(w | cluster) · P(cluster | d). Where the paper takes P(cluster | d) from a
+histogram of closeness, we take a softmax of it, whose slope is fitted on held-out text. They differ
+only in how the centroids and `table`, which is P(w | cluster) / P(w), are made. `joint` has two
+such mixtures, and multiplies their ratios.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,32 +23,54 @@ from multispan.ngram.index import NgramIndex
 from multispan.ngram.prefix_tree import PrefixTree
 from multispan.semantic.space import paired_products, unit_rows
 
+SECOND = "second_"
+"""Before the names of a second mixture's arrays and exponent."""
 _TINY = np.float32(1e-10)
+
+
+class Mixture(NamedTuple):
+    table: Floats
+    centroids: Floats
+    """Their length is the softmax's slope."""
+    scaling: Floats
+    """Takes a pseudodocument to the centroids' coordinates."""
+    bias: Floats
+
+    def weights(self, documents: Floats) -> Floats:
+        """P(cluster | d)."""
+        return softmax(unit_rows(documents * self.scaling) @ self.centroids.T + self.bias)
 
 
 class ClusterMixture(PseudodocumentMethod):
     def __init__(self, part: Parameters, common: Parameters, index: NgramIndex | None) -> None:
         super().__init__(part, common, index)
-        self._arrays = part.arrays
-        self._table = part.arrays["table"]
-        self._exponent = np.float32(part.scalars["exponent"])
-
-    def _weights(self, documents: Floats) -> Floats:
-        return cluster_weights(self._arrays, documents[:, 1:])
+        self._mixtures = [
+            (
+                Mixture(*(part.arrays[prefix + name] for name in Mixture._fields)),
+                np.float32(part.scalars[f"{prefix}exponent"]),
+            )
+            for prefix in ("", SECOND)
+            if f"{prefix}table" in part.arrays
+        ]
 
     def log_ratios(self, documents: Floats, which: Ints, words: Ints, ngram: Floats) -> Floats:
-        ratios = paired_products(self._weights(documents), which, self._table, words)
-        logs: Floats = np.log(ratios + _TINY)
-        return logs * (self._exponent * maturity(documents))[which]
+        logs = np.zeros(len(words), np.float32)
+        for mixture, exponent in self._mixtures:
+            ratios = paired_products(mixture.weights(documents[:, 1:]), which, mixture.table, words)
+            logs += exponent * np.log(ratios + _TINY)
+        damped: Floats = logs * maturity(documents)[which]
+        return damped
 
     def reweigh(
         self, memory: Memory, tree: PrefixTree, nodes: Ints, rows: Iterator[Floats]
     ) -> Iterator[Floats]:
         documents = tree.state[nodes]
-        logs = self._weights(documents) @ self._table.T
-        np.log(np.add(logs, _TINY, out=logs), out=logs)
-        logs *= self._exponent * maturity(documents)[:, None]
-        return scaled_rows(rows, logs)
+        for mixture, exponent in self._mixtures:
+            logs = mixture.weights(documents[:, 1:]) @ mixture.table.T
+            np.log(np.add(logs, _TINY, out=logs), out=logs)
+            logs *= exponent * maturity(documents)[:, None]
+            rows = scaled_rows(rows, logs)
+        return rows
 
 
 def softmax(logits: Floats) -> Floats:
@@ -54,7 +78,3 @@ def softmax(logits: Floats) -> Floats:
     weights: Floats = np.exp(np.maximum(logits - logits.max(axis=-1, keepdims=True), -30))
     weights /= weights.sum(axis=-1, keepdims=True)
     return weights
-
-
-def cluster_weights(side: Mapping[str, Floats], documents: Floats) -> Floats:
-    return softmax(unit_rows(documents * side["scaling"]) @ side["centroids"].T + side["bias"])

@@ -22,14 +22,17 @@ TRAINERS: dict[str, Callable[[TrainingData], Parameters]] = {
     DEFAULT: multispan.train,
     "cache": cache.train,
     "direct": direct.train,
-    "word": smoothing.train_word,
-    "document": smoothing.train_document,
-    "joint": smoothing.train_joint,
     "geometric": partial(geometric.train, GeometricMean),
     "arithmetic": partial(geometric.train, ArithmeticMean),
     "topic-linear": topic_linear.train,
+    "topic-ratio": smoothing.train_topic_ratio,
+    "document": smoothing.train_document,
+    "word": smoothing.train_word,
+    "joint": smoothing.train_joint,
+    "joint-chain": smoothing.train_joint_chain,
     "topic-maxent": topic_maxent.train,
     "topic-tree": topic_tree.train,
 }
-ON_REQUEST = ("topic-maxent", "topic-tree")
-"""Too costly to train unless asked for."""
+NEED_THE_INDEX = ("topic-maxent", "topic-tree")
+ON_REQUEST = ("joint-chain", *NEED_THE_INDEX)
+"""Not worth their cost unless asked for."""
