@@ -90,3 +90,12 @@ def pseudodocuments(
         positions += passage.length
     inside = np.flatnonzero(in_space(trials.word, len(method.increments)))
     return np.concatenate(documents), np.concatenate(which)[inside], inside
+
+
+def weight_by_em(ratios: Floats) -> float:
+    """One of two models' weight, from its probability of each held-out word over the other's."""
+    weight = 0.5
+    for _ in range(200 if len(ratios) else 0):
+        share = weight * ratios
+        weight = min(float(np.mean(share / (share + 1 - weight))), 0.99)
+    return weight

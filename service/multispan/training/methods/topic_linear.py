@@ -7,6 +7,7 @@ from multispan.methods.protocol import Parameters
 from multispan.methods.topic_linear import TopicLinear
 from multispan.text.word_keys import FIRST_WORD
 from multispan.training.data import TrainingData
+from multispan.training.fitting import weight_by_em
 
 _GENERAL_SHARE = 0.1
 """Of the general unigram in each topic's."""
@@ -32,12 +33,3 @@ def _unigrams(data: TrainingData, log_unigram: Floats) -> dict[str, Floats]:
     general[:FIRST_WORD] = 0
     own = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1) * general.sum()
     return {"unigrams": ((1 - _GENERAL_SHARE) * own + _GENERAL_SHARE * general).astype(np.float32)}
-
-
-def weight_by_em(topic_over_ngram: Floats) -> float:
-    """The topic model's weight, from the ratio of the two probabilities of each held-out word."""
-    weight = 0.5
-    for _ in range(200 if len(topic_over_ngram) else 0):
-        share = weight * topic_over_ngram
-        weight = min(float(np.mean(share / (share + 1 - weight))), 0.99)
-    return weight
