@@ -3,11 +3,9 @@
 import hashlib
 import json
 import mmap
-import shutil
-import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +14,6 @@ import xxhash
 
 from multispan.bundle.json_files import flush, read_versioned, write_json
 from multispan.errors import BundleError
-from multispan.files.folders import writing
 from multispan.kernels.arrays import Floats
 from multispan.methods.protocol import Parameters
 from multispan.text.normaliser import normaliser_of
@@ -26,7 +23,7 @@ FORMAT_VERSION = 2
 MANIFEST, WEIGHTS = "manifest.json", "weights.json"
 ARPA, BINARY = "ngram.arpa", "ngram.binary"
 VOCABULARY, INDEX, COMMON, LEXICON = "vocabulary", "index", "common", "lexicon"
-_ARRAYS = "arrays"
+ARRAYS = "arrays"
 
 
 class Bundle:
@@ -44,7 +41,10 @@ class Bundle:
 
     @property
     def ngram_file(self) -> Path:
-        return self.path / (ARPA if INDEX in self.parts else BINARY)
+        name = ARPA if INDEX in self.parts else BINARY
+        if name not in self.manifest["files"]:
+            raise BundleError(f"{self.path} was trained with --no-arpa, so KenLM cannot load it")
+        return self.path / name
 
     @property
     def vocabulary(self) -> Vocabulary:
@@ -68,56 +68,43 @@ class Bundle:
 
     def add(self, parts: Mapping[str, Parameters]) -> None:
         """Write new parts' arrays, then name them in the manifest in one step."""
-        _write_parts(self.path, self.manifest, parts)
+        writer = BundleWriter(self.path)
+        for name, part in parts.items():
+            writer.write(name, part)
+        writer.seal(self.manifest)
 
 
-@contextmanager
-def staged(path: Path) -> Iterator[Path]:
-    """A folder that becomes `path` if all goes well. Weights and others' files there are kept."""
-    path = path.resolve()
-    if path.exists() and not _is_replaceable(path):
-        raise BundleError(f"{path} exists and is not a bundle; choose another --out")
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-    with (
-        writing(path),
-        tempfile.TemporaryDirectory(prefix=f".{path.name}-", dir=path.parent) as scratch,
-    ):
-        new, old = Path(scratch, "new"), Path(scratch, "old")
-        (new / _ARRAYS).mkdir(parents=True)
-        yield new
-        if path.exists():
-            for kept in path.iterdir():
-                if kept.name not in (MANIFEST, ARPA, BINARY, _ARRAYS):
-                    (shutil.copytree if kept.is_dir() else shutil.copy2)(kept, new / kept.name)
-            path.rename(old)
-        try:
-            new.rename(path)
-        finally:
-            if old.exists() and not path.exists():
-                old.rename(path)
+class BundleWriter:
+    """Writes each part as it comes, so that none need be kept in memory, and the manifest last."""
 
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._parts: dict[str, dict[str, Any]] = {}
 
-def write_bundle(
-    folder: Path, description: dict[str, Any], parts: Mapping[str, Parameters]
-) -> None:
-    """Complete a staged folder that already holds its n-gram file."""
-    files = {name: _describe(folder / name) for name in (ARPA, BINARY) if (folder / name).exists()}
-    for name in files:
-        flush(folder / name)
-    manifest = {"format_version": FORMAT_VERSION, **description, "parts": {}, "files": files}
-    _write_parts(folder, manifest, parts)
+    def file_of(self, part: str, key: str) -> Path:
+        return self.folder / _array_file(part, key)
 
-
-def _write_parts(folder: Path, manifest: dict[str, Any], parts: Mapping[str, Parameters]) -> None:
-    for name, part in parts.items():
+    def write(self, name: str, part: Parameters) -> None:
         for key, array in part.arrays.items():
-            file = _array_file(name, key)
-            np.save(folder / file, np.ascontiguousarray(array), allow_pickle=False)
-            flush(folder / file)
-            manifest["files"][file] = _describe(folder / file)
-        manifest["parts"][name] = {"arrays": list(part.arrays), "parameters": dict(part.scalars)}
-    write_json(folder / MANIFEST, {**manifest, "checksum": _digest(manifest)})
+            np.save(self.file_of(name, key), np.ascontiguousarray(array), allow_pickle=False)
+        self._parts[name] = {"arrays": list(part.arrays), "parameters": dict(part.scalars)}
+
+    def adopt(self, name: str, keys: Sequence[str]) -> None:
+        """A part whose arrays were written at `file_of`."""
+        self._parts[name] = {"arrays": list(keys), "parameters": {}}
+
+    def seal(self, description: Mapping[str, Any]) -> None:
+        """`description` is all else that the manifest says: if it has parts, they stay."""
+        manifest = {"format_version": FORMAT_VERSION, "parts": {}, "files": {}, **description}
+        names = [name for name in (ARPA, BINARY) if (self.folder / name).exists()]
+        for name, entry in sorted(self._parts.items()):
+            manifest["parts"][name] = entry
+            names += [_array_file(name, key) for key in entry["arrays"]]
+        for name in names:
+            if name not in manifest["files"]:
+                flush(self.folder / name)
+                manifest["files"][name] = _describe(self.folder / name)
+        write_json(self.folder / MANIFEST, {**manifest, "checksum": _digest(manifest)})
 
 
 def _mapped(path: Path) -> Floats:
@@ -129,7 +116,7 @@ def _mapped(path: Path) -> Floats:
 
 
 def _array_file(part: str, key: str) -> str:
-    return f"{_ARRAYS}/{part}.{key}.npy"
+    return f"{ARRAYS}/{part}.{key}.npy"
 
 
 def _describe(path: Path) -> dict[str, Any]:
@@ -141,11 +128,6 @@ def _describe(path: Path) -> dict[str, Any]:
 
 def _digest(manifest: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(manifest, sort_keys=True).encode()).hexdigest()
-
-
-def _is_replaceable(path: Path) -> bool:
-    is_bundle = (path / MANIFEST).is_file() and (path / _ARRAYS).is_dir()
-    return is_bundle or (path.is_dir() and not any(path.iterdir()))
 
 
 def _no_bundle(path: Path) -> str:

@@ -1,0 +1,72 @@
+"""Building a bundle beside its destination, so that no failure harms the one that is there."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from filelock import FileLock
+
+from multispan.bundle.folder import ARPA, ARRAYS, BINARY, MANIFEST
+from multispan.errors import BundleError
+from multispan.files.folders import writing
+
+_LOCK = "training.lock"
+
+
+class Stage(NamedTuple):
+    bundle: Path
+    scratch: Path
+    """For working files, which are removed whatever happens."""
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Stage]:
+    """A folder that becomes `path` if all goes well. Weights and others' files there are kept."""
+    path = path.resolve()
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _clear_killed_runs(path)
+    if path.exists() and not _is_replaceable(path):
+        raise BundleError(f"{path} exists and is not a bundle; choose another --out")
+    with (
+        writing(path),
+        tempfile.TemporaryDirectory(None, f".{path.name}-", path.parent, True) as folder,
+        FileLock(Path(folder, _LOCK)),
+    ):
+        new, old, scratch = (Path(folder, name) for name in ("new", "old", "scratch"))
+        (new / ARRAYS).mkdir(parents=True)
+        scratch.mkdir()
+        yield Stage(new, scratch)
+        for kept in path.iterdir() if path.exists() else ():
+            if kept.name not in (MANIFEST, ARPA, BINARY, ARRAYS):
+                (shutil.copytree if kept.is_dir() else shutil.copy2)(kept, new / kept.name)
+        try:
+            if path.exists():
+                path.rename(old)
+            new.rename(path)
+        finally:
+            _put_back(old, path)
+
+
+def _clear_killed_runs(path: Path) -> None:
+    """A run that was killed outright could not tidy up. One that still runs holds its lock."""
+    for folder in path.parent.iterdir():
+        if folder.name.rpartition("-")[0] == f".{path.name}":
+            with suppress(OSError):
+                if (folder / _LOCK).is_file():
+                    with FileLock(folder / _LOCK, timeout=0):
+                        _put_back(folder / "old", path)
+                        shutil.rmtree(folder)
+
+
+def _put_back(old: Path, path: Path) -> None:
+    if old.exists() and not path.exists():
+        old.rename(path)
+
+
+def _is_replaceable(path: Path) -> bool:
+    is_bundle = (path / MANIFEST).is_file() and (path / ARRAYS).is_dir()
+    return is_bundle or (path.is_dir() and not any(path.iterdir()))
