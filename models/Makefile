@@ -6,7 +6,7 @@ DEV := $(foreach set,dev_clean dev_other,$(MULTISPAN_DATA)/librispeech-10best/$(
 all: books/manifest.json shard/manifest.json earnings/manifest.json demo/manifest.json
 
 books/manifest.json:
-	$(MULTISPAN) train $(MULTISPAN_DATA)/books --out books --method topic-tree
+	$(MULTISPAN) train $(MULTISPAN_DATA)/books --out books --method topic-tree --method joint-chain
 	$(MULTISPAN) tune $(DEV) --model books
 
 shard/manifest.json:

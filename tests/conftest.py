@@ -35,7 +35,7 @@ def model(corpus, tmp_path_factory):
         topics=4,
         word_clusters=6,
         document_clusters=4,
-        extra_methods=["topic-maxent", "topic-tree"],
+        extra_methods=["joint-chain", "topic-maxent", "topic-tree"],
     )
 
 

@@ -10,7 +10,7 @@ import pytest
 import multispan
 import toy
 from multispan import InputError, Model, MultispanError, MultispanWarning
-from multispan.training.runs import cut_runs
+from multispan.training.runs import cut_runs, hold_out
 from support import cli, write
 
 
@@ -24,6 +24,7 @@ def test_training_repeats_exactly_and_extend_gives_what_train_does(model, corpus
     with pytest.raises(InputError, match="multispan extend CORPUS --model DIR --method topic-tree"):
         Model(tmp_path / "b").session(method="topic-tree")
     extend = ["--model", tmp_path / "b", "--method", "topic-tree", "--method", "topic-maxent"]
+    extend += ["--method", "joint-chain"]
     other = write(tmp_path / "other.txt", toy.SEA)
     assert "not the corpus" in cli("extend", other, *extend, status=1).stderr
     cli("extend", corpus, *extend)
@@ -33,7 +34,7 @@ def test_training_repeats_exactly_and_extend_gives_what_train_does(model, corpus
 @pytest.mark.parametrize("order", [2, 5])
 @pytest.mark.parametrize("text", ["one", "one two\ntwo one", "a a a a a a"])
 def test_the_smallest_corpus_trains_every_method(tmp_path, text, order):
-    corpus, extra = write(tmp_path / "c.txt", text), ["topic-maxent", "topic-tree"]
+    corpus, extra = write(tmp_path / "c.txt", text), ["joint-chain", "topic-maxent", "topic-tree"]
     model = multispan.train(corpus, tmp_path / "b", order=order, extra_methods=extra)
     assert kenlm.Model(str(tmp_path / "b" / "ngram.arpa")).order == order
     for method in model.methods:
@@ -90,6 +91,16 @@ def test_runs_are_whole_sentences_of_one_document():
     words = np.array([5, 5, 2] * 7 + [5, 2])
     runs, source = cut_runs(words, np.array([0, 21, 23]), run_words=4)
     assert (runs.tolist(), source.tolist()) == ([[0, 6], [6, 12], [12, 21], [21, 23]], [0, 0, 0, 1])
+
+
+@pytest.mark.parametrize("sizes", [[60] * 67, [400, 90, 700, 120, 500], [1] * 300, [900, 3, 800]])
+def test_whole_documents_are_held_out(sizes):
+    source = np.arange(len(sizes)).repeat(sizes)
+    runs = 500 * (np.arange(len(source))[:, None] + [0, 1])
+    held = hold_out(runs, source, 0, 20_000)
+    assert 0.01 <= held.mean() <= 0.25
+    shared = set(source[held]) & set(source[~held])
+    assert shared == ({2} if sizes[0] == 900 else set())  # Only where none can be spared.
 
 
 def test_a_failed_training_leaves_the_old_bundle_and_a_good_one_keeps_other_files(tmp_path):

@@ -1,5 +1,6 @@
 """The work of each command, as a function."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -11,7 +12,7 @@ from multispan.bundle.weights_file import DEFAULT_PROFILE, write_weights
 from multispan.errors import FormatError, InputError, MultispanWarning
 from multispan.evaluation.errors import references_of
 from multispan.evaluation.perplexity import Perplexity, measure
-from multispan.evaluation.report import Evaluation, Scoresheet, evaluate_methods
+from multispan.evaluation.report import Evaluation, Scoresheet, evaluate_methods, options_for
 from multispan.evaluation.tokens import Normalisation, Tokeniser, Unit
 from multispan.evaluation.tuning import TuningResult, in_sentences, tune_method
 from multispan.files.encodings import read_lines
@@ -23,14 +24,15 @@ from multispan.lattices.search import Pruning
 from multispan.methods import DEFAULT, NGRAM
 from multispan.model import Model
 from multispan.model.batch import results, spoken_order
+from multispan.model.cascade import warn_of_timeouts
 from multispan.model.combining import combine_transcripts
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
 from multispan.model.recordings import paired_recordings
 from multispan.records import Ranking, ScoreKind, Utterance, unknown_words_warning
-from multispan.training.data import Settings
 from multispan.training.pipeline import train_bundle
+from multispan.training.settings import Job, Reading, Settings
 
 USUAL_METHODS = (NGRAM, DEFAULT)
 _MANY_UNKNOWN = 0.1
@@ -54,6 +56,13 @@ def train(
     seed: int = Settings.seed,
     encoding: str | None = None,
     text_column: str = "text",
+    prune: Sequence[int] = (),
+    max_vocabulary: int | None = None,
+    only_methods: Sequence[str] = (),
+    arpa: bool = True,
+    mix: AnyPath | None = None,
+    memory: str | int | None = None,
+    scheduler: str | None = None,
 ) -> Model:
     """Train a bundle at `out`, and open it. The options are those of `multispan train`."""
     settings = Settings(
@@ -66,17 +75,15 @@ def train(
         document_clusters,
         topics,
         seed,
+        prune,
+        max_vocabulary,
     )
-    train_bundle(
-        as_paths(corpus),
-        Path(out),
-        settings,
-        ngram=Path(ngram) if ngram else None,
-        language=language,
-        extra_methods=extra_methods,
-        encoding=encoding,
-        text_column=text_column,
+    given, general = (Path(file) if file else None for file in (ngram, mix))
+    reading = Reading(encoding, text_column)
+    job = Job(
+        given, general, language, extra_methods, only_methods, arpa, memory, scheduler, reading
     )
+    train_bundle(as_paths(corpus), Path(out), settings, job)
     return Model(out)
 
 
@@ -95,6 +102,8 @@ def rescore(
     profile: str | None = None,
     repair: bool = False,
     repair_threshold: float | None = None,
+    neural: bool | None = None,
+    jobs: int = 1,
 ) -> list[Ranking]:
     """A ranking for each utterance, in the order given. Each document is one session."""
     start = partial(
@@ -107,10 +116,12 @@ def rescore(
         scores=scores,
         repair=repair,
         repair_threshold=repair_threshold,
+        neural=neural,
     )
-    found = results(start, _readable(utterances), options, whole_recording)
+    found = results(start, _readable(utterances), options, whole_recording, jobs)
     rankings = {result.number: result.ranking for result in found}
     warn_of_unknown_words(rankings.values())
+    warn_of_timeouts(rankings.values())
     return [rankings[number] for number in range(len(utterances))]
 
 
@@ -148,6 +159,7 @@ def tune(
     phrases: Sequence[str] = (),
     corrected: bool = False,
     cer: bool = False,
+    neural: bool | None = None,
 ) -> list[TuningResult]:
     """Fit weights that `model` uses from now on, and save them in `out`, or else in the bundle."""
     check_writable(Path(out) if out else model.path / WEIGHTS)
@@ -161,10 +173,16 @@ def tune(
         scores=scores,
         repair=repair,
         corrected=corrected,
+        neural=bundle_of(model).neural_for(neural) is not None,
+        neural_budget=math.inf,
     )
     fits = [
         tune_method(
-            bundle_of(model), utterances, DocumentSettings(m, forgetting, phrases), options, sheet
+            bundle_of(model),
+            utterances,
+            DocumentSettings(m, forgetting, phrases),
+            options_for(m, methods, options),
+            sheet,
         )
         for m in methods
     ]
@@ -195,6 +213,8 @@ def evaluate(
     repair_threshold: float | None = None,
     corrected: bool = False,
     cer: bool = False,
+    neural: bool | None = None,
+    jobs: int = 1,
 ) -> Evaluation:
     """Compare the first pass, each method and the oracle on utterances that have references.
 
@@ -214,6 +234,7 @@ def evaluate(
         repair=repair,
         repair_threshold=repair_threshold,
         corrected=corrected,
+        neural=neural,
     )
     return evaluate_methods(
         bundle_of(model),
@@ -223,6 +244,7 @@ def evaluate(
         options,
         sheet,
         whole_recording,
+        jobs,
     )
 
 

@@ -8,9 +8,13 @@ from typer import Argument, Option
 
 from multispan.cli.console import progress_bars, say
 from multispan.cli.options import Encoding, Language, TextColumn
+from multispan.errors import InputError
 
 Corpus: TypeAlias = Annotated[
     list[Path], Argument(help="Text, JSON Lines or CSV: files or folders.")
+]
+Memory: TypeAlias = Annotated[
+    str | None, Option(help="Such as 1.5G. Default: 70% of the machine's or the container's.")
 ]
 
 
@@ -27,23 +31,38 @@ def train(
     ngram: Annotated[Path | None, Option(help="Your own ARPA file or KenLM binary.")] = None,
     language: Language = None,
     method: Annotated[
-        list[str] | None, Option(help="Also train topic-maxent or topic-tree.")
+        list[str] | None, Option(help="Also train joint-chain, topic-maxent or topic-tree.")
     ] = None,
     run_words: Annotated[int, Option(help="Least words in an LSA document.")] = 500,
     space_words: Annotated[
         int, Option(help="How many of the commonest words get vectors.")
     ] = 40_000,
     weighting: Annotated[Weighting, Option(help="Of the matrix's counts.")] = Weighting.log,
-    word_clusters: Annotated[int, Option(help="K, for `word` and `joint`.")] = 100,
-    document_clusters: Annotated[int, Option(help="L, for `document` and `joint`.")] = 100,
+    word_clusters: Annotated[int, Option(help="K, for `word` and `joint`.")] = 400,
+    document_clusters: Annotated[int, Option(help="L, for `document` and `joint`.")] = 400,
     topics: Annotated[int, Option(help="For the topic methods and a session's topics.")] = 100,
     seed: int = 0,
+    prune: Annotated[
+        str | None, Option(help="Drop n-grams seen at most this often, by order: 0,0,1.")
+    ] = None,
+    max_vocabulary: Annotated[int | None, Option(help="Keep only the commonest words.")] = None,
+    only: Annotated[
+        list[str] | None, Option(help="Train this method and no others. May be repeated.")
+    ] = None,
+    arpa: Annotated[bool, Option(help="Keep a copy of the n-gram that KenLM can load.")] = True,
+    mix: Annotated[
+        Path | None, Option(help="A general ARPA file, to interpolate with the corpus's n-gram.")
+    ] = None,
+    memory: Memory = None,
+    scheduler: Annotated[
+        str | None, Option(help="A Dask scheduler, whose workers share the corpus and --out.")
+    ] = None,
     encoding: Encoding = None,
     text_column: TextColumn = "text",
 ) -> None:
     """Train a bundle from documents."""
-    from multispan.training.data import Settings
     from multispan.training.pipeline import train_bundle
+    from multispan.training.settings import Job, Reading, Settings
 
     settings = Settings(
         order,
@@ -55,19 +74,18 @@ def train(
         document_clusters,
         topics,
         seed,
+        _counts(prune),
+        max_vocabulary,
     )
+    wanted = [name.strip() for names in only or () for name in names.split(",")]
+    reading = Reading(encoding, text_column)
+    job = Job(ngram, mix, language, method or (), wanted, arpa, memory, scheduler, reading)
     with progress_bars() as progress:
-        found = train_bundle(
-            corpus,
-            out,
-            settings,
-            ngram=ngram,
-            language=language,
-            extra_methods=method or (),
-            encoding=encoding,
-            text_column=text_column,
-            progress=progress,
-        )
+        found = train_bundle(corpus, out, settings, job, progress)
+    if mix:
+        say(f"the corpus's n-gram has the weight {found['own_share']:.2f}, and {mix} the rest")
+    if found["sampled_words"] < found["words"]:
+        say(f"the semantic models learned from a sample of {found['sampled_words']:,} words")
     if ngram:
         say(
             f"vocabulary overlap: the n-gram knows {found['shared_vocabulary']:,} of the corpus's "
@@ -81,20 +99,28 @@ def train(
     say(f"wrote {out}: {', '.join(shown)}")
 
 
+def _counts(given: str | None) -> list[int]:
+    try:
+        return [int(count) for count in (given or "").replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"--prune takes counts, such as 0,0,1, not {given!r}") from None
+
+
 def extend(
     corpus: Corpus,
     model: Annotated[Path, Option(help="The bundle, trained on this same corpus.")],
-    method: Annotated[list[str], Option(help="topic-maxent or topic-tree.")],
+    method: Annotated[list[str], Option(help="One that it lacks. May be repeated.")],
+    memory: Memory = None,
     encoding: Encoding = None,
     text_column: TextColumn = "text",
 ) -> None:
-    """Add one of the costly methods to a bundle."""
+    """Add a method to a bundle."""
     from multispan.training.pipeline import extend_bundle
+    from multispan.training.settings import Job, Reading
 
     with progress_bars() as progress:
-        extend_bundle(
-            corpus, model, method, encoding=encoding, text_column=text_column, progress=progress
-        )
+        job = Job(memory=memory, reading=Reading(encoding, text_column))
+        extend_bundle(corpus, model, method, job, progress)
     say(f"{model} has {', '.join(method)}")
 
 

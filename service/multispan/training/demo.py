@@ -10,8 +10,9 @@ from pathlib import Path
 
 from multispan.bundle.folder import MANIFEST
 from multispan.errors import InputError, MultispanWarning
-from multispan.training.data import Settings
-from multispan.training.pipeline import Progress, train_bundle
+from multispan.training.pipeline import train_bundle
+from multispan.training.settings import Settings
+from multispan.training.workspace import Progress
 
 _SETTINGS = Settings(rank=64, space_words=12_000, word_clusters=50, document_clusters=40, topics=40)
 

@@ -1,0 +1,116 @@
+"""One training run's working folder, memory and workers, and the steps that spend them."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from multispan.errors import MultispanWarning, ResourceError
+from multispan.kernels.arrays import Ints
+from multispan.ngram.index import NgramIndex
+from multispan.ngram.index_writer import ARRAYS, index_writer
+from multispan.ngram.rows import Listing
+from multispan.text.normaliser import Normaliser
+from multispan.training.corpus import Corpus, CorpusReader
+from multispan.training.database import Database
+from multispan.training.kneser_ney import Pruning, estimate
+from multispan.training.resources import Budget, Disk, bytes_of, shown
+from multispan.training.sample import Sample
+from multispan.training.settings import Job, Settings
+from multispan.training.shards import Cutter, File, files_of, size_of
+from multispan.training.word_file import WordFile
+from multispan.training.workers import Workers, cores, workers_at
+
+Progress: TypeAlias = Callable[[str, float], None]
+"""Told the name of a step, and how much of it is done, from 0 to 1."""
+
+_FEWEST_TO_HOLD_OUT, _FEWEST_TO_MIX = 20_000, 1000
+_MOST_UNPRUNED = 10_000_000
+"""Words of a sample whose n-gram keeps its singletons, which add little and take most memory."""
+
+
+@dataclass
+class Workspace:
+    settings: Settings
+    job: Job
+    files: Sequence[File]
+    scratch: Path
+    workers: Workers
+    progress: Progress
+    memory: int
+    disk: Disk
+    budget: Budget = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.budget = Budget.of(self.memory, self.settings, 0, 0)
+
+    def read(
+        self, normaliser: Normaliser | None, segmenter: Callable[[Normaliser], Cutter] | None
+    ) -> Corpus:
+        told = partial(self.progress, "reading")
+        reader = CorpusReader(self.scratch, self.job.reading, self.workers, told)
+        corpus = reader.read(self.files, normaliser, segmenter)
+        self.budget = Budget.of(
+            self.memory, self.settings, len(corpus.spellings), len(corpus.words)
+        )
+        self.disk.expect(len(corpus.words))
+        return corpus
+
+    def sample(self, corpus: Corpus, ids: Ints) -> Sample:
+        fewest = _FEWEST_TO_MIX if self.job.mix else _FEWEST_TO_HOLD_OUT
+        sample = Sample.draw(corpus, ids, self.settings, self.budget.sampled_words, fewest)
+        if self.job.mix and not sample.held_out.any():
+            message = "the corpus is too small to fit its weight on, so it gets half"
+            warnings.warn(message, MultispanWarning, stacklevel=2)
+        return sample
+
+    def ngram(self, step: str, words: WordFile, size: int, pruning: Pruning) -> Listing:
+        self.progress(step, 0)
+        database = Database(self.scratch / "counts", self.budget.for_sorting, cores())
+        return estimate(words, size, pruning, database, self.workers, partial(self.progress, step))
+
+    def unseen_index(self, sample: Sample, size: int) -> NgramIndex:
+        """The n-gram of the sample without its held-out text."""
+        words = sample.without_held_out(self.scratch / "unseen.words")
+        least = int(len(words) > _MOST_UNPRUNED)
+        thresholds = [max(t, least * (n > 2)) for n, t in enumerate(self.settings.thresholds, 1)]
+        # Higher orders would take more memory than all else, and change the fit little.
+        pruning = Pruning(thresholds[:3] if least else thresholds, size)
+        index = self.in_memory(self.ngram("held-out n-gram", words, size, pruning))
+        words.path.unlink()
+        return index
+
+    def in_memory(self, listing: Listing) -> NgramIndex:
+        def file_of(key: str) -> Path:
+            return self.scratch / f"{key}.npy"
+
+        with index_writer(file_of, listing.sizes) as write:
+            for rows in listing.rows():
+                write(rows)
+        return NgramIndex(*(np.load(file_of(key), allow_pickle=False) for key in ARRAYS))
+
+
+@contextmanager
+def workspace_for(
+    sources: Sequence[Path],
+    out: Path,
+    scratch: Path,
+    settings: Settings,
+    job: Job,
+    progress: Progress,
+) -> Iterator[Workspace]:
+    files, memory = files_of(sources), bytes_of(job.memory)
+    disk = Disk(out.resolve(), settings.order, sum(map(size_of, files)) // 4)
+    try:
+        with disk.watched(), workers_at(job.scheduler, scratch) as workers:
+            yield Workspace(settings, job, files, scratch, workers, progress, memory, disk)
+    except MemoryError:
+        raise ResourceError(
+            f"training was to have {shown(memory)} of memory, and the system gave it less; lower "
+            "--memory, or for --ngram and --mix allow about 120 bytes for each of their n-grams"
+        ) from None
