@@ -13,9 +13,10 @@ from multispan.methods import METHODS
 from multispan.methods.protocol import Parameters
 from multispan.model.model import bundle_of
 from multispan.ngram.prefix_tree import PrefixTree
-from multispan.training.kneser_ney import NgramCounts
+from multispan.training.fitting import weight_by_em
 from multispan.training.methods.maxent_constraints import Constraints
-from multispan.training.methods.topic_linear import weight_by_em
+from ngrams import index_of
+from support import write
 
 WITH_CONTEXT = [name for name in METHODS if name not in ("none", "ngram")]
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -55,11 +56,20 @@ def test_the_exact_distribution_equals_a_brute_force_sum_through_kenlm(model, me
     assert {w.word: math.exp(w.logprob) for w in listed} == pytest.approx(wanted, rel=1e-3)
 
 
-@pytest.mark.parametrize("method", [m for m in WITH_CONTEXT if m != "topic-linear"])
-def test_context_lowers_perplexity_and_picks_the_homophone(model, method):
-    unseen = toy.documents(8, seed=9)
+@pytest.fixture(scope="module")
+def wordy(tmp_path_factory):
+    """Half of its words are topical. In the plain toy, a topic's unigram is never worth adding."""
+    folder = tmp_path_factory.mktemp("wordy")
+    corpus = write(folder / "c.jsonl", [{"text": text} for text in toy.documents(100, listed=3)])
+    sizes = {"rank": 8, "topics": 4, "word_clusters": 6, "document_clusters": 4}
+    return multispan.train(corpus, folder / "b", **sizes, extra_methods=WITH_CONTEXT)
+
+
+@pytest.mark.parametrize("method", WITH_CONTEXT)
+def test_context_lowers_perplexity_and_picks_the_homophone(wordy, method):
+    model, unseen = wordy, toy.documents(8, seed=9, listed=3)
     found, plain = (multispan.perplexity(model, unseen, method=m) for m in (method, "ngram"))
-    assert found.perplexity < plain.perplexity
+    assert found.perplexity < 0.995 * plain.perplexity
     sea, shop = (
         np.diff(logprobs(model.session(method=method, context=c), "they had no", ["sale", "sail"]))
         for c in (toy.SEA + " a sail.", toy.SHOP + " a sale.")
@@ -161,7 +171,7 @@ def test_the_maxent_constraints_hold_at_convergence(variance, slack):
     rng, size, shape = np.random.default_rng(0), 9, (3, 7)
     words = np.append(rng.integers(2, size, 300), 2).astype(np.int32)
     topics = rng.integers(-1, 2, len(words))
-    index = NgramCounts(words, np.zeros(len(words), bool), size, 3).estimate()
+    index = index_of(words, size, (0, 0, 0))
     problem = Constraints(index, words, topics, shape)
     weights = problem.solve(variance, variance, 3000, lambda done: None)
     grams = []
