@@ -7,6 +7,10 @@ from pathlib import Path
 
 import multispan
 from multispan.model.model import bundle_of
+from multispan.training.corpus import Corpus, CorpusReader
+from multispan.training.settings import Reading
+from multispan.training.shards import files_of
+from multispan.training.workers import Workers
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("MULTISPAN_DATA", ROOT.parent / "shared" / "data"))
@@ -20,9 +24,13 @@ DEMO_BUNDLE = ROOT / "models" / "demo"
 EARNINGS_BUNDLE = ROOT / "models" / "earnings"
 
 
-def untuned(bundle: Path) -> multispan.Model:
+def read_corpus(files: list[Path], scratch: Path) -> Corpus:
+    return CorpusReader(scratch, Reading(), Workers()).read(files_of(files))
+
+
+def untuned(bundle: Path, **options: object) -> multispan.Model:
     """The bundle, whatever weights have been saved in it."""
-    model = multispan.Model(bundle)
+    model = multispan.Model(bundle, **options)
     bundle_of(model).tunings.clear()
     return model
 

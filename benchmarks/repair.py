@@ -4,10 +4,12 @@ Judges are fitted on development sets, and the figures are of test sets.
 """
 
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -21,6 +23,7 @@ from corpora import (
     chapters_of,
     earnings_calls,
     nbest_file,
+    read_corpus,
     tuned,
     untuned,
     whisper_file,
@@ -29,8 +32,6 @@ from judging import error_rate
 from multispan import Hypothesis, Model, Ranking, Utterance
 from multispan.evaluation.phrases import PhraseFinder
 from multispan.evaluation.tokens import Tokeniser
-from multispan.formats.corpora.documents import read_documents
-from multispan.training.corpus import read_corpus
 from timing import heading, median_seconds, medians, row, seconds
 
 PHRASES = (EARNINGS / "phrases.txt").read_text().splitlines()
@@ -149,8 +150,9 @@ def shipped() -> None:
 
 
 def names() -> None:
-    corpus = read_corpus(read_documents(EARNINGS / "corpus.jsonl.xz"))
-    counts = dict(zip(corpus.spellings, corpus.counts().tolist(), strict=True))
+    with tempfile.TemporaryDirectory() as scratch:
+        corpus = read_corpus([EARNINGS / "corpus.jsonl.xz"], Path(scratch))
+    counts = dict(zip(corpus.spellings, corpus.counts.tolist(), strict=True))
     rare = {
         word for phrase in PHRASES for word in TOKENS.as_spoken(phrase) if counts.get(word, 0) < 20
     }
