@@ -1,4 +1,5 @@
 import math
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -56,18 +57,24 @@ def test_the_exact_distribution_equals_a_brute_force_sum_through_kenlm(model, me
     assert {w.word: math.exp(w.logprob) for w in listed} == pytest.approx(wanted, rel=1e-3)
 
 
+def varied_documents(count, seed):
+    """Sixteen topics. With only four, a topic's unigram is never worth adding to the n-gram."""
+    topical = re.compile(rf"\b({'|'.join(' '.join(toy.TOPICS.values()).split())})\b")
+    documents = enumerate(toy.documents(count, seed, sentences=25))
+    return [topical.sub(r"\1" + ("", "x", "y", "z")[n // 4 % 4], text) for n, text in documents]
+
+
 @pytest.fixture(scope="module")
-def wordy(tmp_path_factory):
-    """Half of its words are topical. In the plain toy, a topic's unigram is never worth adding."""
-    folder = tmp_path_factory.mktemp("wordy")
-    corpus = write(folder / "c.jsonl", [{"text": text} for text in toy.documents(100, listed=3)])
-    sizes = {"rank": 8, "topics": 4, "word_clusters": 6, "document_clusters": 4}
+def varied(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("varied")
+    corpus = write(folder / "c.jsonl", [{"text": text} for text in varied_documents(240, 0)])
+    sizes = {"rank": 24, "topics": 16, "word_clusters": 20, "document_clusters": 16}
     return multispan.train(corpus, folder / "b", **sizes, extra_methods=WITH_CONTEXT)
 
 
 @pytest.mark.parametrize("method", WITH_CONTEXT)
-def test_context_lowers_perplexity_and_picks_the_homophone(wordy, method):
-    model, unseen = wordy, toy.documents(8, seed=9, listed=3)
+def test_context_lowers_perplexity_and_picks_the_homophone(varied, method):
+    model, unseen = varied, varied_documents(16, seed=9)
     found, plain = (multispan.perplexity(model, unseen, method=m) for m in (method, "ngram"))
     assert found.perplexity < 0.995 * plain.perplexity
     sea, shop = (

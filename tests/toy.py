@@ -20,17 +20,16 @@ SEA = "the ship and the crew. we saw the mast by the deck. a storm is not a tide
 SHOP = "the price and the market. we saw the coin by the stall. a debt is not a profit."
 
 
-def sentence(rng, topic, listed=0):
+def sentence(rng, topic):
     words = TOPICS[topic].split()
-    framed = rng.choice(FRAMES).format(rng.choice(words), rng.choice(words))
-    return " ".join([framed, *rng.choices(words, k=listed)])
+    return rng.choice(FRAMES).format(rng.choice(words), rng.choice(words))
 
 
-def documents(count, seed=0, sentences=40, listed=0):
+def documents(count, seed=0, sentences=40):
     rng = random.Random(seed)
     topics = list(TOPICS)
     return [
-        "\n".join(sentence(rng, topics[number % 4], listed) for _ in range(sentences))
+        "\n".join(sentence(rng, topics[number % 4]) for _ in range(sentences))
         for number in range(count)
     ]
 
