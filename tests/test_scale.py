@@ -185,7 +185,7 @@ def test_a_mixture_is_the_weighted_mean_of_its_two_models(tmp_path, order):
         kenlm.Model(str(tmp_path / n / "ngram.arpa")) for n in ("own", "general", "both")
     )
     share = both.describe()["corpus"]["own_share"]
-    assert 0.01 < share < 0.99
+    assert 0.01 < share <= (0.9 if order == 2 else 0.99)  # The general trigram beats a bigram.
 
     def probability(peer, text):
         score, length, is_unknown = list(peer.full_scores(text, eos=False))[-1]
@@ -266,12 +266,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bundle(tmp_path, monkeypat
 
 @pytest.mark.parametrize("command", [("rescore", "--n-best", 3), ("evaluate", "--json")])
 def test_jobs_give_the_same_output(model, dev, command):
-    options = [*command, dev, "--model", model.path, "--repair", "--recombine"]
+    options = [*command, dev, "--model", model.path, "--recombine"]
     assert cli(*options, "--jobs", 2).stdout == cli(*options).stdout
 
 
 def test_jobs_use_the_weights_that_the_model_has_in_memory(model, dev, tmp_path):
     tuned, utterances = Model(model.path), multispan.read_utterances(dev)
     multispan.tune(tuned, utterances, methods=["multispan"], out=tmp_path / "w.json")
-    found = multispan.rescore(tuned, utterances, jobs=2)
-    assert found == multispan.rescore(tuned, utterances) != multispan.rescore(model, utterances)
+    found = multispan.rescore(tuned, utterances, repair=True, jobs=2)
+    assert found == multispan.rescore(tuned, utterances, repair=True)
+    assert found != multispan.rescore(model, utterances, repair=True)
