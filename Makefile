@@ -12,7 +12,7 @@ serve: $(VENV)/.serving
 	$(BIN)/multispan serve --model models/demo $(ARGS)
 
 test: $(VENV)/.neural
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
