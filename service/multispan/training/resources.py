@@ -15,7 +15,7 @@ from multispan.training.settings import Settings
 
 _MB = 1 << 20
 _SIZE = re.compile(r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)\s*(?:([KMGT])I?B?|B?|(%))", re.IGNORECASE)
-_USUAL_SHARE = 0.7
+_USUAL_SHARE, _SMALL_MACHINE = 0.7, 1 << 30
 _GROUPS = Path("/sys/fs/cgroup")
 
 # Measured by `benchmarks/training.py`, and rounded up. The process includes the compiler.
@@ -52,7 +52,7 @@ class Budget:
 def bytes_of(memory: str | int | None) -> int:
     """Of a size such as `1.5G` or `50%`. It is never more than the machine or container has."""
     if memory is None:
-        return int(_USUAL_SHARE * machine_memory())
+        return max(int(_USUAL_SHARE * machine_memory()), min(machine_memory(), _SMALL_MACHINE))
     if not (size := _SIZE.fullmatch(str(memory).strip())):
         raise InputError(f"{memory!r} is not a size, such as 1.5G, 800M or 50%", field="memory")
     unit = machine_memory() / 100 if size[3] else 1024 ** " KMGT".index((size[2] or " ").upper())
