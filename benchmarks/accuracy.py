@@ -1,26 +1,39 @@
 """Each method's perplexity, error rates and cost, and a plot of perplexity against λ.
 
+Arguments choose among the parts, or name the methods whose perplexity is wanted.
 Weights are tuned on the two dev sets. test_clean is only reported.
 """
 
+import sys
 import tempfile
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 import multispan
-from corpora import BOOKS_BUNDLE, ROOT, SHARD_BUNDLE, chapters_of, nbest_file, utterances_of
+from corpora import (
+    BOOKS_BUNDLE,
+    EARNINGS_BUNDLE,
+    ROOT,
+    SHARD_BUNDLE,
+    chapters_of,
+    earnings_calls,
+    nbest_file,
+    utterances_of,
+)
 from in_process import dictate, words_in
 from multispan import Model
 from multispan.evaluation.report import SystemResult
+from multispan.text.sentences import sentences
 from timing import heading, median_seconds, row
 
 PAPERS = {
     "direct": "19%",
     "word": "31%",
     "document": "28%",
-    "joint": "33%",
+    "joint-chain": "33%",
     "geometric": "over a bigram",
     "arithmetic": "worse than geometric",
     "topic-linear": "8.3%",
@@ -38,35 +51,50 @@ def with_interval(result: SystemResult) -> str:
     return "{:.2f} ({:.1f}–{:.1f})".format(result.error_rate, *result.interval)
 
 
-def compare_methods(model: Model, methods: list[str], weights: Path) -> None:
-    heading(
-        "Method",
-        "Perplexity",
-        "Lower by",
-        "In its paper",
-        "dev_other WER",
-        "test_clean WER",
-        "Content words missed",
-        "ns a word",
-    )
-    multispan.tune(model, DEV, methods=methods, out=weights)
+def perplexities(model: Model, methods: list[str]) -> None:
+    heading("Method", "Perplexity", "Lower by", "In its paper")
+    baseline = multispan.perplexity(model, TEXT, method="ngram").perplexity
+    for name in methods:
+        found = multispan.perplexity(model, TEXT, method=name).perplexity
+        row(f"`{name}`", f"{found:.2f}", f"{1 - found / baseline:.1%}", PAPERS.get(name, ""))
+
+
+def unseen_text() -> None:
+    """With no session, each utterance starts afresh, and has only its own words as context."""
+    calls = [sentences(call.reference) for call in earnings_calls("test", "google")]
+    heading("Text", "`ngram`", "`multispan`", "Lower by", "With no session", "Lower by")
+    for name, bundle, documents in (
+        (
+            "`test_clean`",
+            BOOKS_BUNDLE,
+            [[u.reference for u in own] for own in utterances_of("test_clean")],
+        ),
+        ("Earnings calls", EARNINGS_BUNDLE, calls),
+    ):
+        model, whole = Model(bundle), ["\n".join(document) for document in documents]
+        baseline = multispan.perplexity(model, whole, method="ngram").perplexity
+        found = (
+            multispan.perplexity(model, text).perplexity for text in (whole, chain(*documents))
+        )
+        row(
+            name,
+            f"{baseline:.1f}",
+            *(f"{value:.1f} | {1 - value / baseline:.1%}" for value in found),
+        )
+
+
+def error_rates(model: Model, methods: list[str]) -> None:
+    heading("Method", "dev_other WER", "test_clean WER", "Content words missed", "ns a word")
+    with tempfile.TemporaryDirectory() as scratch:
+        multispan.tune(model, DEV, methods=methods, out=Path(scratch, "weights"))
     other, clean = (multispan.evaluate(model, u, methods=methods).systems for u in SETS.values())
     chapters = chapters_of("dev_other")[::4]
     costs = median_seconds({m: partial(dictate, model, chapters, method=m) for m in methods}, 3)
-    baseline = multispan.perplexity(model, TEXT, method="ngram").perplexity
     for name in other:
-        measured, cost = ["", "", ""], ""
-        if name in methods:
-            found = multispan.perplexity(model, TEXT, method=name).perplexity
-            measured = [f"{found:.2f}", f"{1 - found / baseline:.1%}", PAPERS.get(name, "")]
-            cost = f"{1e9 * costs[name] / words_in(chapters):,.0f}"
+        cost = f"{1e9 * costs[name] / words_in(chapters):,.0f}" if name in methods else ""
         missed = other[name].content_error_rate
-        errors = (
-            with_interval(other[name]),
-            with_interval(clean[name]),
-            f"{missed:.1f}%" if missed else "",
-        )
-        row(f"`{name}`", *measured, *errors, cost)
+        rates = with_interval(other[name]), with_interval(clean[name])
+        row(f"`{name}`", *rates, f"{missed:.1f}%" if missed else "", cost)
 
 
 def compare_options(model: Model) -> None:
@@ -110,9 +138,16 @@ def plot_forgetting(model: Model) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        books = Model(BOOKS_BUNDLE)
-        compare_methods(books, books.methods[1:], Path(scratch, "books.json"))
-        compare_options(books)
-        compare_methods(Model(SHARD_BUNDLE), ["ngram", "topic-maxent"], Path(scratch, "shard.json"))
-        plot_forgetting(books)
+    books = Model(BOOKS_BUNDLE)
+    parts = {
+        "perplexities": partial(perplexities, books, books.methods[1:]),
+        "maxent": lambda: perplexities(Model(SHARD_BUNDLE), ["ngram", "topic-maxent"]),
+        "unseen": unseen_text,
+        "errors": partial(error_rates, books, books.methods[1:]),
+        "options": partial(compare_options, books),
+        "forgetting": partial(plot_forgetting, books),
+    }
+    if named := [name for name in sys.argv[1:] if name not in parts]:
+        perplexities(books, named)
+    for chosen in filter(parts.__contains__, sys.argv[1:] or parts):
+        parts[chosen]()
