@@ -18,7 +18,7 @@ _HYPOTHESES = [Hypothesis("a lasting peace"), Hypothesis("a lasting piece")]
 def warm_up(bundle: LoadedBundle, is_stopping: Callable[[], bool] = lambda: False) -> None:
     # Words that the model knows, and enough of them to make a cache grow.
     common = " ".join(bundle.vocabulary.spelling(n % len(bundle.vocabulary)) for n in range(40))
-    for method in dict.fromkeys([DEFAULT, *bundle.method_names]):
+    for method in sorted(bundle.method_names, key=DEFAULT.__ne__):
         if is_stopping():
             return
         document = Document(bundle, DocumentSettings(method, None, ["lasting peace"]), common)

@@ -22,7 +22,7 @@ from multispan.evaluation.margin import Lists
 from multispan.evaluation.report import Scoresheet
 from multispan.evaluation.tokens import Tokeniser
 from multispan.kernels.arrays import Floats, Ints
-from multispan.methods import FIRST_PASS
+from multispan.methods import FIRST_PASS, NGRAM
 from multispan.model.batch import outcomes
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.loaded import LoadedBundle
@@ -124,7 +124,7 @@ def in_sentences(
     bundle: LoadedBundle, utterances: Sequence[Utterance], tokens: Tokeniser
 ) -> list[Utterance]:
     """Each transcript cut up, with its reference shared out among its sentences."""
-    scorer, found = Document(bundle, DocumentSettings()).scorer, []
+    scorer, found = Document(bundle, DocumentSettings(NGRAM)).scorer, []
     for utterance in utterances:
         parts = sentences_of(scorer, utterance)
         if len(parts) > 1:
