@@ -62,9 +62,14 @@ class CorpusReader:
         way to cut a sentence into the words of an existing vocabulary.
         """
         self.progress(0)
-        shards = shards_of(files, self.folder)
-        # A pipe can be read only once, so the documents that are guessed from are kept.
-        documents, first = shards[0].documents(self.reading), list[str]()
+        # A pipe can be read only once, so the files that are guessed from are encoded here.
+        unread, first, has_guessed = iter(files), list[str](), False
+
+        def opening() -> Iterator[str]:
+            while not has_guessed and (file := next(unread, None)):
+                yield from file.documents(self.reading)
+
+        documents = opening()
         for document in () if normaliser else documents:
             first.append(document)
             if (
@@ -72,9 +77,11 @@ class CorpusReader:
                 or sum(map(len, first)) > _LETTERS_TO_GUESS_FROM
             ):
                 break
+        has_guessed, shards = True, [Shard([], self.folder / "opening")]
         normaliser = normaliser or Normaliser(guess_language(first))
         encoder = Encoder(normaliser, segmenter(normaliser) if segmenter else normaliser.words)
         capitals = encoder.write(chain(first, documents), shards[0])
+        shards += shards_of(list(unread), self.folder)
         for done, in_capitals in enumerate(self._written(encoder, shards[1:]), 2):
             capitals += in_capitals
             self.progress(done / (len(shards) + 1))

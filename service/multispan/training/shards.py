@@ -31,18 +31,17 @@ class File(NamedTuple):
     may_skip: bool
     """Whether it was found in a folder, and not named."""
 
+    def documents(self, reading: Reading) -> Iterator[str]:
+        return read_documents(
+            self.path, reading.encoding, reading.text_column, may_skip=self.may_skip
+        )
+
 
 @dataclass(frozen=True)
 class Shard:
     files: Sequence[File]
     stem: Path
     """Of what the task writes: its `.words`, its documents' `.lengths` and its `.spellings`."""
-
-    def documents(self, reading: Reading) -> Iterator[str]:
-        for path, may_skip in self.files:
-            yield from read_documents(
-                path, reading.encoding, reading.text_column, may_skip=may_skip
-            )
 
     def file(self, suffix: str) -> Path:
         return self.stem.with_suffix(suffix)
@@ -99,7 +98,8 @@ class Encoder:
         """The same, with any warnings, which nobody would see on a worker."""
         with warnings.catch_warnings(record=True) as heard:
             warnings.simplefilter("always", MultispanWarning)
-            capitals = self.write(shard.documents(reading), shard)
+            documents = (text for file in shard.files for text in file.documents(reading))
+            capitals = self.write(documents, shard)
         return capitals, [str(w.message) for w in heard if w.category is MultispanWarning]
 
     def _words(self, document: str) -> list[str]:
