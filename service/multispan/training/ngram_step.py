@@ -70,9 +70,12 @@ def write_mixed(work: Workspace, writer: BundleWriter, corpus: Corpus, given: Ar
     vocabulary, general = mixing.joint_vocabulary(given, corpus, pruning.words)
     given.grams = given.scores = []  # The caller's reference would keep them in memory.
     own = work.in_memory(work.ngram("n-gram", corpus.words, len(ids), pruning))
-    sample, size = work.sample(corpus, ids), len(vocabulary)
+    # A word that the corpus's own n-gram has dropped may still be the general one's.
+    ids[pruning.words :] = corpus.ids_in(vocabulary)[pruning.words :]
+    sample, size = work.sample(corpus, ids, is_mixed=True), len(vocabulary)
     unseen, held = work.unseen_index(sample, size), sample.held_out_words()
     is_new = sample.words.counts(size) == np.bincount(held, minlength=size)
+    is_new[pruning.words :] = True
     share = mixing.own_share(unseen, general, held, is_new)
     work.progress("mixing", 0)
     shares = share, 1 - share
