@@ -6,10 +6,11 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from glob import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from multispan.errors import ResourceError
+from multispan.errors import InputError, ResourceError
 from multispan.training.resources import shown
 from multispan.training.workers import completed
 
@@ -56,8 +57,6 @@ class Database:
 
     def open(self, connection: "DuckDBPyConnection", view: str, *names: str) -> None:
         """Saved results, end to end, as a view. A path is never part of a query's text."""
-        from glob import escape
-
         files = [escape(str(self.folder / f"{name}.parquet")) for name in names]
         found = connection.read_parquet(files, file_row_number=True, hive_partitioning=False)
         found.create_view(view)
@@ -78,3 +77,11 @@ class Database:
                 f"--memory, or each Dask worker's limit, by {shown(2 * self.memory)}"
             )
         return OSError(str(error))
+
+
+def check_folder(folder: Path) -> None:
+    """So that a long run does not fail at its first query."""
+    name = str(folder)
+    if "\\" in name or name != name.encode(errors="replace").decode():
+        message = "training cannot work under a path that has a backslash or is not UTF-8"
+        raise InputError(f"{message}; choose another --out", field="out")
