@@ -40,11 +40,10 @@ class Budget:
         tables = 4 * min(settings.space_words, spellings) * columns
         least_sample = _A_SAMPLED_WORD * min(words, _FEWEST_SAMPLED)
         if memory < (least := resident + max(_LEAST_FOR_SORTING, tables + least_sample)):
-            raise ResourceError(
-                f"training needs at least {shown(least)} of memory"
-                + f" for a vocabulary of {spellings:,} words" * bool(spellings)
-                + f", and has {shown(memory)}; raise --memory"
-            )
+            needs = f"at least {shown(least)} of memory for a vocabulary of {spellings:,} words"
+            needs = needs if spellings else f"{shown(least)} of memory and more for its words"
+            remedy = "raise --memory" if least <= machine_memory() else "that is all there is here"
+            raise ResourceError(f"training needs {needs}, and has {shown(memory)}; {remedy}")
         sampled = min((memory - resident - tables) // _A_SAMPLED_WORD, _MOST_SAMPLED)
         return cls(int(_OF_THE_SORTERS_SHARE * (memory - resident)), sampled)
 
@@ -85,9 +84,11 @@ def shown(size: float) -> str:
 class Disk:
     """Where the bundle and the working files go."""
 
-    def __init__(self, out: Path, order: int, words: int) -> None:
+    def __init__(self, out: Path, settings: Settings, has_arpa: bool, words: int) -> None:
         """`words` is a guess, until the corpus has been read."""
-        self._folder, self._order, self._words = out.parent, order, words
+        self._folder, self._words = out.parent, words
+        is_light = settings.thresholds[-1] > 0 or not has_arpa
+        self._rate = _DISK_A_WORD_AN_ORDER * settings.order // (2 if is_light else 1)
         self._free = shutil.disk_usage(next(p for p in out.parents if p.exists())).free
 
     def expect(self, words: int) -> None:
@@ -98,7 +99,7 @@ class Disk:
 
     @property
     def _needed(self) -> int:
-        return _DISK_A_WORD_AN_ORDER * self._order * self._words + min(300 * _MB, 400 * self._words)
+        return self._rate * self._words + min(300 * _MB, 400 * self._words)
 
     def _shortage(self) -> ResourceError:
         return ResourceError(

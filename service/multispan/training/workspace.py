@@ -1,5 +1,7 @@
 """One training run's working folder, memory and workers, and the steps that spend them."""
 
+import shutil
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,13 +13,14 @@ from typing import TypeAlias
 import numpy as np
 
 from multispan.errors import MultispanWarning, ResourceError
+from multispan.files.encodings import STANDARD_INPUT
 from multispan.kernels.arrays import Ints
 from multispan.ngram.index import NgramIndex
 from multispan.ngram.index_writer import ARRAYS, index_writer
 from multispan.ngram.rows import Listing
 from multispan.text.normaliser import Normaliser
 from multispan.training.corpus import Corpus, CorpusReader
-from multispan.training.database import Database
+from multispan.training.database import Database, check_folder
 from multispan.training.kneser_ney import Pruning, estimate
 from multispan.training.resources import Budget, Disk, bytes_of, shown
 from multispan.training.sample import Sample
@@ -30,8 +33,9 @@ Progress: TypeAlias = Callable[[str, float], None]
 """Told the name of a step, and how much of it is done, from 0 to 1."""
 
 _FEWEST_TO_HOLD_OUT, _FEWEST_TO_MIX = 20_000, 1000
-_MOST_UNPRUNED = 10_000_000
-"""Words of a sample whose n-gram keeps its singletons, which add little and take most memory."""
+_MOST_UNPRUNED = 20_000_000
+"""Past so many n-grams in a sample, its model drops singleton trigrams and all higher orders, which
+take most of the memory and change the fit little."""
 
 
 @dataclass
@@ -61,8 +65,8 @@ class Workspace:
         self.disk.expect(len(corpus.words))
         return corpus
 
-    def sample(self, corpus: Corpus, ids: Ints) -> Sample:
-        fewest = _FEWEST_TO_MIX if self.job.mix else _FEWEST_TO_HOLD_OUT
+    def sample(self, corpus: Corpus, ids: Ints, is_mixed: bool = False) -> Sample:
+        fewest = _FEWEST_TO_MIX if is_mixed else _FEWEST_TO_HOLD_OUT
         sample = Sample.draw(corpus, ids, self.settings, self.budget.sampled_words, fewest)
         if self.job.mix and not sample.held_out.any():
             message = "the corpus is too small to fit its weight on, so it gets half"
@@ -77,10 +81,10 @@ class Workspace:
     def unseen_index(self, sample: Sample, size: int) -> NgramIndex:
         """The n-gram of the sample without its held-out text."""
         words = sample.without_held_out(self.scratch / "unseen.words")
-        least = int(len(words) > _MOST_UNPRUNED)
-        thresholds = [max(t, least * (n > 2)) for n, t in enumerate(self.settings.thresholds, 1)]
-        # Higher orders would take more memory than all else, and change the fit little.
-        pruning = Pruning(thresholds[:3] if least else thresholds, size)
+        thresholds = self.settings.thresholds
+        if len(words) * (len(thresholds) - 1) > min(_MOST_UNPRUNED, self.budget.sampled_words // 2):
+            thresholds = (*thresholds[:2], *(max(count, 1) for count in thresholds[2:3]))
+        pruning = Pruning(thresholds, size)
         index = self.in_memory(self.ngram("held-out n-gram", words, size, pruning))
         words.path.unlink()
         return index
@@ -105,12 +109,23 @@ def workspace_for(
     progress: Progress,
 ) -> Iterator[Workspace]:
     files, memory = files_of(sources), bytes_of(job.memory)
-    disk = Disk(out.resolve(), settings.order, sum(map(size_of, files)) // 4)
+    disk = Disk(out.resolve(), settings, job.arpa, sum(map(size_of, files)) // 4)
+    check_folder(scratch)
     try:
         with disk.watched(), workers_at(job.scheduler, scratch) as workers:
+            files = [_spooled(file, scratch) for file in files]
             yield Workspace(settings, job, files, scratch, workers, progress, memory, disk)
     except MemoryError:
         raise ResourceError(
             f"training was to have {shown(memory)} of memory, and the system gave it less; lower "
             "--memory, or for --ngram and --mix allow about 120 bytes for each of their n-grams"
         ) from None
+
+
+def _spooled(file: File, scratch: Path) -> File:
+    """Standard input would otherwise be held in memory, since it is looked at twice."""
+    if file.path != STANDARD_INPUT:
+        return file
+    with (scratch / "standard input").open("ab") as copy:
+        shutil.copyfileobj(sys.stdin.buffer, copy)
+    return file._replace(path=Path(copy.name))
