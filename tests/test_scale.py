@@ -16,8 +16,10 @@ import pytest
 import multispan
 import toy
 from multispan import InputError, Model, MultispanError, MultispanWarning
+from multispan.api.warmup import warm_up
 from multispan.formats.corpora import portions
 from multispan.formats.corpora.documents import read_documents
+from multispan.model.model import bundle_of
 from multispan.training import resources, shards
 from multispan.training.pipeline import quietly, train_bundle
 from multispan.training.settings import Job, Settings
@@ -91,7 +93,7 @@ def test_the_default_memory_follows_the_container(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"memory": "100M"}, r"needs at least \d+M of memory, and has 100M"),
+        ({"memory": "100M"}, r"needs \d+M of memory.*and has 100M"),
         ({"memory": "lots"}, "is not a size"),
         ({"prune": [0, 2, 1]}, "none lower than the one before"),
         ({"prune": [0, 0, 1, 1]}, "at most 3 counts"),
@@ -152,7 +154,7 @@ def test_an_interrupted_run_leaves_the_old_bundle_and_no_litter(model, corpus, t
     assert sorted(path.name for path in tmp_path.iterdir()) == ["b", "c.txt"]
 
 
-def test_a_small_bundle_scores_and_can_be_extended(model, corpus, tmp_path):
+def test_a_small_bundle_scores_and_can_be_extended(model, corpus, dev, tmp_path):
     options = ["--prune", "0,0,1", "--max-vocabulary", 40, "--no-arpa", "--only", "cache"]
     cli("train", corpus, "--out", tmp_path / "b", "--rank", 8, "--topics", 4, *options)
     small = Model(tmp_path / "b")
@@ -162,6 +164,10 @@ def test_a_small_bundle_scores_and_can_be_extended(model, corpus, tmp_path):
     assert sum(math.exp(word.logprob) for word in listed) == pytest.approx(1, abs=0.01)
     with pytest.raises(MultispanError, match="--no-arpa"):
         Model(small.path, engine="kenlm")
+    warm_up(bundle_of(small))
+    with pytest.warns(MultispanWarning, match="words are unknown"):
+        multispan.tune(small, multispan.read_utterances(dev), methods=["cache"], out=tmp_path / "w")
+    write(small.path / ".extend-killed" / "training.lock", "")
     cli("extend", corpus, "--model", small.path, "--method", "direct")
     assert "direct" in Model(small.path).methods
     assert sorted(path.name for path in small.path.iterdir()) == ["arrays", "manifest.json"]
@@ -207,6 +213,32 @@ def test_a_mixture_is_the_weighted_mean_of_its_two_models(tmp_path, order):
                 assert p == pytest.approx(wanted, rel=2e-3)
 
 
+def test_words_that_only_the_general_model_keeps_count_for_it(model, tmp_path):
+    own = write(tmp_path / "c.jsonl", [{"text": text} for text in toy.documents(60, seed=5)])
+    options = QUICK | {"mix": model.path / "ngram.arpa", "max_vocabulary": 18}
+    assert multispan.train(own, tmp_path / "b", **options).describe()["corpus"]["own_share"] < 0.5
+
+
+def test_the_language_is_guessed_past_a_large_file_that_is_left_out(tmp_path):
+    write(tmp_path / "c" / "a.wav", b"RIFF" + bytes(5_000_000))
+    write(
+        tmp_path / "c" / "b.txt",
+        "Der Hund und die Katze sind nicht in dem Haus, und das ist gut. " * 9,
+    )
+    with pytest.warns(MultispanWarning, match="a.wav"):
+        assert (
+            multispan.train(tmp_path / "c", tmp_path / "b", **QUICK).describe()["language"] != "en"
+        )
+
+
+def test_standard_input_and_odd_paths(tmp_path):
+    out = tmp_path / "it's [a=1] *" / "b"
+    cli("train", "-", "--out", out, "--only", "ngram", input=toy.SEA)
+    assert Model(out).describe()["corpus"]["words"] == len(toy.SEA.split())
+    with pytest.raises(InputError, match="not UTF-8"):
+        multispan.train(write(tmp_path / "c.txt", toy.SEA), tmp_path / "caf\udce9" / "b")
+
+
 def test_a_few_words_can_be_mixed(tmp_path):
     with pytest.warns(MultispanWarning, match="gets half"):
         both = multispan.train(
@@ -220,7 +252,7 @@ def test_a_few_words_can_be_mixed(tmp_path):
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_cluster_that_loses_a_worker_gives_the_same_bundle(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    for number, document in enumerate(toy.documents(24)):
+    for number, document in enumerate(toy.documents(74, sentences=9)):
         write(tmp_path / "corpus" / f"{number}.txt", document)
     write(tmp_path / "corpus" / "9.png", b"\x89PNG\0\0\0\r")
     monkeypatch.setattr(shards, "_SHARD_FILES", 5)

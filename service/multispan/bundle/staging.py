@@ -26,22 +26,15 @@ class Stage(NamedTuple):
 def staged(path: Path) -> Iterator[Stage]:
     """A folder that becomes `path` if all goes well. Weights and others' files there are kept."""
     path = path.resolve()
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _clear_killed_runs(path)
-    if path.exists() and not _is_replaceable(path):
-        raise BundleError(f"{path} exists and is not a bundle; choose another --out")
-    with (
-        writing(path),
-        tempfile.TemporaryDirectory(None, f".{path.name}-", path.parent, True) as folder,
-        FileLock(Path(folder, _LOCK)),
-    ):
-        new, old, scratch = (Path(folder, name) for name in ("new", "old", "scratch"))
+    with writing(path), working_folder(path) as folder:
+        if path.exists() and not _is_replaceable(path):
+            raise BundleError(f"{path} exists and is not a bundle; choose another --out")
+        new, old, scratch = (folder / name for name in ("new", "old", "scratch"))
         (new / ARRAYS).mkdir(parents=True)
         scratch.mkdir()
         yield Stage(new, scratch)
         for kept in path.iterdir() if path.exists() else ():
-            if kept.name not in (MANIFEST, ARPA, BINARY, ARRAYS):
+            if kept.name not in (MANIFEST, ARPA, BINARY, ARRAYS) and not (kept / _LOCK).exists():
                 (shutil.copytree if kept.is_dir() else shutil.copy2)(kept, new / kept.name)
         try:
             if path.exists():
@@ -49,6 +42,18 @@ def staged(path: Path) -> Iterator[Stage]:
             new.rename(path)
         finally:
             _put_back(old, path)
+
+
+@contextmanager
+def working_folder(path: Path) -> Iterator[Path]:
+    """A hidden one beside `path`, which is removed whatever happens, at worst by the next run."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _clear_killed_runs(path)
+    with (
+        tempfile.TemporaryDirectory(None, f".{path.name}-", path.parent, True) as folder,
+        FileLock(Path(folder, _LOCK)),
+    ):
+        yield Path(folder)
 
 
 def _clear_killed_runs(path: Path) -> None:

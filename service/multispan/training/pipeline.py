@@ -1,11 +1,10 @@
 """The steps of training, in order."""
 
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from threading import Event
@@ -15,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from multispan.bundle import folder as bundle
-from multispan.bundle.staging import staged
+from multispan.bundle.staging import staged, working_folder
 from multispan.errors import InputError, MultispanWarning
 from multispan.methods import METHODS
 from multispan.methods.protocol import Parameters, required_index
@@ -80,6 +79,8 @@ def train_bundle(
             "runs": len(sample.runs),
             "held_out_runs": int(sample.held_out.sum()),
         }
+        if facts["sampled_words"] < facts["words"]:
+            facts["sample_limit"] = work.budget.sampled_words
         progress("writing", 0)
         text = vocabulary.normaliser.describe()
         writer.seal({"settings": asdict(settings), "text": text, "corpus": facts})
@@ -110,16 +111,16 @@ def extend_bundle(
     segmenter = (lambda _: vocabulary.words) if vocabulary.normaliser.version > 1 else None
     parts: dict[str, Parameters] = {}
     with (
-        tempfile.TemporaryDirectory(prefix=".extend-", dir=path) as scratch,
-        workspace_for(sources, Path(scratch), Path(scratch), settings, job, progress) as work,
+        working_folder(path.resolve() / "extend") as scratch,
+        workspace_for(sources, scratch, scratch, settings, job, progress) as work,
     ):
-        corpus = work.read(vocabulary.normaliser, segmenter)
-        if any(
-            existing.manifest["corpus"][name] != _facts(corpus)[name]
-            for name in ("sentences", "words")
-        ):
+        corpus, facts = work.read(vocabulary.normaliser, segmenter), existing.manifest["corpus"]
+        if facts["words"] != _facts(corpus)["words"]:
             raise InputError(f"this is not the corpus that {path} was trained on", field="corpus")
-        sample = work.sample(corpus, corpus.ids_in(vocabulary))
+        # The same sample again, so that what is held out is still new to the bundle's space.
+        limit = facts.get("sample_limit", work.budget.sampled_words)
+        work.budget = replace(work.budget, sampled_words=limit)
+        sample = work.sample(corpus, corpus.ids_in(vocabulary), "own_share" in facts)
         unseen = work.unseen_index(sample, len(vocabulary))
         data = TrainingData(settings, sample, common.arrays["log_unigram"], unseen, progress, index)
         data.common = common
