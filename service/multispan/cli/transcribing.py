@@ -40,6 +40,7 @@ def transcribe(
     from multispan.client.calls import SessionOptions
     from multispan.files.folders import files_under
     from multispan.formats.corpora.examples import read_phrases
+    from multispan.model.cascade import warn_of_timeouts
 
     files = [file for path in audio for file in files_under(path)]
     if len(files) > 1 and output_format in ("srt", "vtt"):
@@ -68,3 +69,4 @@ def transcribe(
                 file, decoder, session, repair, favoured, partial(progress, file.name)
             )
     write_results(found, output_format)
+    warn_of_timeouts(ranking for _, ranking in found)
