@@ -107,3 +107,8 @@ def test_an_archive_that_unpacks_too_far_or_is_damaged_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(InputError, match=r"c\.zip: the archive cannot be read"):
         words_in(path)
+
+
+def test_one_stray_nul_does_not_make_a_short_file_utf_16(tmp_path):
+    with pytest.raises(InputError, match="not text"):
+        list(read_documents(write(tmp_path / "c.txt", "The café is open.\0\nZoë said so.\n")))

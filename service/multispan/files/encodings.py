@@ -110,8 +110,9 @@ def _encoding_of(head: bytes, stated: str | None) -> str:
         if head.startswith(mark):
             return encoding
     # Unmarked UTF-16 shows in its spaces and line ends, which put NULs on one side only.
+    # A single NUL is as likely a stray one.
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > max(len(head) // 40, 8 * min(even, odd)) and not stated:
+    if max(even, odd) > max(len(head) // 40, 8 * min(even, odd), 1) and not stated:
         return "utf-16-be" if even > odd else "utf-16-le"
     return stated or "utf-8"
 
