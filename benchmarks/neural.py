@@ -120,8 +120,9 @@ def whisper() -> None:
 
 def earnings() -> None:
     table()
-    calls = earnings_calls("test", "google")
-    compare("Calls, google, untuned, repaired", opened(EARNINGS_BUNDLE), calls, repair=True)
+    for recogniser in ("amazon", "google"):
+        name, calls = f"Calls, {recogniser}, untuned, repaired", earnings_calls("test", recogniser)
+        compare(name, opened(EARNINGS_BUNDLE), calls, repair=True)
 
 
 def five_best(model: Model, chapters: list[list[Utterance]]) -> list[np.ndarray]:
