@@ -162,9 +162,10 @@ def tune(
     neural: bool | None = None,
 ) -> list[TuningResult]:
     """Fit weights that `model` uses from now on, and save them in `out`, or else in the bundle."""
-    check_writable(Path(out) if out else model.path / WEIGHTS)
+    file = Path(out) if out else model.path / WEIGHTS
+    check_writable(file)
     _check(model, methods, utterances)
-    tokens = _tokeniser(model, utterances, "character" if cer else unit, normalisation, language)
+    tokens = _tokeniser(model, utterances, cer, unit, normalisation, language)
     utterances = in_sentences(bundle_of(model), utterances, tokens)
     sheet = Scoresheet(utterances, tokens)
     options = Options(
@@ -189,7 +190,7 @@ def tune(
     tunings = {
         (profile or DEFAULT_PROFILE, result.method, result.kind): tuning for tuning, result in fits
     }
-    write_weights(Path(out) if out else model.path / WEIGHTS, tunings)
+    write_weights(file, tunings)
     bundle_of(model).tunings |= tunings
     return [result for _, result in fits]
 
@@ -224,7 +225,7 @@ def evaluate(
         message = "a second pass over a corrected recording would see its own references"
         raise InputError(message, field="whole_recording")
     _check(model, methods, utterances)
-    tokens = _tokeniser(model, utterances, "character" if cer else unit, normalisation, language)
+    tokens = _tokeniser(model, utterances, cer, unit, normalisation, language)
     utterances = in_sentences(bundle_of(model), utterances, tokens) if corrected else utterances
     sheet = Scoresheet(utterances, tokens)
     options = Options(
@@ -297,6 +298,7 @@ def _readable(utterances: Sequence[Utterance]) -> Sequence[Utterance]:
 def _tokeniser(
     model: Model,
     utterances: Sequence[Utterance],
+    cer: bool,
     unit: Unit | None,
     normalisation: Normalisation | None,
     language: str | None,
@@ -304,7 +306,12 @@ def _tokeniser(
     written = (h.text for utterance in utterances for h in utterance.hypotheses)
     likely = bundle_of(model).vocabulary.normaliser.language
     return Tokeniser.suited_to(
-        references_of(utterances), written, unit, normalisation, language, likely
+        references_of(utterances),
+        written,
+        "character" if cer else unit,
+        normalisation,
+        language,
+        likely,
     )
 
 
