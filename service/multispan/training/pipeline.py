@@ -143,13 +143,11 @@ def _write_ngram(
 ) -> ngram_step.Written:
     job = work.job
     given = read_ngram(path, job.reading.encoding) if (path := job.ngram or job.mix) else None
-    if given and not isinstance(given, ArpaModel):
-        for purpose in ["--mix"] * bool(job.mix) + [
-            name for name in methods if name in NEED_THE_INDEX
-        ]:
-            raise InputError(
-                f"{purpose} needs an ARPA file; a KenLM binary cannot list its n-grams"
-            )
+    need_arpa = ["--mix"] if job.mix else [name for name in methods if name in NEED_THE_INDEX]
+    if need_arpa and given and not isinstance(given, ArpaModel):
+        raise InputError(
+            f"{need_arpa[0]} needs an ARPA file; a KenLM binary cannot list its n-grams"
+        )
     corpus = work.read(
         Normaliser(language_code(job.language)) if job.language else None,
         partial(segmenter_of, given) if isinstance(given, ArpaModel) else None,
