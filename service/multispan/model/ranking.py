@@ -76,8 +76,9 @@ def rank_list(
         table = scored(candidates)
     if opinion and weights[NEURAL]:
         feature = neural_feature(table, weights.scale, scorer.vocabulary, opinion)
-        candidates.given[list(OF_SENTENCES).index(NEURAL)] = feature
-        table = scored(candidates)
+        if feature.any():
+            candidates.given[list(OF_SENTENCES).index(NEURAL)] = feature
+            table = scored(candidates)
     if len(candidates.hypotheses) > len(scores):
         winner = int(table.totals.argmax())
         table = scored(candidates.some([*range(len(scores)), *[winner] * (winner >= len(scores))]))
