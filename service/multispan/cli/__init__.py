@@ -5,7 +5,6 @@ import gc
 import io
 import logging
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -24,6 +23,7 @@ from multispan.cli import (
     transcribing,
 )
 from multispan.cli.console import say
+from multispan.cli.signals import stopped_by_signals
 from multispan.errors import MultispanError, MultispanWarning
 
 app = typer.Typer(
@@ -93,10 +93,9 @@ def main() -> None:
     warnings.simplefilter("default", MultispanWarning)
     logging.getLogger("multispan").addHandler(logging.StreamHandler())
     logging.getLogger("multispan").setLevel(logging.INFO)
-    # As an exception, so that a half-built bundle is removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        app()
+        with stopped_by_signals():
+            app()
     except (MultispanError, OSError) as error:
         say(f"error: {error}")
         sys.exit(1)
