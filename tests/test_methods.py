@@ -127,6 +127,25 @@ def test_a_context_of_keywords_cannot_overflow(model):
     )
 
 
+def test_an_unused_word_loses_a_share_of_what_its_history_adds(model):
+    bundle, said, rate = bundle_of(model), "the crew and the rope", 0.9
+    part, common = bundle.parts["multispan"], bundle.parts["common"]
+    scores = []
+    for damping in (0, 0.25):
+        session = model.session(forgetting=rate, context=said)
+        session._document.scorer.method = METHODS["multispan"](
+            replace(part, scalars={"damping": damping}), common, None
+        )
+        scores.append(session.rescore([Hypothesis("a ship")], explain=True).best.explanation[1])
+    ship = bundle.vocabulary.encode(["ship"])[0]
+    ngram = list(kenlm.Model(str(model.path / "ngram.arpa")).full_scores("a ship"))[1][0]
+    lift = ngram * math.log(10) - common.arrays["log_unigram"][ship]
+    words = sum(rate**age for age in range(6))
+    lost = 0.25 * words / (words + 25) * common.arrays["confidence"][ship] * lift
+    assert lost > 0.005
+    assert scores[0].semantic - scores[1].semantic == pytest.approx(lost, abs=1e-4)
+
+
 def test_the_cache_follows_its_formula(model):
     said, rate = ["ship", "crew", "ship", "rope"], 0.9
     session = model.session(method="cache", forgetting=rate, context=" ".join(said))

@@ -1,8 +1,10 @@
 """`multispan`: refitted word vectors at two forgetting rates, and a word and bigram cache.
 
 For a word that the document has not used, log r is its probe's product with the pseudodocument
-(see `training.triggers`). For a word that it has, a small network adds to that, from the word's
-count, age and rarity, its count after the previous word, and what the n-gram already expects.
+(see `training.triggers`), less a share of its lift: what its history adds to its unigram score.
+The n-gram learned that lift largely from documents that were about the word, and this one so far
+is not. For a word that it has used, a small network adds to log r, from the word's count, age,
+rarity and burstiness, its count after the previous word, and what the n-gram already expects.
 """
 
 import math
@@ -31,9 +33,9 @@ from multispan.semantic.cache import (
     recall,
     recalled,
 )
-from multispan.semantic.network import INPUTS, respond
+from multispan.semantic.network import INPUTS, respond, widened
 from multispan.semantic.pseudodocument import row_of
-from multispan.text.word_keys import END, FIRST_WORD, UNKNOWN
+from multispan.text.word_keys import END, FIRST_WORD, START, UNKNOWN
 
 FAST_POWER = 25.0
 """The quick half forgets at λ to this power."""
@@ -42,6 +44,9 @@ SLOW_PRIOR, FAST_PRIOR = 25.0, 5.0
 _FLOOR, _LOWEST_CEILING, _LOG_SHARE = -8.0, 2.0, -4.0
 """A list of keywords pushes the products far beyond anything in prose. They are kept above the
 floor, and below what would give a word that share of the text."""
+LEAST_LIFT = -10.0
+"""So that a word that the n-gram rules out stays ruled out."""
+_LEAST_PROBABILITY = np.float32(1e-37)
 _NO_REPORT = np.zeros((0, INPUTS + 2), np.float32)
 
 
@@ -49,14 +54,24 @@ class _Model(NamedTuple):
     increments: Floats
     probes: Floats
     log_unigram: Floats
+    confidence: Floats
     network: Floats
+    damping: float
+    """The share of its lift that a word of full confidence loses, in a long context."""
 
 
 class Multispan(Method):
     def __init__(self, part: Parameters, common: Parameters, index: NgramIndex | None) -> None:
         super().__init__(part, common, index)
         arrays = {**common.arrays, **part.arrays}
-        self._model = _Model(*(arrays[name] for name in _Model._fields))
+        self._model = _Model(
+            arrays["increments"],
+            arrays["probes"],
+            arrays["log_unigram"],
+            arrays["confidence"],
+            widened(arrays["network"]),
+            float(part.scalars.get("damping", 0)),
+        )
         self._packed = packed(self._model)
         self._width = self._model.probes.shape[1]
         self._split = self._width // 2
@@ -85,6 +100,8 @@ class Multispan(Method):
         contexts[:, self._split :] /= contexts[:, [self._split]] + FAST_PRIOR
         trail, used = trail_of(memory, tree), words_in_use(memory, tree)
         for node, semantic, row in zip(nodes, contexts @ self._model.probes.T, rows, strict=True):
+            ngram = np.log(np.maximum(row[: len(semantic)], _LEAST_PROBABILITY))
+            _complete(self._model, tree.state[node, REMEMBERED], ngram, semantic)
             _reweigh_used(self._model, trail, node, used, semantic, row)
             row[: len(semantic)] *= np.exp(semantic, out=semantic)
             np.minimum(row[FIRST_WORD : len(semantic)], 1, out=row[FIRST_WORD : len(semantic)])
@@ -93,18 +110,27 @@ class Multispan(Method):
 
 @inlined
 def _network_inputs(
-    trail: Trail, node: int, seen: Recalled, log_unigram: float, ngram: float, semantic: float
+    model: _Model, trail: Trail, node: int, word: int, seen: Recalled, ngram: float, semantic: float
 ) -> tuple[float, ...]:
+    row, previous = row_of(word, len(model.confidence)), trail.word[node]
     return (
         math.log(max(seen.uses, single(FADED))),
         math.log(seen.age + single(1)),
         math.log(trail.rows[node, REMEMBERED] + single(1)),
-        single(log_unigram),
+        single(model.log_unigram[max(word, UNKNOWN)]),
         single(ngram),
         math.log(seen.pair_uses + single(FADED)),
         math.log(trail.rows[node, COUNT] + single(FADED)),
         single(semantic),
+        single(1 if row == UNKNOWN else model.confidence[row]),
+        single(model.log_unigram[END if previous == START else max(previous, UNKNOWN)]),
     )
+
+
+@inlined
+def _damping(model: _Model, remembered: float, confidence: float, lift: float) -> float:
+    share = single(model.damping) * remembered / (remembered + single(SLOW_PRIOR))
+    return share * confidence * max(lift, single(LEAST_LIFT))
 
 
 @inlined
@@ -141,7 +167,7 @@ def _extend(
 ) -> None:
     """A node's state is its row of the cache's trail, then its pseudodocument."""
     model, trail = _Model(*model), Trail(*trail)
-    increments, probes, log_unigram, network = model
+    increments, probes, log_unigram, confidence, network, _ = model
     state, width = trail.rows, probes.shape[1]
     split, rates, log_rate = width // 2, _rates(trail.forgetting, width), math.log(trail.forgetting)
     begin_trail(trail)
@@ -154,6 +180,7 @@ def _extend(
             quick += state[source, TRAIL_WIDTH + split + axis] * probes[row, split + axis]
         quick /= state[source, TRAIL_WIDTH + split] + single(FAST_PRIOR)
         semantic = quick + slow / (state[source, TRAIL_WIDTH] + single(SLOW_PRIOR))
+        semantic -= _damping(model, state[source, REMEMBERED], confidence[row], ngram - rarity)
         ratio = semantic = semantic if len(report) else _bounded(semantic, rarity)
         for axis in range(width):
             before = state[source, TRAIL_WIDTH + axis]
@@ -162,7 +189,7 @@ def _extend(
         seen = recall(trail, source, word, log_rate)
         extend_trail(trail, node, seen)
         if seen.uses > 0 or len(report):
-            inputs = _network_inputs(trail, source, seen, rarity, ngram, semantic)
+            inputs = _network_inputs(model, trail, source, word, seen, ngram, semantic)
             ratio += _gate(seen.uses) * respond(network, inputs)
             if len(report):
                 for place in range(INPUTS):
@@ -172,20 +199,26 @@ def _extend(
 
 
 @kernel
+def _complete(model: _Model, remembered: float, ngram: Floats, semantic: Floats) -> None:
+    """Make each word's product its log r, were it unused."""
+    for word in range(len(semantic)):
+        rarity = model.log_unigram[word]
+        lost = _damping(model, remembered, model.confidence[word], ngram[word] - rarity)
+        semantic[word] = _bounded(semantic[word] - lost, rarity)
+
+
+@kernel
 def _reweigh_used(
     model: _Model, trail: Trail, node: int, used: tuple[Ints, Ints], semantic: Floats, row: Floats
 ) -> None:
     log_rate, unknown = math.log(trail.forgetting), row[UNKNOWN]
-    for word in range(len(semantic)):
-        semantic[word] = _bounded(semantic[word], model.log_unigram[word])
     uses = latest_uses(trail, node, used[1], len(used[0]))
     for at, word in enumerate(used[0]):
         seen = recalled(trail, node, word, (uses[at, 0], uses[at, 1]), log_rate)
         probability = unknown if word < 0 else row[word]
         if seen.uses > 0 and probability > 0:
-            rarity = model.log_unigram[max(word, UNKNOWN)]
-            closeness = semantic[row_of(word, len(semantic))]
-            inputs = _network_inputs(trail, node, seen, rarity, math.log(probability), closeness)
+            ngram, closeness = math.log(probability), semantic[row_of(word, len(semantic))]
+            inputs = _network_inputs(model, trail, node, word, seen, ngram, closeness)
             gained = probability * math.exp(_gate(seen.uses) * respond(model.network, inputs))
             gained = gained if 0 < word < len(semantic) else min(gained, 1)
             row[max(word, UNKNOWN)] = gained + (row[UNKNOWN] if word < 0 else 0)

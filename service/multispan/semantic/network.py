@@ -9,8 +9,16 @@ import numpy as np
 from multispan.kernels.arrays import Floats
 from multispan.kernels.compiler import inlined
 
-INPUTS, UNITS = 8, 32
+INPUTS, UNITS = 10, 32
 BIAS, OUTPUT, LINEAR = INPUTS, INPUTS + 1, INPUTS + 2
+
+
+def widened(network: Floats) -> Floats:
+    """One that was fitted on the first few inputs, with no weight for the rest."""
+    had = len(network) - 3
+    wide = np.insert(network, [had] * (INPUTS - had), 0, axis=0)
+    wide[LINEAR, had], wide[LINEAR, INPUTS] = 0, network[-1, had]
+    return wide
 
 
 @inlined

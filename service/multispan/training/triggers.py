@@ -28,7 +28,7 @@ from multispan.training.word_file import WordFile
 TRAINING_RATE = 0.997
 
 _EPOCHS, _NOISE_WORDS = 2, 3
-_COMMON_WORD = 1e-4
+_COMMON_WORD = 1e-3
 """Words more probable than this are tried less often, as both the real word and noise."""
 _PROBE_STEP, _INCREMENT_STEP = 1.6, 2.5
 _SEGMENTS_AT_ONCE = 200

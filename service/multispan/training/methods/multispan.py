@@ -1,13 +1,13 @@
 """Fitting `multispan`: its vectors, then their scales, its network and its λ."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from multispan.kernels.arrays import Floats
-from multispan.methods.multispan import SLOW_PRIOR, Multispan
+from multispan.methods.multispan import LEAST_LIFT, SLOW_PRIOR, Multispan
 from multispan.methods.protocol import Parameters, in_space
 from multispan.semantic.network import INPUTS
 from multispan.text.word_keys import FIRST_WORD
@@ -16,7 +16,9 @@ from multispan.training.data import TrainingData
 from multispan.training.methods.network import fit_network, linear_network
 from multispan.training.noise_contrast import Passage, Trials
 
-_UNFITTED = np.array([0.4, 0, 0, -0.2, 0, 0.2, 0, 0, 0.5])
+_UNFITTED = np.array([0.4, 0, 0, -0.2, 0, 0.2, 0, 0, 0, 0, 0.5])
+_REMEMBERED, _UNIGRAM, _NGRAM, _SEMANTIC, _CONFIDENCE = 2, 3, 4, 7, 8
+"""Columns of the network's inputs."""
 _SPANS = (200, 333, 500)
 
 
@@ -38,15 +40,15 @@ def train(data: TrainingData) -> Parameters:
         settings.seed,
         partial(data.progress, "multispan"),
     )
-    common = Parameters({"log_unigram": data.unseen_log_unigram})
+    confidence = data.space.confidence
+    common = Parameters({"log_unigram": data.unseen_log_unigram, "confidence": confidence})
     rough, fewer = (
         Multispan(Parameters(arrays, parameters), common, None),
         data.trials.first(40_000),
     )
 
     def calibrated(trials: Trials, rate: float) -> Parameters:
-        fitted = _calibrated(rough, arrays, trials, rate, settings.seed)
-        return Parameters(arrays | fitted, {"forgetting": rate})
+        return _calibrated(rough, arrays, confidence, trials, rate, settings.seed)
 
     def loss(rate: float) -> float:
         data.progress("multispan", 0.99)
@@ -56,9 +58,14 @@ def train(data: TrainingData) -> Parameters:
 
 
 def _calibrated(
-    method: Multispan, arrays: Mapping[str, Floats], trials: Trials, rate: float, seed: int
-) -> dict[str, Floats]:
-    """The rescaled probes and the network, for one forgetting rate."""
+    method: Multispan,
+    arrays: dict[str, Floats],
+    confidence: Floats,
+    trials: Trials,
+    rate: float,
+    seed: int,
+) -> Parameters:
+    """With the probes rescaled, and the damping and the network fitted, for one forgetting rate."""
     size, width = arrays["probes"].shape
 
     def seen_in(passages: Sequence[Passage]) -> Iterator[tuple[Trials, Floats, Floats, Floats]]:
@@ -68,11 +75,14 @@ def _calibrated(
             report = np.zeros((len(tree), INPUTS + 2), np.float32)
             method.extend(method.start(rate), tree, 1, len(tree), report)
             inputs, gates, quick = report[1:, :INPUTS], report[1:, INPUTS], report[1:, INPUTS + 1]
-            remembered, inside = np.expm1(inputs[:, 2]), in_space(own.word, size)
+            remembered, inside = np.expm1(inputs[:, _REMEMBERED]), in_space(own.word, size)
             grown = inside * remembered / (remembered + SLOW_PRIOR)
             rarity = np.log(np.where(inside, own.word, 1), dtype=np.float32) / 10
-            terms = np.stack([inputs[:, -1] - quick, quick, grown, grown * rarity], axis=1)
-            yield own, inputs, gates, terms
+            bursty = grown * inputs[:, _CONFIDENCE]
+            lift = np.maximum(inputs[:, _NGRAM] - inputs[:, _UNIGRAM], LEAST_LIFT)
+            slow = inputs[:, _SEMANTIC] - quick
+            terms = [slow, quick, grown, grown * rarity, bursty, -bursty * lift]
+            yield own, inputs, gates, np.stack(terms, axis=1)
 
     fresh = [
         (terms[rows], own.odds[rows], own.is_real[rows])
@@ -80,17 +90,20 @@ def _calibrated(
         for rows in [in_space(own.word, size) & (gates == 0)]
     ]
     terms, odds, is_real = map(np.concatenate, zip(*fresh, strict=True))
-    scales = fitting.logistic(terms, odds, is_real, np.array([1.0, 1, 0, 0])).astype(np.float32)
+    prior = np.array([1.0, 1, 0, 0, 0, 0])
+    scales = fitting.logistic(terms, odds, is_real, prior).astype(np.float32)
     probes = arrays["probes"] * np.where(np.arange(width) < width // 2, scales[0], scales[1])
     probes[FIRST_WORD:, 0] += scales[2] + scales[3] * np.log(np.arange(FIRST_WORD, size)) / 10
+    probes[:, 0] += scales[4] * confidence
+    parameters = {"forgetting": rate, "damping": float(scales[5])}
     # Filled in place, since this is the most that training holds at once.
     used, count = np.empty((sum(len(p.word) for p in trials.passages), INPUTS + 3), np.float32), 0
     for own, inputs, gates, terms in seen_in(trials.passages):
-        inputs[:, -1] = logs = terms @ scales
+        inputs[:, _SEMANTIC] = logs = terms @ scales
         rows = np.column_stack([inputs, gates, own.odds + logs, own.is_real])[gates > 0]
         used[count : (count := count + len(rows))] = rows
     if count < 2:
-        return {"probes": probes}
+        return Parameters(arrays | {"probes": probes}, parameters)
     gates, offsets, labels = used[:count, INPUTS:].T
     network = fit_network(used[:count, :INPUTS], gates, offsets, labels > 0, _UNFITTED, seed)
-    return {"probes": probes, "network": network}
+    return Parameters(arrays | {"probes": probes, "network": network}, parameters)

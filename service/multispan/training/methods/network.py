@@ -8,7 +8,7 @@ from multispan.kernels.arrays import Flags, Floats
 from multispan.semantic.network import BIAS, INPUTS, LINEAR, OUTPUT, UNITS
 from multispan.training import fitting
 
-_BATCH, _EPOCHS, _STEP = 1024, 4, 0.01
+_BATCH, _EPOCHS, _STEP = 1024, 8, 0.01
 
 
 def linear_network(weights: Floats) -> Floats:
