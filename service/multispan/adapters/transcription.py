@@ -9,6 +9,7 @@ from multispan.adapters.whisper import Whisper, stretches_of
 from multispan.client import RemoteSession
 from multispan.model import Session
 from multispan.records import Ranking, Utterance
+from multispan.text.letters import one_field
 from multispan.text.phrase_syntax import parse_phrase
 
 _MOST_LISTED, _MOST_HEARD = 30, 20
@@ -26,7 +27,7 @@ def transcribed(
     prompting: bool = True,
 ) -> Iterator[tuple[Utterance, Ranking]]:
     """With `prompting`, Whisper is told the user's phrases and the document's latest names."""
-    name, heard = "_".join(path.stem.split()), list[str]()
+    name, heard = one_field(path.stem), list[str]()
     listed = [parse_phrase(line)[0] for line in phrases] if len(phrases) <= _MOST_LISTED else []
     for number, stretch in enumerate(stretches_of(path), 1):
         hypotheses = whisper.hypotheses(stretch, listed + heard if prompting else ())

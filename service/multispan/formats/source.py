@@ -13,6 +13,7 @@ from multispan.files.folders import uncompressed_name
 from multispan.files.tables import json_records
 from multispan.records import Hypothesis, Seconds
 from multispan.rescoring.first_pass import LARGEST_SCORE
+from multispan.text.letters import one_field
 
 LEAST_CONFIDENCE = 1e-4
 _IMPOSSIBLE_MARGIN = 100
@@ -54,7 +55,7 @@ class Source:
     def name(self) -> str:
         """The file's name as an id: no extension, and no spaces."""
         name = Path("stdin") if self.path == STANDARD_INPUT else uncompressed_name(self.path)
-        return "_".join((name.stem if name.suffix[1:].isalpha() else name.name).split())
+        return one_field(name.stem if name.suffix[1:].isalpha() else name.name)
 
     @property
     def text(self) -> str:

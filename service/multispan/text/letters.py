@@ -69,3 +69,8 @@ def joined(words: Sequence[str]) -> str:
         word if not at or (is_unspaced(word) and is_unspaced(words[at - 1])) else f" {word}"
         for at, word in enumerate(words)
     )
+
+
+def one_field(name: str) -> str:
+    """As an id in a line whose fields are separated by spaces."""
+    return "_".join(name.split()) or "_"

@@ -7,6 +7,7 @@ import numpy as np
 
 from multispan.kernels.arrays import Floats
 from multispan.lattices.graph import Lattice
+from multispan.text.letters import one_field
 
 _NEEDS_ESCAPE = re.compile(r"""^["']|[\\\s#]""")
 
@@ -59,7 +60,7 @@ def kaldi_text(name: str, lattice: Lattice) -> str:
         f"{0.0 - language[n]:.5f},{0.0 - acoustic[n]:.5f},"
         for n in np.argsort(lattice.source, kind="stable")
     )
-    return "\n".join(["_".join(name.split()), *arcs, str(lattice.nodes - 1), "", ""])
+    return "\n".join([one_field(name), *arcs, str(lattice.nodes - 1), "", ""])
 
 
 LATTICE_WRITERS = {"slf": slf_text, "kaldi": kaldi_text}

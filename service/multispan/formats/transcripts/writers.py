@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from multispan.formats.transcripts.page import review_page
 from multispan.formats.transcripts.subtitle_writer import subtitle_lines
 from multispan.records import Ranking, Seconds, Utterance
+from multispan.text.letters import one_field
 
 Results: TypeAlias = Iterable[tuple[Utterance, Ranking]]
 
@@ -19,10 +20,6 @@ def _present(record: Any) -> dict[str, Any]:
         record,
         dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None and k != "duplicate"},
     )
-
-
-def _one_field(name: str) -> str:
-    return "_".join(name.split()) or "_"
 
 
 def jsonl(results: Results, n_best: int) -> Iterator[str]:
@@ -46,11 +43,11 @@ def jsonl(results: Results, n_best: int) -> Iterator[str]:
 
 
 def kaldi_text(results: Results, n_best: int) -> Iterator[str]:
-    return (" ".join([_one_field(u.id), *ranking.best.text.split()]) for u, ranking in results)
+    return (" ".join([one_field(u.id), *ranking.best.text.split()]) for u, ranking in results)
 
 
 def trn(results: Results, n_best: int) -> Iterator[str]:
-    return (" ".join([*r.best.text.split(), f"({_one_field(u.id)})"]) for u, r in results)
+    return (" ".join([*r.best.text.split(), f"({one_field(u.id)})"]) for u, r in results)
 
 
 def ctm(results: Results, n_best: int) -> Iterator[str]:
@@ -58,7 +55,7 @@ def ctm(results: Results, n_best: int) -> Iterator[str]:
     rows, reached = [], dict[tuple[str, str], Seconds]()
     for utterance, ranking in results:
         track = (
-            _one_field(utterance.recording or utterance.id),
+            one_field(utterance.recording or utterance.id),
             utterance.channel_name or str(utterance.channel + 1),
         )
         words = ranking.words or []
