@@ -16,6 +16,7 @@ from multispan.bundle.json_files import flush, read_versioned, write_json
 from multispan.errors import BundleError
 from multispan.kernels.arrays import Floats
 from multispan.methods.protocol import Parameters
+from multispan.ngram.index import NgramIndex
 from multispan.text.normaliser import normaliser_of
 from multispan.text.vocabulary import Vocabulary
 
@@ -50,6 +51,11 @@ class Bundle:
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(normaliser_of(self.manifest["text"]), **self.parts[VOCABULARY].arrays)
 
+    @property
+    def index(self) -> NgramIndex | None:
+        """None if the n-gram is a KenLM binary."""
+        return NgramIndex(**self.parts[INDEX].arrays) if INDEX in self.parts else None
+
     def _verify(self, name: str) -> None:
         try:
             found = _describe(self.path / name)
@@ -63,7 +69,7 @@ class Bundle:
 
     def _map(self, name: str) -> Parameters:
         entry = self.manifest["parts"][name]
-        arrays = {key: _mapped(self.path / _array_file(name, key)) for key in entry["arrays"]}
+        arrays = {key: mapped(self.path / _array_file(name, key)) for key in entry["arrays"]}
         return Parameters(arrays, entry["parameters"])
 
     def add(self, parts: Mapping[str, Parameters]) -> None:
@@ -107,7 +113,7 @@ class BundleWriter:
         write_json(self.folder / MANIFEST, {**manifest, "checksum": _digest(manifest)})
 
 
-def _mapped(path: Path) -> Floats:
+def mapped(path: Path) -> Floats:
     # Copy-on-write pages are shared as read-only ones are, and need no second compilation.
     array = np.load(path, "c", allow_pickle=False)
     with suppress(AttributeError, OSError):

@@ -13,7 +13,6 @@ from multispan.errors import BundleError, InputError
 from multispan.methods import DEFAULT, FIRST_PASS, METHODS
 from multispan.methods.protocol import Method, Parameters
 from multispan.neural.model import NeuralModel, NeuralSettings
-from multispan.ngram.index import NgramIndex
 from multispan.ngram.kenlm_engine import Engine, KenlmEngine
 from multispan.repair.lexicon import Lexicon, index_of
 from multispan.repair.phrase_list import PhraseList
@@ -39,7 +38,7 @@ class LoadedBundle:
         self.common = parts[folder.COMMON]
         self.log_unigram = self.common.arrays["log_unigram"]
         self.vocabulary = self._files.vocabulary
-        self.index = NgramIndex(**parts[folder.INDEX].arrays) if folder.INDEX in parts else None
+        self.index = self._files.index
         self.engine: Engine = (
             self.index
             if self.index and engine == "auto"
