@@ -110,6 +110,13 @@ def test_a_bad_request_names_its_cause_and_leaves_nothing(corpus, tmp_path, opti
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("option", ["mix", "ngram"])
+def test_an_arpa_file_that_cannot_fit_is_refused_from_its_header(corpus, tmp_path, option):
+    arpa = write(tmp_path / "big.arpa", "\\data\\\nngram 1=9\nngram 2=20000000\n\\1-grams:\n")
+    with pytest.raises(MultispanError, match=r"about 2\.1G .* 20,000,009 n-grams .* has 1\.0G"):
+        multispan.train(corpus, tmp_path / "b", memory="1G", **{option: arpa})
+
+
 def test_the_least_memory_that_is_asked_for_is_enough_to_plan_with():
     with pytest.raises(MultispanError, match="for a vocabulary of 900,000 words") as refusal:
         resources.Budget.of(700 << 20, Settings(), 900_000, 10**9)

@@ -9,7 +9,7 @@ import math
 import re
 import warnings
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -90,11 +90,15 @@ def _level(below: list[Level], prefix: Ints, suffix: Ints, word: Ints, scores: F
     return Level(prefix[kept], word[kept], logprob, backoff)
 
 
-def read_arpa(path: Path, encoding: str | None = None) -> ArpaModel:
+def read_arpa(
+    path: Path, encoding: str | None = None, check_size: Callable[[int], None] = lambda ngrams: None
+) -> ArpaModel:
+    """`check_size` is told the header's number of n-grams, before any is read."""
     lines = enumerate(read_lines(path, encoding), 1)
     ids = {marker: number for number, marker in enumerate(MARKERS)}
     spellings = list(MARKERS)
     declared, number, line = _header(path, lines)
+    check_size(sum(declared))
     sections: list[_Section] = []
     while line.lower() != "\\end\\":
         order = len(sections) + 1

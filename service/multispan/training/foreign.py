@@ -1,6 +1,7 @@
 """Training around the user's own n-gram, whose vocabulary becomes the bundle's."""
 
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,10 +31,12 @@ class Adopted(NamedTuple):
     overlap: dict[str, float]
 
 
-def read_ngram(path: Path, encoding: str | None) -> ArpaModel | Kenlm:
+def read_ngram(
+    path: Path, encoding: str | None, check_size: Callable[[int], None]
+) -> ArpaModel | Kenlm:
     if is_kenlm_binary(path):
         return Kenlm(path)
-    arpa = read_arpa(path, encoding)
+    arpa = read_arpa(path, encoding, check_size)
     if sum(map(is_piece, arpa.spellings)) > _PIECES_SHARE * (len(arpa.spellings) - FIRST_WORD):
         example = next(filter(is_piece, arpa.spellings))
         cause = f"this is a model of sub-word pieces, such as {example!r}, and not of words"

@@ -10,7 +10,6 @@ from pathlib import Path
 from threading import Event
 from typing import TypeAlias
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from multispan.bundle import folder as bundle
@@ -31,7 +30,7 @@ from multispan.training.corpus import Corpus, warn_of_written_forms
 from multispan.training.data import TrainingData
 from multispan.training.foreign import read_ngram, segmenter_of
 from multispan.training.methods import NEED_THE_INDEX, ON_REQUEST, TRAINERS
-from multispan.training.resources import give_back_memory
+from multispan.training.resources import check_room_for, give_back_memory
 from multispan.training.settings import Job, Settings
 from multispan.training.workspace import Progress, Workspace, workspace_for
 
@@ -69,8 +68,9 @@ def train_bundle(
         writer.write(bundle.VOCABULARY, Parameters(vocabulary.arrays()))
         data = TrainingData(settings, sample, written.log_unigram, written.unseen_index, progress)
         if not (stage.bundle / bundle.BINARY).exists():
-            files = (writer.file_of(bundle.INDEX, key) for key in ARRAYS)
-            data.index = NgramIndex(*(np.asarray(np.load(file, "c")) for file in files))
+            data.index = NgramIndex(
+                *(bundle.mapped(writer.file_of(bundle.INDEX, k)) for k in ARRAYS)
+            )
         lexicon = partial(_write_lexicon, writer, vocabulary)
         _train(data, methods, writer.write, {"repair index": lexicon})
         writer.write(bundle.COMMON, data.common)
@@ -103,8 +103,7 @@ def extend_bundle(
     if not (wanted := [name for name in _trainable(methods) if name not in existing.parts]):
         return
     settings, vocabulary = Settings(**existing.manifest["settings"]), existing.vocabulary
-    common, arrays = existing.parts[bundle.COMMON], existing.parts.get(bundle.INDEX)
-    index = NgramIndex(**arrays.arrays) if arrays else None
+    common, index = existing.parts[bundle.COMMON], existing.index
     for name in set(wanted) & set(NEED_THE_INDEX):
         required_index(index, name)
     # The corpus of a format 1 bundle was cut with no regard to its n-gram's entries.
@@ -141,8 +140,9 @@ def _trainable(methods: Sequence[str]) -> list[str]:
 def _write_ngram(
     work: Workspace, writer: bundle.BundleWriter, methods: Sequence[str]
 ) -> ngram_step.Written:
-    job = work.job
-    given = read_ngram(path, job.reading.encoding) if (path := job.ngram or job.mix) else None
+    job, given = work.job, None
+    if path := job.ngram or job.mix:
+        given = read_ngram(path, job.reading.encoding, partial(check_room_for, path, job.memory))
     need_arpa = ["--mix"] if job.mix else [name for name in methods if name in NEED_THE_INDEX]
     if need_arpa and given and not isinstance(given, ArpaModel):
         raise InputError(

@@ -23,7 +23,7 @@ _PROCESS, _A_SPELLING, _A_SAMPLED_WORD, _LEAST_FOR_SORTING = 560 * _MB, 400, 14,
 _OF_THE_SORTERS_SHARE = 0.7
 """DuckDB's limit covers its buffers, and not all else that it holds."""
 _MOST_SAMPLED, _FEWEST_SAMPLED = 60_000_000, 4_000_000
-_DISK_A_WORD_AN_ORDER = 25
+_A_HELD_NGRAM, _DISK_A_WORD_AN_ORDER = 80, 25
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,22 @@ class Budget:
         if memory < (least := resident + max(_LEAST_FOR_SORTING, tables + least_sample)):
             needs = f"at least {shown(least)} of memory for a vocabulary of {spellings:,} words"
             needs = needs if spellings else f"{shown(least)} of memory and more for its words"
-            remedy = "raise --memory" if least <= machine_memory() else "that is all there is here"
-            raise ResourceError(f"training needs {needs}, and has {shown(memory)}; {remedy}")
+            raise _too_little_memory(needs, least, memory)
         sampled = min((memory - resident - tables) // _A_SAMPLED_WORD, _MOST_SAMPLED)
         return cls(int(_OF_THE_SORTERS_SHARE * (memory - resident)), sampled)
+
+
+def check_room_for(arpa: Path, memory: str | int | None, ngrams: int) -> None:
+    """An ARPA file is held whole. With no budget stated, it may take all of the machine."""
+    allowed = machine_memory() if memory is None else bytes_of(memory)
+    if allowed < (least := _PROCESS + _A_HELD_NGRAM * ngrams):
+        needs = f"about {shown(least)} of memory to hold the {ngrams:,} n-grams of {arpa}"
+        raise _too_little_memory(needs, least, allowed)
+
+
+def _too_little_memory(needs: str, least: int, memory: int) -> ResourceError:
+    remedy = "raise --memory" if least <= machine_memory() else "that is all there is here"
+    return ResourceError(f"training needs {needs}, and has {shown(memory)}; {remedy}")
 
 
 def bytes_of(memory: str | int | None) -> int:

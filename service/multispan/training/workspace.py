@@ -118,7 +118,7 @@ def workspace_for(
     except MemoryError:
         raise ResourceError(
             f"training was to have {shown(memory)} of memory, and the system gave it less; lower "
-            "--memory, or for --ngram and --mix allow about 120 bytes for each of their n-grams"
+            "--memory, or for --ngram and --mix allow about 80 bytes for each of their n-grams"
         ) from None
 
 
