@@ -137,10 +137,10 @@ class InputOptions:
     manifest: Annotated[Path | None, Option(help="NeMo's manifest: ids and references.")] = None
     beam_size: Annotated[int | None, Option(help="Rows for each utterance in NeMo's TSV.")] = None
 
-    def read(self, keep_going: bool = True) -> list["Utterance"]:
+    def read(self) -> list["Utterance"]:
         from multispan.formats.inputs import read_utterances
 
-        return read_utterances(**asdict(self), keep_going=keep_going)
+        return read_utterances(**asdict(self), keep_going=True)
 
 
 class NormalisationName(StrEnum):
