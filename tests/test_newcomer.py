@@ -102,7 +102,8 @@ def installed(folder, source):
     return packages / "multispan"
 
 
-def test_a_wheel_trains_and_serves_outside_the_checkout(tmp_path):
+def test_a_wheel_trains_and_serves_outside_the_checkout(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_OPT", "0")  # This copy compiles every kernel again, for one use.
     output_of(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
     package = installed(tmp_path / "env", next(tmp_path.glob("*.whl")))
     where = output_of(
@@ -110,7 +111,8 @@ def test_a_wheel_trains_and_serves_outside_the_checkout(tmp_path):
     )
     assert Path(where.strip()).parent == package
     command = tmp_path / "env" / "bin" / "multispan"
-    output_of(command, "train", write(tmp_path / "c.txt", toy.SEA), "--out", "bundle", cwd=tmp_path)
+    corpus = write(tmp_path / "c.txt", toy.SEA)
+    output_of(command, "train", corpus, "--out", "bundle", "--only", "multispan", cwd=tmp_path)
     with Server(tmp_path / "bundle", tmp_path, program=[command]) as server:
         assert server.ok("/v1/next", top_k=1, prefix="we")["words"][0]["word"] == "saw"
         assert server.http.get("/dashboard-files/health.js").status_code == 200
