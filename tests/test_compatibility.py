@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 import surface
+from multispan import Hypothesis, Model
 from processes import Server
 from support import FIXTURES
 
@@ -88,3 +89,11 @@ def test_format_2_opens_whole(tmp_path):
             assert [s["text"] for s in ranked["hypotheses"]] == wanted["texts"]
             totals = [s["total"] for s in ranked["hypotheses"]]
             assert totals == pytest.approx(wanted["totals"], abs=1e-3)
+
+
+def test_format_2_with_fitted_parameters_scores_as_it_did():
+    wanted = json.loads((FIXTURES / "format-2" / "fitted-scores.json").read_text())
+    session = Model(FIXTURES / "format-2" / "fitted").session(context=wanted["context"])
+    words = session.rescore([Hypothesis(wanted["text"])], explain=True).best.explanation
+    for score in ("ngram", "semantic"):
+        assert [getattr(word, score) for word in words] == pytest.approx(wanted[score], abs=1e-3)
