@@ -24,7 +24,7 @@ def combine(
     from multispan.formats.transcripts.references import attach_references
 
     favoured = read_phrases(phrases, inputs.encoding) if phrases else ()
-    outputs = [replace(inputs, paths=[path], references=None).read(False) for path in inputs.paths]
+    outputs = [replace(inputs, paths=[path], references=None).read() for path in inputs.paths]
     results = library.combine(bundle.open(), outputs, method=method, phrases=favoured)
     if inputs.references:
         recordings = [recording for recording, _ in results]
