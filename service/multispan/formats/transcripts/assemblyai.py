@@ -21,6 +21,8 @@ def recognises(head: str) -> bool:
 
 def read(source: Source, options: ReadOptions) -> list[Utterance]:
     found = read_records(source, '{"text": ..., "words": [{"text", "start", "end"}]}', _utterances)
+    if not any('"end_of_turn"' in line or '"FinalTranscript"' in line for line in source.lines):
+        return found
     # A stream may send a finished turn twice, the second time with punctuation.
     following = [utterance.start for utterance in found[1:]]
     pairs = zip(found, [*following, None], strict=True)
