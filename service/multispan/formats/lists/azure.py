@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from multispan.formats.source import ReadOptions, Source
-from multispan.formats.timed_words import TimedWord, hypothesis_of
+from multispan.formats.timed_words import TimedWord, WordReader, hypothesis_of, read_records
 from multispan.records import Hypothesis, Seconds, Utterance
 
 _TICKS_A_SECOND = 1e7
@@ -21,29 +21,27 @@ def recognises(head: str) -> bool:
     )
 
 
-def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
-    count = 0
-    for line, record in source.json_records():
-        with source.expecting(line, '{"NBest": [{"Lexical": ..., "Confidence": ...}]}'):
-            for phrase in map(_lowered, _lowered(record).get("recognizedphrases", [record])):
-                failed = phrase.get("recognitionstatus", "Success") not in ("Success", 0)
-                listed = phrase.get("nbest") or [] if failed else phrase["nbest"]
-                hypotheses = [_hypothesis(source, line, _lowered(entry)) for entry in listed]
-                for before, after in pairwise(hypotheses):
-                    after.score = min(after.score or 0, before.score or 0)
-                start, end = _span(source, line, phrase) or (None, None)
-                channel = int(source.number(phrase.get("channel") or 0, line, "channel"))
-                count += 1
-                yield Utterance(
-                    f"{source.name}-{count}",
-                    hypotheses or [Hypothesis("")],
-                    doc=source.name,
-                    start=start,
-                    end=end,
-                    recording=source.name,
-                    channel=channel,
-                    speaker=str(phrase["speaker"]) if "speaker" in phrase else None,
-                )
+def read(source: Source, options: ReadOptions) -> list[Utterance]:
+    return read_records(source, '{"NBest": [{"Lexical": ..., "Confidence": ...}]}', _utterances)
+
+
+def _utterances(reader: WordReader, record: Any) -> Iterator[Utterance]:
+    source, line = reader.source, reader.line
+    for phrase in map(_lowered, _lowered(record).get("recognizedphrases", [record])):
+        failed = phrase.get("recognitionstatus", "Success") not in ("Success", 0)
+        listed = phrase.get("nbest") or [] if failed else phrase["nbest"]
+        hypotheses = [_hypothesis(source, line, _lowered(entry)) for entry in listed]
+        for before, after in pairwise(hypotheses):
+            after.score = min(after.score or 0, before.score or 0)
+        start, end = _span(source, line, phrase) or (None, None)
+        yield Utterance(
+            "",
+            hypotheses or [Hypothesis("")],
+            start=start,
+            end=end,
+            channel=int(source.number(phrase.get("channel") or 0, line, "channel")),
+            speaker=str(phrase["speaker"]) if "speaker" in phrase else None,
+        )
 
 
 def _lowered(record: Any) -> dict[str, Any]:
@@ -58,10 +56,18 @@ def _span(source: Source, line: int, entry: dict[str, Any]) -> tuple[Seconds, Se
     return start, start + length
 
 
+def _confidence(source: Source, line: int, word: dict[str, Any]) -> float | None:
+    """A 0 is taken to mean that none was worked out."""
+    sure = source.number(word.get("confidence") or 0, line, "confidence")
+    return sure if 0 < sure <= 1 else None
+
+
 def _hypothesis(source: Source, line: int, entry: dict[str, Any]) -> Hypothesis:
     words = [
         TimedWord(
-            str(word.get("word") or word.get("displaytext") or "?"), _span(source, line, word)
+            str(word.get("word") or word.get("displaytext") or "?"),
+            _span(source, line, word),
+            _confidence(source, line, word),
         )
         for word in map(_lowered, entry.get("words") or entry.get("displaywords") or ())
     ]

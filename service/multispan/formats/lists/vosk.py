@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from multispan.formats.source import ReadOptions, Source
+from multispan.formats.timed_words import WordReader, hypothesis_of, read_records
 from multispan.records import Hypothesis, Utterance
 
 
@@ -11,23 +12,21 @@ def recognises(head: str) -> bool:
     return '"alternatives"' in head or '"partial"' in head or '"conf"' in head
 
 
-def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
-    count = 0
-    for line, result in source.json_records():
-        with source.expecting(line, '{"alternatives": [{"text": ..., "confidence": ...}]}'):
-            if "partial" in result:
-                continue
-            listed = [{"confidence": 0, **result}] if "text" in result else result["alternatives"]
-            hypotheses = [_hypothesis(source, line, entry) for entry in listed] or [Hypothesis("")]
-        count += 1
-        name = source.name
-        yield Utterance(f"{name}-{count}", hypotheses, doc=name, recording=name)
+def read(source: Source, options: ReadOptions) -> list[Utterance]:
+    return read_records(source, '{"alternatives": [{"text": ..., "confidence": ...}]}', _utterances)
 
 
-def _hypothesis(source: Source, line: int, entry: Any) -> Hypothesis:
-    times = tuple(
-        (source.number(word["start"], line, "start"), source.number(word["end"], line, "end"))
+def _utterances(reader: WordReader, result: Any) -> Iterator[Utterance]:
+    if "partial" not in result:
+        listed = [{"confidence": 0, **result}] if "text" in result else result["alternatives"]
+        yield Utterance("", [_hypothesis(reader, entry) for entry in listed] or [Hypothesis("")])
+
+
+def _hypothesis(reader: WordReader, entry: Any) -> Hypothesis:
+    source, line = reader.source, reader.line
+    words = [
+        reader.word(word["word"], (word["start"], word["end"]), word.get("conf"))
         for word in entry.get("result", ())
-    )
+    ]
     score = source.number(entry["confidence"], line, "confidence")
-    return Hypothesis(source.string(entry["text"], line).strip(), score, times=times or None)
+    return hypothesis_of(source.string(entry["text"], line), words, score)
