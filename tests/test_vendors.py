@@ -272,3 +272,39 @@ def test_real_subtitles_come_back_whole_and_match_their_stm(model, kind):
     found = read_utterances(path, references=path.with_suffix(".stm"))
     # The subtitles leave out 30 words of the interviewer's.
     assert multispan.evaluate(model, found, methods=["none"]).systems["none"].errors == 30
+
+
+def test_a_job_keeps_two_speakers_who_start_together(tmp_path):
+    words = [
+        {"text": w, "start": 0, "end": 9, "speaker": s} for w, s in (("Yes", "A"), ("No", "B"))
+    ]
+    job = write(tmp_path / "r.json", [{"audio_url": "", "text": "Yes No", "words": words}])
+    assert [u.hypotheses[0].text for u in read_utterances(job)] == ["Yes", "No"]
+
+
+@pytest.mark.parametrize(
+    "response",
+    [
+        {"text": "a", "result": [{"word": "a", "start": 0, "end": 1, "conf": 0.25}]},
+        {
+            "NBest": [
+                {"Lexical": "a", "Confidence": 1, "Words": [{"Word": "a", "Confidence": 0.25}]}
+            ]
+        },
+    ],
+)
+def test_vosk_and_azure_give_their_words_confidences(tmp_path, response):
+    (utterance,) = read_utterances(write(tmp_path / "r.json", [response]))
+    assert utterance.hypotheses[0].confidences == (0.25,)
+
+
+@pytest.mark.parametrize(
+    ("record", "cause"),
+    [
+        ({"channel_index": ["x"], "channel": DEEPGRAM}, "line 1: the channel must be"),
+        ({"id": "a", "hyps": "set sail"}, "line 1: expected"),
+    ],
+)
+def test_a_field_of_the_wrong_type_is_named(tmp_path, record, cause):
+    with pytest.raises(InputError, match=cause):
+        read_utterances(write(tmp_path / "r.json", [record]))

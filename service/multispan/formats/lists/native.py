@@ -17,6 +17,8 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
     for count, (line, record) in enumerate(source.json_records(), 1):
         with source.expecting(line, _SHAPE):
             listed = record["hypotheses" if "hypotheses" in record else "hyps"]
+            if not isinstance(listed, list):
+                raise source.error(line, f"expected {_SHAPE}")
             hypotheses = [_hypothesis(source, line, entry) for entry in listed]
             scored = [h for h in hypotheses if h.score is not None]
             for hypothesis, score in zip(

@@ -28,7 +28,8 @@ def _utterances(reader: WordReader, record: Any) -> Iterator[Utterance]:
     if "results" in record:
         channels = list(enumerate(record["results"]["channels"]))
     elif record.get("type", "Results") == "Results" and record.get("is_final", True):
-        channels = [(int(record.get("channel_index", [0])[0]), record["channel"])]
+        index = reader.source.number(record.get("channel_index", [0])[0], reader.line, "channel")
+        channels = [(int(index), record["channel"])]
     else:
         return
     for number, channel in channels:
