@@ -12,10 +12,9 @@ from multispan.files.encodings import STANDARD_INPUT, read_lines
 from multispan.files.folders import uncompressed_name
 from multispan.files.tables import json_records
 from multispan.records import Hypothesis, Seconds
-from multispan.rescoring.first_pass import LARGEST_SCORE
+from multispan.rescoring.first_pass import LARGEST_SCORE, LEAST_CONFIDENCE
 from multispan.text.letters import one_field
 
-LEAST_CONFIDENCE = 1e-4
 _IMPOSSIBLE_MARGIN = 100
 
 

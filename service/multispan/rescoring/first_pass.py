@@ -13,12 +13,11 @@ from multispan.records import Hypothesis, ScoreKind
 from multispan.rescoring.features import OF_SENTENCES
 from multispan.text import letters
 
-LARGEST_SCORE = 1e30
+LARGEST_SCORE, LEAST_CONFIDENCE = 1e30, 1e-4
 SCORE_KINDS: tuple[ScoreKind, ...] = get_args(ScoreKind)
 
 _NATS_A_RANK = 0.6
 _TOKENS_A_WORD = 1.3
-_LEAST_CONFIDENCE = 1e-4
 _TOKEN = re.compile(r"\w+|\S")
 
 
@@ -137,7 +136,7 @@ def _converted(
         if outside := [place for place, score in enumerate(scores) if not 0 <= score <= 1]:
             message = f"the confidence of hypothesis {outside[0]} must be from 0 to 1"
             raise InputError(message, field=f"hypotheses.{outside[0]}.score")
-        scores = [math.log(max(score, _LEAST_CONFIDENCE)) for score in scores]
+        scores = [math.log(max(score, LEAST_CONFIDENCE)) for score in scores]
     length = _tokens(hypotheses[scores.index(max(scores))])
     return [score * length for score in scores]
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
-from multispan.formats.source import LEAST_CONFIDENCE, ReadOptions, Source
+from multispan.formats.source import ReadOptions, Source
 from multispan.formats.timed_words import (
     TimedWord,
     WordReader,
@@ -20,6 +20,7 @@ from multispan.formats.timed_words import (
     with_punctuation,
 )
 from multispan.records import Hypothesis, Seconds, Utterance
+from multispan.rescoring.first_pass import LEAST_CONFIDENCE
 
 _SHAPE = "results.items[], or results.segments[].alternatives[]"
 
