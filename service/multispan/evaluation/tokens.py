@@ -17,7 +17,7 @@ Unit: TypeAlias = Literal["word", "character", "mixed"]
 """`mixed` counts Chinese and Japanese by character, and other words whole."""
 Normalisation: TypeAlias = Literal["basic", "whisper"]
 
-_UNPUNCTUATED = re.compile(r"[A-Za-z' ]*")
+_UNPUNCTUATED = re.compile(r"[A-Za-z' \t\r\n]*")
 # Whisper's rules drop these, though they change the meaning.
 _KEPT = [
     (regex.compile(pattern), kept)
@@ -74,7 +74,8 @@ class Tokeniser:
         text = marks.without_marks(letters.lowered(marks.joined_pieces(sentence)))
         for pattern, kept in _KEPT:
             text = pattern.sub(kept, text)
-        return self._in_units(self._whisper(text).split())
+        text = self._whisper(text)
+        return self._in_units(letters.pieces(text) if self.unit == "mixed" else text.split())
 
     def as_spoken(self, sentence: str) -> list[str]:
         """The `basic` tokens, which follow the words one by one. Bare text is cut as by sclite."""
