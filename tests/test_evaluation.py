@@ -10,6 +10,7 @@ import multispan
 import toy
 from multispan import Hypothesis, Model, MultispanError
 from multispan.evaluation import statistics
+from multispan.evaluation.tokens import Tokeniser
 from support import cli, json_lines, write
 
 
@@ -173,3 +174,26 @@ def test_calibration_measures():
     assert statistics.calibration_error(np.full(4, 0.95), right) == pytest.approx(0.2)
     assert statistics.normalised_cross_entropy(np.full(4, 0.75), right) == pytest.approx(0)
     assert statistics.normalised_cross_entropy(1.0 * right, right) == pytest.approx(1)
+
+
+def test_a_line_break_is_no_punctuation():
+    assert Tokeniser.suited_to(["it's the ship"], ["it is\nthe ship"]).normalisation == "basic"
+
+
+@pytest.mark.parametrize("normalisation", ["basic", "whisper"])
+def test_a_mixed_rate_counts_chinese_by_character(normalisation):
+    assert Tokeniser("mixed", normalisation, "en")("We like 北京大学.") == [
+        "we",
+        "like",
+        *"北京大学",
+    ]
+
+
+def test_a_lattices_oracle_takes_a_number_as_it_is_spoken(model, tmp_path):
+    links = "J=0 S=0 E=1 W=twenty a=0\nJ=1 S=1 E=2 W=two a=0\nJ=2 S=1 E=2 W=one a=-9\n"
+    lattice = write(tmp_path / "u.slf", f"VERSION=1.0\nN=3 L=3\nI=0\nI=1\nI=2\n{links}")
+    (utterance,) = multispan.read_utterances(lattice)
+    utterance.reference = "21"
+    with pytest.warns(multispan.MultispanWarning):
+        systems = multispan.evaluate(model, [utterance], normalisation="whisper").systems
+    assert (systems["none"].errors, systems["oracle"].errors) == (1, 0)

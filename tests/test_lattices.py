@@ -103,7 +103,10 @@ def test_the_oracle_and_the_confusion_network_against_every_path(seed):
     text, paths = random_lattice(seed)
     lattice, reference = parsed(text), ["the", "crew", "sail", "the", "ship"]
     fewest = min(count_errors(reference, sentence, WORDS) for sentence, _, _ in paths)
-    assert oracle_errors(reference, Utterance("u", lattice=lattice), WORDS) == fewest
+    assert (
+        oracle_errors(Utterance("u", lattice=lattice, reference=" ".join(reference)), WORDS)
+        == fewest
+    )
     network = Aligner(lattice, 0.3, paths[0][0]).network()
     assert [sum(slot.words.values()) for slot in network] == pytest.approx(
         [1] * len(network), abs=2e-3

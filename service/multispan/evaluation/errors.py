@@ -1,7 +1,6 @@
 """Counting errors against a reference, by word or by character."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -11,7 +10,6 @@ from multispan.evaluation.tokens import Tokeniser
 from multispan.kernels.arrays import Ints
 from multispan.kernels.compiler import kernel
 from multispan.records import Utterance
-from multispan.text.alignment import aligned_places
 
 
 def references_of(utterances: Sequence[Utterance]) -> list[str]:
@@ -34,13 +32,19 @@ def matched(said: Sequence[str], other: Sequence[str]) -> list[bool]:
     return right
 
 
-def oracle_errors(reference: Sequence[str], utterance: Utterance, tokens: Tokeniser) -> int:
-    """The fewest errors of any hypothesis, or of any path through the lattice."""
-    lattice = utterance.lattice
+def oracle_errors(utterance: Utterance, tokens: Tokeniser) -> int:
+    """The fewest errors of any hypothesis, or of any path through the lattice.
+
+    Paths are compared as spoken, since Whisper's rules cannot be applied a link at a time.
+    """
+    lattice, written = utterance.lattice, utterance.reference or ""
     if lattice is None:
-        return min(count_errors(reference, h.text, tokens) for h in utterance.hypotheses)
+        return min(count_errors(tokens(written), h.text, tokens) for h in utterance.hypotheses)
+    reference = tokens.as_spoken(written)
     number = {token: place for place, token in enumerate(reference)}
-    spelled = [[number.get(token, -1) for token in tokens(label)] for label in lattice.labels]
+    spelled = [
+        [number.get(token, -1) for token in tokens.as_spoken(label)] for label in lattice.labels
+    ]
     return _fewest_edits(
         lattice.source,
         lattice.target,
@@ -80,11 +84,3 @@ def _fewest_edits(
         for place in range(width):
             edits[target[link], place] = min(edits[target[link], place], row[place])
     return int(edits[nodes - 1, width - 1])
-
-
-def shares_of(reference: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[Sequence[str]]:
-    """The part of a recording's reference that each of its sentences is aligned to."""
-    said = [word for sentence in sentences for word in sentence]
-    places = aligned_places(said, reference)
-    cuts = [0, *(places[at] for at in accumulate(map(len, sentences[:-1]))), len(reference)]
-    return [reference[start:stop] for start, stop in pairwise(cuts)]

@@ -174,8 +174,9 @@ def evaluate_methods(
         _add_confidence(result, sheet, [ranking.words or [] for ranking in rankings])
         if method in (FIRST_PASS, NGRAM):
             baselines[method] = counts
-    pairs = zip(sheet.references, utterances, strict=True)
-    fewest = np.array([errors.oracle_errors(ref, u, tokens) for ref, u in pairs])
+    fewest = np.minimum(
+        [errors.oracle_errors(u, tokens) for u in utterances], baselines[FIRST_PASS]
+    )
     systems[ORACLE] = sheet.result(fewest, {})
     documents = int(sheet.document.max()) + 1
     return Evaluation(

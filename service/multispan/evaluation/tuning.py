@@ -35,6 +35,7 @@ from multispan.rescoring.features import CLIENT, FITTED, NEURAL, Kind
 from multispan.rescoring.first_pass import read_scores
 from multispan.rescoring.untuned import usual_weights
 from multispan.rescoring.weights import LARGEST, UNTUNED, Tuning, Weights
+from multispan.text.alignment import shares
 from multispan.text.letters import joined
 from multispan.training.fitting import logistic
 
@@ -129,12 +130,9 @@ def in_sentences(
         parts = sentences_of(scorer, utterance)
         if len(parts) > 1:
             said = [tokens.as_spoken(part.hypotheses[0].text) for part in parts]
-            for part, share in zip(
-                parts,
-                errors.shares_of(tokens.as_spoken(utterance.reference or ""), said),
-                strict=True,
-            ):
-                part.reference = joined(share)
+            reference = tokens.as_spoken(utterance.reference or "")
+            for part, share in zip(parts, shares(said, reference), strict=True):
+                part.reference = joined(reference[share])
         found += parts
     return found
 

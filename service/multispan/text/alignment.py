@@ -1,6 +1,7 @@
 """Aligning two sequences of words by edit distance."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import accumulate, pairwise, starmap
 
 from rapidfuzz.distance import Levenshtein
 
@@ -23,3 +24,10 @@ def aligned_places(one: Sequence[Hashable], other: Sequence[Hashable]) -> list[i
         ahead = range(block.dest_start, block.dest_start + block.src_end - block.src_start)
         places += [min(place, block.dest_end) for place in ahead]
     return [*places, len(other)]
+
+
+def shares(sentences: Sequence[Sequence[str]], whole: Sequence[str]) -> list[slice]:
+    """The part of `whole` that each of some sentences, in order, is aligned to."""
+    places = aligned_places([word for sentence in sentences for word in sentence], whole)
+    cuts = [0, *(places[at] for at in accumulate(map(len, sentences[:-1]))), len(whole)]
+    return list(starmap(slice, pairwise(cuts)))

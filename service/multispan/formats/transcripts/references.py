@@ -6,7 +6,6 @@ A whole recording's reference is shared out among its utterances, by aligning it
 import re
 import warnings
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
 from pathlib import Path
 
 from rapidfuzz.distance import Levenshtein
@@ -17,7 +16,7 @@ from multispan.formats.transcripts import stm
 from multispan.lattices.best_paths import best_sentences
 from multispan.records import Utterance
 from multispan.text import letters
-from multispan.text.alignment import aligned_places
+from multispan.text.alignment import shares
 from multispan.text.letters import joined
 
 _TRN = re.compile(r"(.*)\(([^()]+)\)")
@@ -92,10 +91,8 @@ def _share_out(reference: str, utterances: Sequence[Utterance]) -> None:
     said = [_bare(answer.text) for answer in answers]
     heard = [word for words in said for word in words]
     pieces = letters.pieces(reference := _settled(reference, heard))
-    places = aligned_places(heard, _bare(reference))
-    cuts = [0, *(places[at] for at in accumulate(map(len, said[:-1]))), len(pieces)]
-    for utterance, (start, stop) in zip(utterances, pairwise(cuts), strict=True):
-        utterance.reference = joined(pieces[start:stop])
+    for utterance, share in zip(utterances, shares(said, _bare(reference)), strict=True):
+        utterance.reference = joined(pieces[share])
 
 
 def _settled(reference: str, heard: list[str]) -> str:
