@@ -28,6 +28,7 @@ ENGLISH = Normaliser("en")
         ("$1, £0.40 and 7€", "one dollar forty pence and seven euros"),
         ("$1.5 billion, $20m", "one point five billion dollars twenty million dollars"),
         ("up 3.25% to -4", "up three point two five percent to minus four"),
+        ("1½ cups or ¾", "one and one half cups or three quarters"),
         ("5-10%", "five to ten percent"),
         ("the 21st, in 1905", "the twenty first in nineteen oh five"),
         ("Feb. 3, 2015", "february third twenty fifteen"),

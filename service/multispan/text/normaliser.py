@@ -17,6 +17,7 @@ UNKNOWN_WORD, SENTENCE_START, SENTENCE_END = "<unk>", "<s>", "</s>"
 _DOTLESS_I = ("tr", "az")
 _VOWEL_MARKS = regex.compile(r"[\u064b-\u0652\u0670\u0640[[\u0591-\u05c7]&&\p{Mn}]]", regex.V1)
 _WORD_OR_SYMBOL = regex.compile(rf"{letters.WORD_PATTERN}|[\p{{Sc}}%‰+#&@°−]", regex.V1)
+_BEFORE_A_FRACTION = regex.compile(r"(?<=\d)(?=[¼-¾⅐-⅞])")
 _MINUS = regex.compile(english.MINUS)
 
 
@@ -37,6 +38,8 @@ class Normaliser:
     def lowered(self, text: str) -> str:
         if not self.lowers_like_ascii:
             text = text.replace("I\u0307", "i").replace("I", "ı")
+        if not text.isascii():  # Or NFKC would make 1½ into 11/2.
+            text = _BEFORE_A_FRACTION.sub(" and " if self.language == ENGLISH else " ", text)
         text = letters.lowered(text)
         return text if text.isascii() else _VOWEL_MARKS.sub("", text)
 
