@@ -226,3 +226,12 @@ def test_the_simulated_user_corrects_only_afterwards_and_is_labelled(model, dev)
     assert "simulation" in cli("evaluate", dev, "--model", model.path, "--corrected").stdout
     with pytest.raises(InputError, match="own references"):
         multispan.evaluate(model, utterances, corrected=True, whole_recording=True)
+
+
+def test_an_undo_restores_the_spelling_that_was_latest(model):
+    session = model.session()
+    session.rescore([Hypothesis("a ship")], repair=True)
+    for name in ("McKay", "Mckay", "McKay"):
+        session.commit(f"We saw {name} there.")
+    session.undo()
+    assert session._document.context.words.spelling("mckay") == "Mckay"

@@ -133,5 +133,5 @@ def _listed(
     if times > 0:
         items.append(item)
     else:
-        items.remove(item)
+        del items[-1 - items[::-1].index(item)]  # The latest, which is what an undo takes back.
     return lists.set(key, tuple(items)) if items else lists.delete(key)
