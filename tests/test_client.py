@@ -4,12 +4,15 @@ import subprocess
 import sys
 import threading
 from contextlib import contextmanager
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 
 import toy
 from multispan.client import AsyncClient, Client, Hypothesis, ServerError
 from processes import free_port
+from support import write
 from test_lattices import FORK
 
 PAIR = [Hypothesis("they had no sale", -1), Hypothesis("they had no sail", -1)]
@@ -128,3 +131,16 @@ def test_no_server_is_a_clear_error():
         pytest.raises(ServerError, match="did not answer"),
     ):
         client.model()
+
+
+def test_a_page_in_place_of_an_answer_is_a_server_error(tmp_path):
+    write(tmp_path / "v1" / "model", "<html>Please log in</html>")
+    with HTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as site:
+        threading.Thread(target=site.handle_request).start()
+        with (
+            Client(f"http://127.0.0.1:{site.server_port}") as client,
+            pytest.raises(ServerError, match="not JSON"),
+        ):
+            client.model()

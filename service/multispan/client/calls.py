@@ -113,10 +113,16 @@ class Call(Generic[Result]):
     def result(self, outcome: httpx.Response | httpx.TransportError) -> Result:
         if isinstance(outcome, httpx.TransportError):
             raise ServerError(f"the server did not answer: {outcome!r}") from outcome
-        if outcome.is_success or (self.may_be_gone and outcome.status_code == 404):
-            return self.read(outcome.json() if outcome.content else None)
-        is_problem = "problem+json" in outcome.headers.get("content-type", "")
-        problem = outcome.json() if is_problem else {"detail": outcome.reason_phrase}
+        kind = outcome.headers.get("content-type", "")
+        is_problem = "problem+json" in kind
+        if outcome.status_code == 204 or (
+            self.may_be_gone and is_problem and outcome.status_code == 404
+        ):
+            return self.read(None)
+        if outcome.is_success and "json" in kind:
+            return self.read(outcome.json())
+        other = "the answer is not JSON" if outcome.is_success else outcome.reason_phrase
+        problem = outcome.json() if is_problem else {"detail": other}
         message = f"{outcome.status_code}: {problem['detail']}"
         raise ServerError(message, outcome.status_code, problem.get("field"))
 
