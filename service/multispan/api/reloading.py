@@ -2,12 +2,12 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 from multispan.api.service import Service
+from multispan.api.stamps import Stamps
 from multispan.api.warmup import warm_up
-from multispan.bundle.folder import MANIFEST, WEIGHTS
 from multispan.errors import MultispanError
 from multispan.model.loaded import LoadedBundle
 
@@ -24,31 +24,19 @@ async def watch(service: Service, model: Path) -> None:
         warm_up(bundle)
         service.sessions.bundle = bundle
 
-    watched = {
-        take_up_bundle: [model / MANIFEST, model / WEIGHTS, settings.weights],
-        service.admission.read_keys: [settings.api_keys_file],
-    }
-    seen = {take_up: _stamps(files) for take_up, files in watched.items()}
     while True:
         await asyncio.sleep(_LOOK_SECONDS)
-        for take_up, files in watched.items():
-            if (stamps := _stamps(files)) == seen[take_up]:
-                continue
-            seen[take_up] = stamps
-            try:
-                await asyncio.to_thread(take_up)
-                _log.info("reloaded")
-            except (MultispanError, OSError) as error:
-                _log.error("not reloaded: %s", error)
+        before, service.stamps = service.stamps, Stamps.of(model, settings)
+        if before.keys != service.stamps.keys:
+            await _reload(service.admission.read_keys)
+        if before.bundle != service.stamps.bundle:
+            await _reload(take_up_bundle)
 
 
-def _stamps(files: Sequence[Path | None]) -> list[tuple[int, int, int] | None]:
-    return [_stamp(file) for file in files if file]
-
-
-def _stamp(file: Path) -> tuple[int, int, int] | None:
+async def _reload(take_up: Callable[[], None]) -> None:
     try:
-        found = file.stat()
-    except OSError:
-        return None
-    return found.st_ino, found.st_mtime_ns, found.st_size
+        await asyncio.to_thread(take_up)
+        _log.info("reloaded")
+    except Exception as error:
+        is_expected = isinstance(error, MultispanError | OSError)
+        _log.error("not reloaded: %s", error, exc_info=not is_expected)

@@ -1,0 +1,27 @@
+"""Telling whether the files that a server has read have changed since."""
+
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from multispan.api.settings import ServerSettings
+from multispan.bundle.folder import MANIFEST, WEIGHTS
+
+Stamp: TypeAlias = tuple[int, int, int] | None
+
+
+class Stamps(NamedTuple):
+    bundle: list[Stamp]
+    keys: Stamp
+
+    @classmethod
+    def of(cls, model: Path, settings: ServerSettings) -> "Stamps":
+        files = model / MANIFEST, model / WEIGHTS, settings.weights
+        return cls(list(map(_stamp, files)), _stamp(settings.api_keys_file))
+
+
+def _stamp(file: Path | None) -> Stamp:
+    try:
+        found = file and file.stat()
+    except OSError:
+        return None
+    return (found.st_ino, found.st_mtime_ns, found.st_size) if found else None
