@@ -48,14 +48,14 @@ class Metrics:
     def store(self, operation: str, seconds: float) -> None:
         self._store(operation).observe(seconds)
 
-    def rescoring(self, ranking: Ranking, winner_changed: bool) -> None:
+    def rescoring(self, ranking: Ranking) -> None:
         self._rescorings.inc()
         self._words.inc(ranking.words_scored)
         if ranking.unknown_words:
             self._unknown.inc(ranking.unknown_words)
         if ranking.neural:
             self._neural(ranking.neural).inc()
-        if winner_changed:
+        if ranking.best.text != ranking.first_pass:
             self._changes.inc()
 
     def exposition(self, sessions: int | None) -> bytes:

@@ -181,11 +181,18 @@ async def rescore_transcript(
         segments = []
         for number, ranking in sorted(rankings.items()):
             said, best = utterances[number], ranking.best
-            use = "overload" if query.neural and not call.has_neural else ranking.neural
+            if query.neural and not call.has_neural:
+                ranking.neural = "overload"
+            service.metrics.rescoring(ranking)
             place = said.start, said.end, said.speaker
             segments.append(
                 answers.Segment(
-                    best.text, ranking.first_pass, *place, best.repairs, ranking.words, use
+                    best.text,
+                    ranking.first_pass,
+                    *place,
+                    best.repairs,
+                    ranking.words,
+                    ranking.neural,
                 )
             )
         return answers.Transcript(" ".join(segment.text for segment in segments), segments)

@@ -15,6 +15,7 @@ from multispan.api.bodies import BodyReader, past_limit
 from multispan.api.lanes import Lane
 from multispan.api.metrics import Metrics
 from multispan.api.settings import ServerSettings
+from multispan.api.stamps import Stamps
 from multispan.errors import ConflictError, InputError, LimitError, MultispanError
 from multispan.formats.corpora.examples import read_examples
 from multispan.formats.lattices.writers import slf_text
@@ -51,6 +52,8 @@ class Service:
         self.settings = settings
         if settings.model is None:
             raise InputError("name a bundle as `model`, or in MULTISPAN_MODEL", field="model")
+        self.stamps = Stamps.of(settings.model, settings)
+        """From before the files were read, so that `--watch` misses no change."""
         bundle = LoadedBundle(settings.model, settings.weights, settings.engine, _neural(settings))
         self.classifier = (
             Classifier(read_examples(settings.examples)) if settings.examples else None
@@ -156,7 +159,7 @@ class Service:
         ranking = outcome.ranking
         if body.neural and not neural:
             ranking.neural = "overload"
-        self.metrics.rescoring(ranking, ranking.best.text != ranking.first_pass)
+        self.metrics.rescoring(ranking)
         answer = Rescored(warnings=ranking.warnings, **{n: getattr(ranking, n) for n in _PASSED_ON})
         answer.topics = session.topics() if body.topics else None
         return answer
