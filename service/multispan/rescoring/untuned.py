@@ -8,7 +8,7 @@ letter, which every hypothesis is charged, so that none gains by being shorter o
 from collections.abc import Mapping
 
 from multispan.kernels.arrays import Floats
-from multispan.ngram.prefix_tree import BOOST, LETTERS, SURPRISES, WORDS
+from multispan.ngram.prefix_tree import BOOST, LETTERS, NGRAM, SURPRISES, UNIGRAM, WORDS
 from multispan.rescoring.features import Kind, usual_proportions
 from multispan.rescoring.scorer import History
 from multispan.rescoring.weights import Weights
@@ -31,6 +31,8 @@ _FAMILIAR, _FOREIGN, _LEAST_TRUST = 0.12, 0.2, 0.12
 _PRIOR_WORDS, _PRIOR_SHARE = 20, 0.1
 _LETTER_BONUS, _END_LETTERS = 0.25, 5
 """The bonus offsets the weight on `words`, and `</s>` costs about as much as five letters."""
+_MORE_LIFT = 0.15
+"""The default method damps what a word's history adds, which suits perplexity and not a list."""
 
 
 def trust_in_model(history: History, features: Floats, answer: int) -> float:
@@ -51,6 +53,8 @@ def list_weights(trust: float, of_answer: Floats) -> Weights:
     """`of_answer` is the features of the decoder's own answer."""
     weights = usual_weights("nbest", trust)
     vector = weights.vector
+    vector[UNIGRAM] -= _MORE_LIFT * vector[NGRAM]
+    vector[NGRAM] *= 1 + _MORE_LIFT
     vector[LETTERS] = 0
     gain = vector @ of_answer[: len(vector)] - vector[BOOST] * of_answer[BOOST]
     rate = gain / (of_answer[LETTERS] + _END_LETTERS)
