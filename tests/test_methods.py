@@ -114,6 +114,25 @@ def test_a_name_the_ngram_lacks_is_helped_and_then_forgotten(model, method):
     assert gain(forgetting=0.3) == pytest.approx(0, abs=1e-3)
 
 
+@pytest.mark.parametrize("method", ["cache", "multispan"])
+def test_remembered_names_do_not_each_take_all_of_a_common_unk(tmp_path, method):
+    text = "\n".join(toy.documents(12)).replace(" and ", " <unk> ")
+    corpus, names = write(tmp_path / "c.txt", text), [f"zebul{c}n" for c in "aeiouy"]
+    trained = multispan.train(corpus, tmp_path / "b", rank=4, topics=2, only_methods=[method])
+    unigram = bundle_of(trained).index.unigram
+    session = trained.session(method=method, context=" ".join(names))
+    words = [*vocabulary_of(trained), *names]
+    exact = logprobs(session, "", words, normalize=True)
+    assert np.exp(exact).sum() == pytest.approx(1, abs=1e-4)
+    lowered = exact - logprobs(session, "", words)
+    assert unigram[0] > 10 * unigram[3:].min()
+    assert lowered[-1] - lowered[5] == pytest.approx(
+        math.log(unigram[3:].min() / unigram[0]), abs=1e-3
+    )
+    listed = {w.word: w.logprob for w in session.next_words("", top_k=999, normalize=True)}
+    assert [listed[name] for name in names] == pytest.approx(exact[-len(names) :], abs=1e-3)
+
+
 def test_a_context_of_keywords_cannot_overflow(model):
     session, part = model.session(context="sail zebra " * 900), bundle_of(model).parts["multispan"]
     sharpened = replace(part, arrays={**part.arrays, "probes": 1000 * part.arrays["probes"]})

@@ -15,7 +15,7 @@ import numpy as np
 from multispan.kernels.arrays import LN_10, Floats, Ints
 from multispan.kernels.compiler import inlined, kernel, packed, wide
 from multispan.ngram.prefix_tree import NGRAM, NODE, UNKNOWNS, WORDS, PrefixTree
-from multispan.text.word_keys import END, START, UNKNOWN
+from multispan.text.word_keys import END, FIRST_WORD, START, UNKNOWN
 
 ABSENT = -1
 IMPOSSIBLE = -99 * LN_10
@@ -66,6 +66,13 @@ class NgramIndex:
             np.cumsum(np.concatenate([bounds[1:2], *fanout])).astype(np.uint32),
             bounds,
         )
+
+    @cached_property
+    def log_spelling_share(self) -> float:
+        """One unknown word's share of `<unk>`, taking it to be no likelier than the rarest word."""
+        words = self.logprob[FIRST_WORD : self.bounds[1]]
+        rarest = words[words > IMPOSSIBLE + 1].min(initial=0)
+        return min(float(rarest - self.logprob[UNKNOWN]), 0.0)
 
     @cached_property
     def order(self) -> int:

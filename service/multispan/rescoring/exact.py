@@ -1,5 +1,6 @@
 """The exact path: whole distributions, and the Z that the fast path drops."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ from multispan.kernels.interruption import stop_if_abandoned
 from multispan.methods.protocol import Memory, Method
 from multispan.ngram.index import NgramIndex
 from multispan.ngram.prefix_tree import PrefixTree
+from multispan.text.word_keys import UNKNOWN
 
 _NODES_AT_ONCE = 192
 """Enough for a matrix product to run at full speed, and few enough to bound its memory."""
@@ -19,19 +21,30 @@ def weighted_rows(
 ) -> Iterator[Floats]:
     """P_ngram · r for every word, after each node of scored `tree`. The row is reused.
 
-    The entry of `<unk>` also holds every unknown word that the method remembers.
+    The entry of `<unk>` also holds every unknown word that the method remembers. An n-gram may give
+    `<unk>` the mass of all such words, so each counts only for its own share of that.
     """
     row = np.empty(len(index.unigram), np.float32)
+    unknown, share = 0.0, math.exp(log_spelling_share(index, memory))
 
     def ngram_rows(some: Ints) -> Iterator[Floats]:
+        nonlocal unknown
         for history in index.histories(tree, some):
             index.distribution(history, row)
+            unknown = row[UNKNOWN]
             yield row
 
     for first in range(0, len(nodes), _NODES_AT_ONCE):
         stop_if_abandoned()
         some = nodes[first : first + _NODES_AT_ONCE]
-        yield from method.reweigh(memory, tree, some, ngram_rows(some))
+        for weighted in method.reweigh(memory, tree, some, ngram_rows(some)):
+            weighted[UNKNOWN] = share * weighted[UNKNOWN] + (1 - share) * unknown
+            yield weighted
+
+
+def log_spelling_share(index: NgramIndex | None, memory: Memory) -> float:
+    """To a method with no cache, unknown words are all one, as they are to KenLM."""
+    return index.log_spelling_share if index and memory.cache else 0.0
 
 
 def log_normalisers(

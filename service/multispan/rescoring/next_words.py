@@ -8,6 +8,7 @@ import numpy as np
 from multispan.kernels.arrays import Ints
 from multispan.ngram.prefix_tree import PrefixTree, prefix_tree
 from multispan.records import NextWord
+from multispan.rescoring.exact import log_spelling_share
 from multispan.rescoring.scorer import Scorer
 from multispan.text import letters
 from multispan.text.word_keys import END, START, UNKNOWN
@@ -72,7 +73,7 @@ def _remembered_names(
     names = {key: word for key, word in unknown.items() if word.casefold().startswith(opening)}
     keys = np.array(list(names), np.int64)
     tree, fork = _after(scorer, prefix, np.zeros(len(keys), np.int32), keys, ())
-    scores = (tree.ngram + tree.ratio)[fork + 1 :]
+    scores = (tree.ngram + tree.ratio)[fork + 1 :] + log_spelling_share(scorer.index, scorer.memory)
     in_capitals = vocabulary.spelling(END + 1).isupper()
     spelled = (word.upper() if in_capitals else word for word in names.values())
     return list(zip(scores.tolist(), spelled, strict=True))

@@ -124,6 +124,7 @@ class Scorer:
         nodes = np.arange(1, len(tree)) if nodes is None else nodes
         nodes = nodes[tree.word[nodes] != END] if self.is_partial else nodes
         tree.ratio[nodes] -= exact.log_normalisers(index, self.method, self.memory, tree, nodes)
+        tree.ratio[nodes[tree.word[nodes] < 0]] += exact.log_spelling_share(index, self.memory)
 
     def weighted_row(self, tree: PrefixTree, node: int) -> Floats:
         """P_ngram · r for every word after `node`."""
