@@ -33,7 +33,7 @@ def test_health_charts_and_the_playground(page, server):
     expect(page.locator("#status")).to_have_text("Ready")
     page.fill("#hypotheses", "they had no sale | -1\nthey had no sail | -1")
     for context, winner, topic in (
-        ("the ship and the crew", "sail", "mast"),
+        (toy.SEA, "sail", "mast"),
         (toy.SHOP, "sale", "debt"),
     ):
         page.fill("#context", context)

@@ -106,9 +106,8 @@ def test_it_judges_a_lattices_best_paths(model, sailor, tmp_path):
     text = (
         EXAMPLE_LATTICE.replace("lasting", "the").replace("piece", "sale").replace("peace", "sail")
     )
-    lattice = multispan.read_utterances(write(tmp_path / "l.slf", text.replace("-31", "-30.5")))[
-        0
-    ].lattice
+    file = write(tmp_path / "l.slf", text.replace("-31", "-30.1"))
+    lattice = multispan.read_utterances(file)[0].lattice
     assert [m.session().rescore_lattice(lattice).best.text for m in (model, sailor)] == [
         "the sale",
         "the sail",
@@ -235,7 +234,7 @@ def test_the_command_the_server_and_the_client(model, sailor_file, server, tmp_p
             "/v1/transcript?neural=true", json={"results": [{"alternatives": listed}]}
         )
         assert answer.json()["text"] == "they had no sail"
-        assert 'multispan_neural_total{use="judged"} 1' in own.http.get("/metrics").text
+        assert 'multispan_neural_total{use="judged"} 2' in own.http.get("/metrics").text
     refusal = server.http.post("/v1/rescore", json=BODY)
     assert (refusal.status_code, "--neural" in refusal.text) == (422, True)
 
