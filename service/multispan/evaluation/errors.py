@@ -39,7 +39,8 @@ def oracle_errors(utterance: Utterance, tokens: Tokeniser) -> int:
     """
     lattice, written = utterance.lattice, utterance.reference or ""
     if lattice is None:
-        return min(count_errors(tokens(written), h.text, tokens) for h in utterance.hypotheses)
+        reference = tokens(written)
+        return min(count_errors(reference, h.text, tokens) for h in utterance.hypotheses)
     reference = tokens.as_spoken(written)
     number = {token: place for place, token in enumerate(reference)}
     spelled = [
