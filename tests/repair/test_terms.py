@@ -6,7 +6,7 @@ import multispan
 from multispan import Hypothesis, InputError
 from multispan.formats.phrases import read_phrases
 from multispan.model.model import bundle_of
-from multispan.text.phrase_syntax import Term, parse_terms
+from multispan.text.phrase_syntax import Term, parse_terms, rule_line
 from support import DATA, cli, write
 
 
@@ -115,7 +115,25 @@ def test_corrections_of_case_and_of_names_are_learned(english, heard, meant, lat
     ],
 )
 def test_a_list_is_read_as_people_keep_it(tmp_path, name, content):
-    assert read_phrases(write(tmp_path / name, content)) == ["Ada Lee", "Grafana"]
+    terms = parse_terms(read_phrases(write(tmp_path / name, content)))
+    assert [term.written for term in terms] == ["Ada Lee", "Grafana"]
+
+
+@pytest.mark.parametrize(
+    ("line", "terms"),
+    [
+        ("Oyelaran :2.5", [Term("Oyelaran", (), 2.5)]),
+        ("Oyelaran\t-3", [Term("Oyelaran", (), -3)]),
+        ("Oyelaran:500, wharf :-99", [Term("Oyelaran", (), 10), Term("wharf", (), -10)]),
+        ("Oyelaran, wharf :.5", [Term("Oyelaran"), Term("wharf", (), 0.5)]),
+        ("wharf :2\nwharf :0", [Term("wharf", (), 0)]),
+        ("Psalm 23:4", [Term("Psalm 23:4")]),
+        ("engine x -> nginx :3", [Term("nginx", ("engine x",), 3)]),
+        ("nginx (sounds like: engine x) :3", [Term("nginx", ("engine x",), 3)]),
+    ],
+)
+def test_a_weight_is_read_clipped_and_written_back(line, terms):
+    assert parse_terms([line]) == parse_terms(map(rule_line, terms)) == terms
 
 
 @pytest.mark.parametrize(

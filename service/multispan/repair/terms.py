@@ -67,7 +67,7 @@ class TermList:
         wholes: dict[tuple[str, ...], Entry] = {}
         parts: dict[tuple[str, ...], Entry] = {}
         read = vocabulary.read([term.written for term in terms] or [""])
-        for term, (_, ways) in zip(read, terms, strict=False):
+        for term, (_, ways, _) in zip(read, terms, strict=False):
             heard = [said for way in ways if (said := tuple(vocabulary.words(way)))]
             for way in ways:
                 self.rules.setdefault(" ".join(vocabulary.words(way)), Rule(way, term))
