@@ -179,6 +179,8 @@ _STREET = regex.compile(
 )
 _MAY_BE_STREET = re.compile(r" (?:[Ss][Tt]|Dr)\b")
 SHORT_WORDS = (b" etc ", b" st ", b" dr ")
+SHORT_FORMS = (*_TITLES, *(word.decode().strip() for word in SHORT_WORDS))
+"""The words of plain letters whose reading depends on what stands beside them."""
 SHORT_FORM_WITH_A_POINT = re.compile(
     rf"\.(?:(?<={'|'.join(rf'{title}[.]' for title in _TITLES)}) |[a-z][a-z])"
 )

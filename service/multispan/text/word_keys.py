@@ -15,7 +15,8 @@ UNKNOWN, START, END = 0, 1, 2
 FIRST_WORD = 3
 
 _NEWLINE = ord("\n")
-_EMPTY_HASH, _SIGN = -0x340D631B7BDDDCDB, -0x8000000000000000
+EMPTY_HASH = -0x340D631B7BDDDCDB
+_SIGN = -0x8000000000000000
 _MOST_LETTERS = 0xFFF
 _KEY = np.dtype(np.int64)
 
@@ -62,7 +63,7 @@ def _row_of(table: Ints, digest: int) -> int:
 
 
 @inlined
-def _hashed(digest: int, byte: int) -> int:
+def hashed(digest: int, byte: int) -> int:
     """Take one step of 64-bit FNV-1a, ignoring ASCII case."""
     return wrapping(digest ^ (byte | 32 if _is_letter(byte) else byte), 0x100000001B3, 0)
 
@@ -70,14 +71,14 @@ def _hashed(digest: int, byte: int) -> int:
 @kernel
 def _fill(table: Ints, lines: bytes, ids: Ints) -> None:
     """Enter each line's word in the table, with its id."""
-    digest, word = _EMPTY_HASH, 0
+    digest, word = EMPTY_HASH, 0
     for byte in lines:
         if byte != _NEWLINE:
-            digest = _hashed(digest, byte)
+            digest = hashed(digest, byte)
             continue
         row = _row_of(table, digest | _SIGN)
         table[row, 0], table[row, 1] = digest | _SIGN, ids[word]
-        digest, word = _EMPTY_HASH, word + 1
+        digest, word = EMPTY_HASH, word + 1
 
 
 @inlined
@@ -85,14 +86,26 @@ def _is_letter(byte: int) -> bool:
     return 97 <= byte | 32 <= 122
 
 
+@inlined
+def key_of(table: Ints, digest: int, letters: int) -> int:
+    """Return the key of the word that has this hash, and so many letters."""
+    digest |= _SIGN
+    row = _row_of(table, digest)
+    as_unknown = (digest & ~(_MOST_LETTERS << 8)) | (min(letters, _MOST_LETTERS) << 8)
+    return int(table[row, 1]) if table[row, 0] else as_unknown
+
+
+@inlined
+def begins_character(byte: int) -> bool:
+    """Tell whether a byte of UTF-8 is the first of its character."""
+    return byte & 0xC0 != 0x80
+
+
 @kernel
 def _look_up(data: bytes, spans: Ints, table: Ints, keys: Ints) -> None:
     """Hash the word at each span, and find its key."""
     for word in range(len(spans)):
-        digest, letters = _EMPTY_HASH, 0
+        digest, letters = EMPTY_HASH, 0
         for at in range(spans[word, 0], spans[word, 1]):
-            digest, letters = _hashed(digest, data[at]), letters + (data[at] & 0xC0 != 0x80)
-        digest |= _SIGN
-        row = _row_of(table, digest)
-        as_unknown = (digest & ~(_MOST_LETTERS << 8)) | (min(letters, _MOST_LETTERS) << 8)
-        keys[word] = END if not letters else table[row, 1] if table[row, 0] else as_unknown
+            digest, letters = hashed(digest, data[at]), letters + begins_character(data[at])
+        keys[word] = key_of(table, digest, letters) if letters else END
