@@ -19,7 +19,7 @@ BETTER_DEFAULTS = {
 } | {"score=0.0": "score=None"}
 
 
-@pytest.fixture(params=["surface-1.json", "surface-2.json"])
+@pytest.fixture(params=["surface-1.json", "surface-2.json", "surface-3.json"])
 def release(request):
     return json.loads((FIXTURES / request.param).read_text())
 
