@@ -1,7 +1,7 @@
 """What goes in and what comes out, whatever the file format or route."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import InitVar, dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import InitVar, dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
@@ -56,6 +56,9 @@ class Hypothesis:
     """Named numbers of the client's own, which `tune` finds weights for."""
     confidences: tuple[float, ...] | None = None
     """The decoder's own, for each space-separated word."""
+
+
+HYPOTHESIS_FIELDS = frozenset(each.name for each in fields(Hypothesis))
 
 
 @dataclass(frozen=True)
@@ -267,6 +270,8 @@ class Ranking:
     utterance_id: str | None = field(default=None, compare=False)
     """What a server committed the winner as, if it did."""
     neural: NeuralUse | None = None
+    input_warnings: tuple[str, ...] = ()
+    """What a server found amiss in the request. They are among `warnings`."""
 
     @property
     def best(self) -> Scored:
@@ -275,7 +280,7 @@ class Ranking:
     @property
     def warnings(self) -> list[str]:
         usual = max(_MANY_UNKNOWN * self.words_scored, len(self.hypotheses), A_FEW_NAMES)
-        found = []
+        found = list(self.input_warnings)
         if self.unknown_words > usual:
             found.append(unknown_words_warning(self.unknown_words, self.words_scored))
         if self.neural in ("timeout", "overload"):
@@ -299,6 +304,15 @@ def unknown_words_warning(unknown: int, words: int) -> str:
     return (
         f"{unknown / words:.0%} of the words are unknown to the model. Check that the corpus is "
         "in the same language, and spells numbers and abbreviations as the recogniser does"
+    )
+
+
+def unknown_fields_warning(names: Iterable[str]) -> str:
+    """Say which fields of some hypotheses mean nothing here. One may be a misnamed score."""
+    shown = ", ".join(repr(name[:40]) for name in sorted(names)[:10])
+    return (
+        f"unknown fields of the hypotheses were ignored: {shown}. "
+        "The decoder's score goes in 'score'"
     )
 
 

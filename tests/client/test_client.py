@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
+import numpy as np
 import pytest
 
 import toy
@@ -69,6 +70,31 @@ def test_both_clients_correct_list_and_carry_on_what_was_learned(server):
             session.remove("never")
         learned = session.corrections()
     assert asyncio.run(carry_on(learned)) == ("then Zebulon", [], learned)
+
+
+def test_times_and_confidences_reach_the_server(server, model):
+    times, sure = ((0.5, 1.0), (1.25, 2.0)), (0.25, 1.0)
+    local = model.session().rescore(
+        [Hypothesis("the ship", times=times, confidences=sure)], confidence=True
+    )
+    heard = Hypothesis("the ship", times=np.float32(times), confidences=np.float32(sure))
+    with Client(server.url) as client, client.session() as session:
+        words = session.rescore([heard], confidence=True).words
+        assert (
+            words[0].confidence
+            < session.rescore([Hypothesis("the ship")], confidence=True).words[0].confidence
+        )
+    assert words == local.words
+    assert [(word.start, word.end) for word in words] == list(times)
+
+
+def test_a_misnamed_score_is_named_in_a_warning(server):
+    listed = [{"text": "the sale", "logprob": -1}, {"text": "the sail", "logprob": -40, "am": 2}]
+    (warning,) = server.ok("/v1/rescore", hypotheses=listed)["warnings"]
+    assert "'am', 'logprob'" in warning
+    with Client(server.url) as client, client.session() as session:
+        assert session.rescore(listed).warnings == [warning]
+        assert session.rescore(PAIR, weights=None, neural=None).warnings == []
 
 
 def test_the_async_client(server):

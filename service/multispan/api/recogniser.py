@@ -19,7 +19,6 @@ from multispan.formats.phrases import read_phrases
 from multispan.formats.reading import parse_response
 from multispan.model.document import Document
 from multispan.model.log import Commit
-from multispan.model.options import Options
 from multispan.recordings.batch import results
 from multispan.records import Seconds, Utterance
 from multispan.repair.listening import Hearing
@@ -97,7 +96,7 @@ class Recogniser:
 
         assert self._whisper
         transcriber = Transcriber(self._whisper, language=form.language)
-        choose = choosing_in(document, replace(_options(form), recombine=True))
+        choose = choosing_in(document, form.options(recombine=True))
         found = Transcription(duration, form.language or "")
         for utterance, ranking, heard in transcriber.transcribe(Recording(form.file), "a", choose):
             details = {
@@ -129,7 +128,8 @@ class Recogniser:
         if not (isinstance(segments, list) and len(segments) == len(utterances)):
             segments = [{}] * len(utterances)
         listen = partial(self._listen, form.file) if self._whisper else None
-        for number, ranking, _ in results(document.copy, utterances, _options(form), listen=listen):
+        options = form.options(confidence=True)
+        for number, ranking, _ in results(document.copy, utterances, options, listen=listen):
             found.add(utterances[number], ranking, segments[number])
         return found
 
@@ -147,11 +147,6 @@ class Recogniser:
             return Track(Recording(audio), self._whisper).passages(utterances)
         except InputError:  # The audio is surely the text's, so our Whisper cannot follow it.
             return [None] * len(utterances)
-
-
-def _options(form: TranscriptionForm) -> Options:
-    """Return the ranking options that an upload's form asks for."""
-    return Options(confidence=True, repair=form.repair, drop_fillers=form.drop_fillers)
 
 
 def _whisper(settings: ServerSettings) -> "Whisper | None":

@@ -1,15 +1,17 @@
 """Request bodies. Types are strict and unknown fields refused, so a slip is never silent."""
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias, cast
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias, TypeVar, cast
 
-from pydantic import BaseModel, ConfigDict, Field, RootModel, with_config
+from pydantic import BaseModel, ConfigDict, Field, RootModel, create_model, with_config
 from pydantic.dataclasses import dataclass
 from typing_extensions import TypedDict
 
-from multispan.lattices.search import Pruning
+from multispan import options
 from multispan.methods import DEFAULT, METHODS
-from multispan.records import Correction, ScoreKind
-from multispan.rescoring.features import FEATURES
+from multispan.model.options import Options
+from multispan.records import Correction
+from multispan.rescoring.features import CLIENT, FEATURES
 from multispan.rescoring.weights import LARGEST, SETTINGS
 
 Score: TypeAlias = Annotated[float, Field(allow_inf_nan=False, ge=-1e18, le=1e18)]
@@ -37,8 +39,40 @@ class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
 
-@dataclass(slots=True, config=ConfigDict(strict=True))
+class Asking(BaseModel):
+    """A request with options of ranking among its fields. `with_options` adds them."""
+
+    option_names: ClassVar[tuple[str, ...]] = ()
+
+    def options(self, **changes: Any) -> Options:
+        """Return the options that the request asks for, with `changes`."""
+        given = vars(self)
+        return Options(**{name: given[name] for name in self.option_names} | changes)
+
+
+Schema = TypeVar("Schema", bound=Asking)
+
+
+def with_options(group: Any, **defaults: Any) -> Callable[[type[Schema]], type[Schema]]:
+    """Give a schema a field for each option of a group, but for those that it has already."""
+
+    def extended(schema: type[Schema]) -> type[Schema]:
+        fields: dict[str, Any] = {
+            o.name: (o.kind, Field(o.default, description=o.meaning, **o.limits))
+            for o in options.declared(group, **defaults)
+            if o.name not in schema.model_fields
+        }
+        made = create_model(schema.__name__, __base__=schema, __doc__=schema.__doc__, **fields)
+        made.option_names = tuple(group.__annotations__)
+        return made
+
+    return extended
+
+
+@dataclass(config=ConfigDict(strict=True, extra="allow"))
 class HypothesisBody:
+    """Any other field is ignored, with a warning."""
+
     text: str
     score: Annotated[Score | None, Field(description="The first pass's. See `scores`.")] = None
     language: Annotated[Score, Field(description="Its language model's part of `score`.")] = 0.0
@@ -46,8 +80,14 @@ class HypothesisBody:
         int | None, Field(ge=0, le=10**6, description="If ranked by score per token.")
     ] = None
     features: Annotated[dict[str, Score] | None, Field(description="Your own, for `tune`.")] = None
-    times: ClassVar[None] = None
-    confidences: ClassVar[None] = None
+    times: Annotated[
+        tuple[tuple[Score, Score], ...] | None,
+        Field(description="The start and end of each space-separated word, in seconds."),
+    ] = None
+    confidences: Annotated[
+        tuple[Score, ...] | None,
+        Field(description="The decoder's own for each space-separated word, from 0 to 1."),
+    ] = None
 
 
 def _weight_changes() -> Any:
@@ -138,42 +178,32 @@ class MaybeCommitting(Committing):
     commit: bool = Field(False, description="Also commit the winner.")
 
 
-class Scoring(Favouring, Profiled):
+class Scoring(Favouring, Asking):
     weights: WeightChanges | None = None
-    normalize: bool = Field(False, description="Exact probabilities, at far greater cost.")
-    explain: bool = Field(False, description="Give each word's n-gram and semantic scores.")
     topics: bool = Field(False, description="Give the context's nearest topics.")
-    repair: bool = Field(False, description="Also propose words that the decoder did not offer.")
-    repair_threshold: float | None = Field(
-        None, ge=0, le=1, description="The least probability of a repair. Higher makes fewer."
-    )
-    drop_fillers: bool = Field(
-        False, description="Take hesitations and stutters out of the winner."
-    )
     neural: bool = Field(False, description="Let the server's neural model judge close calls.")
-    neural_budget: float | None = Field(
-        None, gt=0, description="Seconds to wait for it, if fewer than the server allows."
-    )
+
+    def options(self, **changes: Any) -> Options:
+        """Return the options, with the weights of the client's own features under flat names."""
+        if self.weights:
+            weights = dict(self.weights)
+            own = {CLIENT + name: value for name, value in weights.pop("features", {}).items()}
+            changes["weights"] = weights | own
+        return super().options(**changes)
 
 
+@with_options(options.ListOptions)
 class ListScoring(Scoring):
     listed: ClassVar[tuple[str, str]] = ("hypotheses", "max_hypotheses")
     hypotheses: list[HypothesisBody] = Field(min_length=1, fail_fast=True)
-    confidence: bool = Field(False, description="Give the winner's words, each with a confidence.")
-    scores: ScoreKind | None = Field(None, description="What the scores are. Default: recognised.")
-    recombine: bool = Field(False, description="Also try sentences made from parts of several.")
-    partial: bool = Field(False, description="The sentences are unfinished, and get no `</s>`.")
 
 
+@with_options(options.LatticeOptions, confidence=True)
 class LatticeScoring(Scoring):
     lattice: str = Field(description="HTK SLF, or one entry of a Kaldi text archive.")
     format: Literal["slf", "htk", "pocketsphinx", "kaldi", "kaldi-lattice"] | None = None
     acoustic_scale: float | None = Field(None, ge=1e-6, le=1e6)
     frame_shift: float = Field(0.01, gt=0, le=1)
-    n_best: int = Field(10, ge=1, le=200)
-    beam: float = Field(Pruning.beam, gt=0, le=1000)
-    confidence: bool = True
-    confusion_network: bool = False
     return_lattice: bool = Field(False, description="Give the rescored lattice as SLF.")
 
 
@@ -241,14 +271,12 @@ class VendorResponse(RootModel[dict[str, Any] | list[dict[str, Any]]]):
     model_config = _example(results=[{"alternatives": [{"transcript": "a lasting piece"}]}])
 
 
-class TranscriptOptions(BaseModel):
+@with_options(options.TranscriptOptions)
+class TranscriptQuery(Asking):
     model_config = ConfigDict(extra="forbid")
     repeated: ClassVar[set[str]] = {"phrases"}
     session: str = Field("", description="Whose context and phrases to use. It is not changed.")
     phrases: list[str] = Field(default_factory=list, description="May be repeated.")
-    repair: bool = False
-    repair_threshold: float | None = Field(None, ge=0, le=1)
-    drop_fillers: bool = False
     neural: bool = False
 
 

@@ -12,7 +12,6 @@ from multispan.api.service import check_revision
 from multispan.errors import InputError, OverloadError
 from multispan.formats.reading import parse_response
 from multispan.model.document import Document, DocumentSettings
-from multispan.model.options import Options
 from multispan.recordings.batch import results
 from multispan.semantic.inference import Classifier
 
@@ -60,7 +59,7 @@ async def _rescore_in_session(
 
     if not body.commit:
         return await call.with_neural(body.neural, lambda: call.read(id, is_long, score))
-    if isinstance(body, schemas.SessionRescore) and body.partial:
+    if body.options().partial:
         raise InputError("an unfinished sentence cannot be committed", field="commit")
     change = partial(
         call.change, id, is_long, score_and_commit, lambda s: s.log.place_of(name) is None
@@ -70,7 +69,8 @@ async def _rescore_in_session(
 
 def _is_long_list(call: Caller, body: schemas.ListScoring) -> bool:
     """Tell whether ranking this list is slow enough to need a thread for long work."""
-    return call.is_large or body.normalize or body.repair or body.drop_fillers
+    options = body.options()
+    return call.is_large or options.normalize or options.rewrites
 
 
 async def rescore(call: Call, id: SessionId, body: schemas.SessionRescore) -> answers.Rescored:
@@ -156,7 +156,7 @@ async def describe_model(call: Call) -> answers.ModelFacts:
 
 
 async def rescore_transcript(
-    call: Call, body: schemas.VendorResponse, query: Annotated[schemas.TranscriptOptions, Query()]
+    call: Call, body: schemas.VendorResponse, query: Annotated[schemas.TranscriptQuery, Query()]
 ) -> answers.Transcript:
     """Rescore a vendor's response as it is, each utterance in the context of those before it."""
     service = call.service
@@ -178,14 +178,7 @@ async def rescore_transcript(
             if query.session
             else Document(service.bundle, DocumentSettings())
         )
-        options = Options(
-            phrases=query.phrases,
-            confidence=True,
-            repair=query.repair,
-            repair_threshold=query.repair_threshold,
-            drop_fillers=query.drop_fillers,
-            neural=call.has_neural,
-        )
+        options = query.options(phrases=query.phrases, confidence=True, neural=call.has_neural)
         rankings = {
             found.number: found.ranking for found in results(start.copy, utterances, options)
         }

@@ -23,7 +23,6 @@ from multispan.formats.source import ReadOptions
 from multispan.formats.symbols import read_symbols
 from multispan.lattices.best_paths import best_sentences
 from multispan.lattices.old_model import with_old_model
-from multispan.lattices.search import Pruning
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.loaded import LoadedBundle
 from multispan.model.log import Log
@@ -31,8 +30,13 @@ from multispan.model.options import Options
 from multispan.model.ranking import Outcome
 from multispan.neural.model import NeuralModel, NeuralSettings
 from multispan.ngram.kenlm_engine import Kenlm
-from multispan.records import Correction, Hypothesis, Lattice
-from multispan.rescoring.features import CLIENT
+from multispan.records import (
+    HYPOTHESIS_FIELDS,
+    Correction,
+    Hypothesis,
+    Lattice,
+    unknown_fields_warning,
+)
 from multispan.rescoring.scorer import ScoredSentence
 from multispan.semantic.inference import Classifier
 from multispan.sessions.changes import Changes
@@ -158,10 +162,8 @@ class Service:
         """Do as `rescore`, and also return the winner as a commit takes it."""
         if body.phrases:
             self.check_phrases(body.phrases)
-        options = _options(body)
-        if neural:
-            budget = min(body.neural_budget or math.inf, self.settings.neural_budget)
-            options.neural, options.neural_budget = True, budget
+        options = body.options(neural=neural)
+        options.neural_budget = min(options.neural_budget or math.inf, self.settings.neural_budget)
         outcome = (
             self._rank_list(session, body, options)
             if isinstance(body, schemas.ListScoring)
@@ -194,13 +196,11 @@ class Service:
     def _rank_list(self, session: Document, body: schemas.ListScoring, options: Options) -> Outcome:
         """Check a request's hypotheses against the limits, and rank them."""
         given = cast(list[Hypothesis], body.hypotheses)
-        self.check_sentences([h.text for h in given], "hypotheses", body.normalize)
-        options.recombine, options.scores, options.partial = (
-            body.recombine,
-            body.scores,
-            body.partial,
-        )
-        return session.rank(given, options)
+        self.check_sentences([h.text for h in given], "hypotheses", options.normalize)
+        outcome = session.rank(given, options)
+        if unknown := set().union(*map(vars, given)) - HYPOTHESIS_FIELDS:
+            outcome.ranking.input_warnings = (unknown_fields_warning(unknown),)
+        return outcome
 
     def _rank_lattice(
         self, session: Document, body: schemas.LatticeScoring, options: Options
@@ -208,9 +208,8 @@ class Service:
         """Parse a request's lattice, check it against the limits, and rank its paths."""
         lattice = self._lattice(body)
         favourite = best_sentences(lattice, 1)[0]
-        self.check_sentences([favourite.text] * body.n_best, "lattice's paths", body.normalize)
-        options.n_best, options.pruning = body.n_best, Pruning(body.beam)
-        options.confusion_network = body.confusion_network
+        paths = [favourite.text] * options.n_best
+        self.check_sentences(paths, "lattice's paths", options.normalize)
         return session.rank(lattice, options)
 
     def _lattice(self, body: schemas.LatticeScoring) -> Lattice:
@@ -263,23 +262,6 @@ def _neural(settings: ServerSettings) -> NeuralModel | None:
         return None
     threads = settings.neural_threads or (1 if settings.workers > 1 else None)
     return NeuralModel(NeuralSettings(settings.neural, settings.neural_budget, threads))
-
-
-def _options(body: Scoring) -> Options:
-    """Return the ranking options that a request asks for."""
-    weights = dict(body.weights or ())
-    weights |= {CLIENT + name: value for name, value in weights.pop("features", {}).items()}
-    return Options(
-        weights,
-        body.phrases,
-        body.normalize,
-        body.explain,
-        body.confidence,
-        profile=body.profile,
-        repair=body.repair,
-        repair_threshold=body.repair_threshold,
-        drop_fillers=body.drop_fillers,
-    )
 
 
 def check_revision(session: Document, wanted: int | None, is_repeat: bool = False) -> None:

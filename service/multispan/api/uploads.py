@@ -4,14 +4,16 @@ import asyncio
 from collections.abc import AsyncGenerator
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field, field_validator
+from pydantic import Field, field_validator
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect, Request
 
 from multispan.api.bodies import past_limit
 from multispan.api.problems import Refusal
+from multispan.api.schemas import Asking, with_options
 from multispan.api.settings import ServerSettings
 from multispan.errors import InputError
+from multispan.options import TranscriptOptions
 
 _LISTS = ("timestamp_granularities", "phrases")
 _MOST_FIELDS = 2000
@@ -19,7 +21,8 @@ _BESIDE_THE_FILE = 1 << 20
 """Bytes allowed for the other fields."""
 
 
-class TranscriptionForm(BaseModel):
+@with_options(TranscriptOptions, repair=True)
+class TranscriptionForm(Asking):
     """OpenAI's fields, and then ours. Any others are ignored."""
 
     file: bytes = Field(repr=False, json_schema_extra={"format": "binary"})
@@ -27,14 +30,12 @@ class TranscriptionForm(BaseModel):
     language: str | None = Field(None, pattern="^[a-z]{2,3}$", description="Default: detected.")
     prompt: str = Field("", description="Context: earlier text, or names.")
     response_format: Literal["json", "text", "srt", "vtt", "verbose_json"] = "json"
-    timestamp_granularities: list[Literal["word", "segment"]] = []
+    timestamp_granularities: list[Literal["word", "segment"]] = Field([])
     temperature: float | None = Field(None, ge=0, le=1, description="Matters only to an upstream.")
     stream: bool = False
     session: str | None = Field(None, description="Gives the context, and is given the text.")
     utterance_id: str | None = Field(None, max_length=200, description="Makes a retry safe.")
     phrases: list[str] = Field([], description="Terms, beside the operator's and the session's.")
-    repair: bool = True
-    drop_fillers: bool = False
 
     @field_validator("language", mode="before")
     @classmethod

@@ -35,17 +35,15 @@ OutFolder: TypeAlias = Annotated[
 
 
 @dataclass
-class BatchOptions:
+class BatchSettings:
     """The options that `repair` and `rescore` share."""
 
     phrases: shared.PhraseFile = None
     context: shared.ContextFiles = None
-    drop_fillers: shared.DropFillers = False
     audio: AudioPath = None
     whisper: WhisperName = None
     device: Device = "cpu"
     compute_type: ComputeType = "int8"
-    repair_threshold: shared.RepairThreshold = None
     whole_recording: shared.WholeRecording = False
     method: shared.OneMethod = "multispan"
     forgetting: shared.Forgetting = None
@@ -58,7 +56,7 @@ class Batch:
     """One run of `repair` or `rescore`."""
 
     inputs: InputOptions
-    settings: BatchOptions
+    settings: BatchSettings
     options: "Options"
     output_format: str
     out: Path | None
@@ -158,13 +156,7 @@ class Batch:
             for utterance in task.utterances
         ]
         settings = self.settings
-        options = replace(
-            self.options,
-            neural=None,
-            drop_fillers=settings.drop_fillers,
-            repair_threshold=settings.repair_threshold,
-            confidence=needs_words(self.output_format),
-        )
+        options = replace(self.options, neural=None, confidence=needs_words(self.output_format))
         with progress_bars() as bars:
             progress = partial(bars, tasks[0].name if len(tasks) == 1 else "rescoring")
             for found in results(

@@ -10,15 +10,16 @@ from multispan.cli import options as shared
 from multispan.cli.console import progress_bars
 from multispan.cli.inputs import InputOptions
 from multispan.cli.results import OutputFormat, write_results
+from multispan.options import WritingOptions
 
 
 @shared.with_groups
 def combine(
     inputs: InputOptions,
     bundle: shared.ModelOptions,
+    asked: WritingOptions,
     method: shared.OneMethod = "multispan",
     phrases: shared.PhraseFile = None,
-    drop_fillers: shared.DropFillers = False,
     output_format: Annotated[OutputFormat, Option(help="`text` is Kaldi's.")] = OutputFormat.jsonl,
 ) -> None:
     """Make one transcript from several recognisers'. Each INPUT is one recogniser's output."""
@@ -39,7 +40,7 @@ def combine(
             phrases=favoured,
             names=names,
             progress=progress,
-            drop_fillers=drop_fillers,
+            **asked,
         )
     if inputs.references:
         recordings = [recording for recording, _ in results]

@@ -13,6 +13,7 @@ from multispan.cli import options as shared
 from multispan.cli.console import say
 from multispan.cli.inputs import InputOptions
 from multispan.cli.results import exit_if_any_failed, say_assumed, warn_if_phrases_are_idle
+from multispan.options import EvaluationOptions, TuningOptions
 
 if TYPE_CHECKING:
     from multispan.evaluation.report import Evaluation
@@ -74,16 +75,13 @@ def tune(
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
     counting: shared.CountingOptions,
+    asked: TuningOptions,
     method: Methods = None,
     out: Annotated[
         Path | None, Option(help="The weights file. Default: inside the bundle.")
     ] = None,
     forgetting: shared.Forgetting = None,
-    recombine: shared.Recombine = False,
-    beam: shared.Beam = None,
-    scores: shared.Scores = None,
     profile: shared.Profile = None,
-    repair: shared.Repair = False,
     phrases: shared.PhraseFile = None,
     context: shared.ContextFiles = None,
     corrected: Corrected = False,
@@ -100,24 +98,21 @@ def tune(
         model,
         _readable(utterances),
         out=out,
-        repair=repair,
         corrected=corrected,
         phrases=read_phrases(phrases, inputs.encoding) if phrases else (),
         context=read_context(context or (), inputs.encoding),
         forgetting=forgetting,
-        recombine=recombine,
         **counting.arguments(),
-        **_given(
-            methods=method, beam=beam, scores=scores.value if scores else None, profile=profile
-        ),
+        **_given(methods=method, profile=profile),
+        **asked,
     )
-    say_assumed(Counter(result.scores for result in results[:1]), scores, counted=False)
+    say_assumed(Counter(result.scores for result in results[:1]), asked["scores"], counted=False)
     if as_json:
         print(json.dumps([asdict(result) for result in results]))
     elif corrected:
         print(_SIMULATION)
     for result in () if as_json else results:
-        print(f"{result.method}: {_summary(result, repair)}")
+        print(f"{result.method}: {_summary(result, asked['repair'])}")
     say(f"wrote {out or weights_path(model.path)}")
     exit_if_any_failed(utterances)
 
@@ -128,17 +123,13 @@ def evaluate(
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
     counting: shared.CountingOptions,
+    asked: EvaluationOptions,
     method: Methods = None,
     forgetting: shared.Forgetting = None,
-    recombine: shared.Recombine = False,
     whole_recording: shared.WholeRecording = False,
     phrases: shared.PhraseFile = None,
     context: shared.ContextFiles = None,
-    beam: shared.Beam = None,
-    scores: shared.Scores = None,
     profile: shared.Profile = None,
-    repair: shared.Repair = False,
-    repair_threshold: shared.RepairThreshold = None,
     corrected: Corrected = False,
     jobs: shared.Jobs = 1,
     as_json: shared.AsJson = False,
@@ -149,26 +140,22 @@ def evaluate(
     from multispan.library import measuring as library
 
     model, utterances = bundle.open(second), inputs.read()
-    if phrases and not repair:
+    if phrases and not asked["repair"]:
         warn_if_phrases_are_idle(utterances)
     report = library.evaluate(
         model,
         _readable(utterances),
         forgetting=forgetting,
-        recombine=recombine,
         whole_recording=whole_recording,
-        repair=repair,
         corrected=corrected,
-        repair_threshold=repair_threshold,
         jobs=jobs,
         **counting.arguments(),
         phrases=read_phrases(phrases, inputs.encoding) if phrases else (),
         context=read_context(context or (), inputs.encoding),
-        **_given(
-            methods=method, beam=beam, scores=scores.value if scores else None, profile=profile
-        ),
+        **_given(methods=method, profile=profile),
+        **asked,
     )
-    say_assumed(report.scores, scores)
+    say_assumed(report.scores, asked["scores"])
     print(json.dumps(asdict(report)) if as_json else "\n".join(_table(report)))
     exit_if_any_failed(utterances)
 

@@ -6,9 +6,20 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Literal,
+    TypeAlias,
+    get_args,
+    get_origin,
+    is_typeddict,
+)
 
 from typer import Option
+
+from multispan.options import Declared, declared
 
 if TYPE_CHECKING:
     from multispan.model import Model
@@ -27,24 +38,7 @@ class EngineName(StrEnum):
     kenlm = "kenlm"
 
 
-class ScoreName(StrEnum):
-    sum = "sum"
-    per_token = "per-token"
-    average = "average"
-    confidence = "confidence"
-    rank = "rank"
-
-
-Scores: TypeAlias = Annotated[
-    ScoreName | None, Option(help="What the lists' scores are. Default: recognised.")
-]
 Profile: TypeAlias = Annotated[str | None, Option(help="A name for one decoder's weights.")]
-Repair: TypeAlias = Annotated[
-    bool, Option("--repair", help="Also propose words that the decoder did not offer.")
-]
-RepairThreshold: TypeAlias = Annotated[
-    float | None, Option(help="The least probability of a repair, 0 to 1. Higher makes fewer.")
-]
 Encoding: TypeAlias = Annotated[str | None, Option(help="Code page of files that are not Unicode.")]
 TextColumn: TypeAlias = Annotated[
     str, Option(help="The text's column in CSV, or field in JSON Lines.")
@@ -55,9 +49,6 @@ Language: TypeAlias = Annotated[
 OneMethod: TypeAlias = Annotated[str, Option(help=f"One of {METHOD_NAMES}.")]
 Forgetting: TypeAlias = Annotated[
     float | None, Option(help="λ in (0, 1]. Default: the method's own.")
-]
-Recombine: TypeAlias = Annotated[
-    bool, Option("--recombine", help="Also try sentences made from parts of several hypotheses.")
 ]
 WholeRecording: TypeAlias = Annotated[
     bool, Option("--whole-recording", help="Let later utterances inform earlier ones.")
@@ -72,10 +63,6 @@ ContextFiles: TypeAlias = Annotated[
         help="Slides, notes or earlier transcripts, whose terms are looked for. May be repeated.",
     ),
 ]
-DropFillers: TypeAlias = Annotated[
-    bool, Option("--drop-fillers", help="Take out hesitations and stutters.")
-]
-Beam: TypeAlias = Annotated[float | None, Option(help="The lattice search's beam, in nats.")]
 AsJson: TypeAlias = Annotated[bool, Option("--json", help="Print JSON.")]
 WeightsFile: TypeAlias = Annotated[Path | None, Option(help="Weights from `tune --out`.")]
 Engine: TypeAlias = Annotated[EngineName, Option(help="What answers n-gram look-ups.")]
@@ -143,27 +130,59 @@ class CountingOptions:
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of each parameter that is a group of options."""
+    """Show Typer a flag for each member of a parameter that is a group.
+
+    A group is a dataclass of flags, or one of the groups in `multispan.options`. Of those, an
+    option is left out if the command has a flag of that name already, as `--neural FILE` is.
+    `Annotated[Group, {"repair": True}]` changes a default.
+    """
+    flags: dict[str, inspect.Parameter] = {}
+    groups: dict[str, tuple[Callable[..., Any], list[str]]] = {}
     parameters = inspect.signature(command).parameters
-    groups: dict[str, Any] = {
-        n: p.annotation for n, p in parameters.items() if is_dataclass(p.annotation)
-    }
+    members = {name: _members(parameter) for name, parameter in parameters.items()}
+    taken = {member.name for own in members.values() for member in own}
+    for name, parameter in parameters.items():
+        group, defaults = (get_args(parameter.annotation) or (parameter.annotation, {}))[:2]
+        if is_typeddict(group):
+            members[name] = [_flag(o) for o in declared(group, **defaults) if o.name not in taken]
+        if is_typeddict(group) or is_dataclass(group):
+            build: Any = _plain_values if is_typeddict(group) else group
+            groups[name] = build, [member.name for member in members[name]]
+        flags |= {m.name: m.replace(kind=m.KEYWORD_ONLY) for m in members[name]}
 
     @functools.wraps(command)
     def flat(**given: Any) -> None:
         built = {
-            name: group(**{field: given.pop(field) for field in group.__dataclass_fields__})
-            for name, group in groups.items()
+            name: build(**{field: given.pop(field) for field in fields})
+            for name, (build, fields) in groups.items()
         }
         command(**built, **given)
 
-    shown = [
-        field.replace(kind=field.KEYWORD_ONLY)
-        for name, parameter in parameters.items()
-        for field in (
-            inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
-        )
-    ]
-    flat.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
-    flat.__annotations__ = {field.name: field.annotation for field in shown}
+    vars(flat)["__signature__"] = inspect.Signature(list(flags.values()))
+    flat.__annotations__ = {name: flag.annotation for name, flag in flags.items()}
     return flat
+
+
+def _members(parameter: inspect.Parameter) -> list[inspect.Parameter]:
+    """Return the fields of a parameter that is a dataclass, and any other parameter as it is."""
+    if not is_dataclass(parameter.annotation):
+        return [parameter]
+    group: Any = parameter.annotation
+    return list(inspect.signature(group).parameters.values())
+
+
+def _flag(option: Declared) -> inspect.Parameter:
+    """Return an option as Typer wants it. A switch that is off by default gets no `--no-` twin."""
+    kind, names = option.kind, [f"--{option.name.replace('_', '-')}"] * (option.default is False)
+    for inner in get_args(kind):
+        if get_origin(inner) is Literal:
+            choices: Any = StrEnum(option.name, {value: value for value in get_args(inner)})  # type: ignore[misc]
+            kind = choices | None
+    annotation = Annotated[kind, Option(*names, help=option.meaning)]  # type: ignore[valid-type]
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(option.name, keyword, default=option.default, annotation=annotation)
+
+
+def _plain_values(**given: Any) -> dict[str, Any]:
+    """Return flags' values, with each choice as a string."""
+    return {name: v.value if isinstance(v, StrEnum) else v for name, v in given.items()}

@@ -6,9 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from multispan.cli import options as shared
-from multispan.cli.batches import Batch, BatchOptions, OutFolder
+from multispan.cli.batches import Batch, BatchSettings, OutFolder
 from multispan.cli.inputs import InputFormat, InputOptions
 from multispan.cli.results import FORMAT_HELP, OutputFormat
+from multispan.options import RepairOptions
 
 
 @shared.with_groups
@@ -17,7 +18,8 @@ def repair(
         list[Path],
         Argument(metavar="FILE...", help="Transcripts, subtitles or JSON: files, folders or -."),
     ],
-    settings: BatchOptions,
+    settings: BatchSettings,
+    asked: RepairOptions,
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
     out: OutFolder = None,
@@ -29,4 +31,4 @@ def repair(
     from multispan.model.options import Options
 
     inputs = InputOptions(paths, format, encoding=encoding)
-    Batch(inputs, settings, Options(repair=True), output_format, out).run(bundle, second)
+    Batch(inputs, settings, Options(repair=True, **asked), output_format, out).run(bundle, second)

@@ -9,10 +9,11 @@ from urllib.parse import quote
 from typer import Option
 
 from multispan.cli import options as shared
-from multispan.cli.batches import Batch, BatchOptions, OutFolder
+from multispan.cli.batches import Batch, BatchSettings, OutFolder
 from multispan.cli.inputs import InputOptions
 from multispan.cli.results import FORMAT_HELP, OutputFormat
 from multispan.files.folders import check_writable, writing
+from multispan.options import BatchOptions
 
 if TYPE_CHECKING:
     from multispan.records import Lattice
@@ -23,41 +24,30 @@ class LatticeFormat(StrEnum):
     kaldi = "kaldi"
 
 
+class _Asked(BatchOptions, total=False):
+    explain: bool
+    confusion_network: bool
+
+
 @shared.with_groups
 def rescore(
     inputs: InputOptions,
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
-    settings: BatchOptions,
-    repair: shared.Repair = False,
-    recombine: shared.Recombine = False,
-    beam: shared.Beam = None,
-    scores: shared.Scores = None,
+    settings: BatchSettings,
+    asked: _Asked,
     output_format: Annotated[OutputFormat, Option(help=FORMAT_HELP)] = OutputFormat.jsonl,
     out: OutFolder = None,
     n_best: Annotated[int, Option(min=1, help="List this many sentences, in JSON Lines.")] = 1,
-    explain: Annotated[bool, Option("--explain", help="Give each word's scores.")] = False,
-    confusion_network: Annotated[
-        bool, Option("--confusion-network", help="Give each lattice's, and its consensus.")
-    ] = False,
     lattice_out: Annotated[Path | None, Option(help="A folder for the rescored lattices.")] = None,
     lattice_format: Annotated[
         LatticeFormat, Option(help="Of the rescored lattices.")
     ] = LatticeFormat.slf,
 ) -> None:
     """Choose each utterance's best sentence, in the context of its document."""
-    from multispan.lattices.search import Pruning
     from multispan.model.options import Options
 
-    options = Options(
-        explain=explain,
-        repair=repair,
-        scores=scores.value if scores else None,
-        recombine=recombine,
-        n_best=max(n_best, 10),
-        confusion_network=confusion_network,
-        pruning=Pruning() if beam is None else Pruning(beam),
-    )
+    options = Options(n_best=max(n_best, 10), **asked)
     saver = _LatticeSaver(lattice_out, lattice_format) if lattice_out else None
     Batch(inputs, settings, options, output_format, out, n_best, saver).run(bundle, second)
 

@@ -13,12 +13,13 @@ from multispan.cli.console import progress_bars, say
 from multispan.cli.listening import WHISPER_HELP, ComputeType, Device
 from multispan.cli.results import FORMAT_HELP, OutputFormat, write_results
 from multispan.errors import FormatError, InputError
+from multispan.options import TranscriptOptions
 from multispan.records import Ranking, Utterance
 
 if TYPE_CHECKING:
     from multispan.audio.transcription import Choose, Transcriber
     from multispan.client import Client
-    from multispan.client.calls import ListOptions, SessionOptions
+    from multispan.client.calls import SessionOptions
 
 
 @shared.with_groups
@@ -27,15 +28,14 @@ def transcribe(
     whisper: Annotated[str, Option(help=WHISPER_HELP)],
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
+    asked: Annotated[TranscriptOptions, {"repair": True}],
     server: Annotated[
         str | None, Option(help="A Multispan server's URL, to use in place of --model.")
     ] = None,
     api_key: Annotated[str | None, Option(envvar="MULTISPAN_API_KEY", help="For --server.")] = None,
     phrases: shared.PhraseFile = None,
     context: shared.ContextFiles = None,
-    drop_fillers: shared.DropFillers = False,
     profile: shared.Profile = None,
-    repair: Annotated[bool, Option(help="Also propose words that Whisper did not offer.")] = True,
     beam_size: Annotated[int, Option(min=1, max=50, help="Whisper's, and the lists' length.")] = 5,
     language: Annotated[str | None, Option(help="A code such as de. Default: detected.")] = None,
     device: Device = "cpu",
@@ -61,7 +61,6 @@ def transcribe(
         raise InputError("--neural needs the model in this process, so it cannot go with --server")
     terms, text = read_phrases(phrases, None) if phrases else [], read_context(context or ())
     transcriber = Transcriber(Whisper(whisper, device, compute_type), beam_size, language)
-    asked: ListOptions = {"recombine": True, "repair": repair, "drop_fillers": drop_fillers}
     found: list[tuple[Utterance, Ranking]] = []
     failures = 0
     with ExitStack() as stack:
@@ -73,7 +72,7 @@ def transcribe(
         else:
             chosen = DocumentSettings(phrases=terms, profile=profile)
             start = DocumentStart(bundle_of(bundle.open(second)), chosen, text)
-            options = Options(recombine=True, repair=repair, drop_fillers=drop_fillers, neural=None)
+            options = Options(recombine=True, neural=None, **asked)
         progress = stack.enter_context(progress_bars())
         for file in files:
             with (
@@ -112,9 +111,15 @@ def _results(
 
 @contextmanager
 def _choosing_on(
-    client: "Client", settings: "SessionOptions", asked: "ListOptions"
+    client: "Client", settings: "SessionOptions", asked: TranscriptOptions
 ) -> Iterator["Choose"]:
     """Choose in a session of a server, which is sent text alone and so cannot listen."""
-    options: ListOptions = {**asked, "scores": "sum", "confidence": True, "commit": True}
     with client.session(**settings) as session:
-        yield lambda utterance, _: session.rescore(utterance.hypotheses, **options)
+        yield lambda utterance, _: session.rescore(
+            utterance.hypotheses,
+            recombine=True,
+            scores="sum",
+            confidence=True,
+            commit=True,
+            **asked,
+        )

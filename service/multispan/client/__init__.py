@@ -4,9 +4,8 @@ Requests are retried after a lost connection, a 429 or a 5xx from a proxy or a s
 Each commit carries an `utterance_id`, and each undo a revision, so a retry cannot apply twice.
 """
 
-from multispan.client.asynchronous import AsyncClient, AsyncRemoteSession
-from multispan.client.calls import ServerError
-from multispan.client.synchronous import Client, RemoteSession
+from multispan.client.forms import AsyncClient, AsyncRemoteSession, Client, RemoteSession
+from multispan.client.transport import ServerError
 from multispan.records import Correction, Hypothesis
 
 __all__ = [

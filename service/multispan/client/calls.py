@@ -1,16 +1,15 @@
-"""Each request, how its answer is read, and when it is retried, with no I/O."""
+"""The client's methods, for both of its forms: what each sends, and how it reads the answer."""
 
-import random
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, Generic, TypedDict, TypeVar
+from typing import Any, TypedDict, Unpack
 from urllib.parse import quote
 
-import httpx
-
-from multispan.errors import MultispanError
+from multispan.client.transport import Exchange, Request, Result, remote
+from multispan.options import LatticeOptions, ListOptions
 from multispan.records import (
+    HYPOTHESIS_FIELDS,
     Committed,
     Correction,
     Hypothesis,
@@ -18,37 +17,11 @@ from multispan.records import (
     Ranking,
     Repair,
     Scored,
-    ScoreKind,
     Slot,
     Topic,
     Word,
     WordScore,
 )
-
-Result = TypeVar("Result")
-
-_HYPOTHESIS_FIELDS = ("text", "score", "language", "tokens", "features")
-_RETRIED_STATUSES = {429, 502, 503, 504}
-_FIRST_PAUSE = 0.1
-"""Seconds before the first retry. Set by hand."""
-_LONGEST_PAUSE = 2
-"""The pause stops doubling at this many seconds. Set by hand."""
-_LONGEST_RETRY_AFTER = 30
-"""The most seconds of a server's `Retry-After` that are honoured. Set by hand."""
-
-
-class ServerError(MultispanError):
-    """The server refused a request, or did not answer after every retry.
-
-    Args:
-        message: The cause.
-        status: The HTTP status, or None if there was no answer.
-        field: The request's field at fault, if the server named one.
-    """
-
-    def __init__(self, message: str, status: int | None = None, field: str | None = None) -> None:
-        super().__init__(message)
-        self.status, self.field = status, field
 
 
 class SessionOptions(TypedDict, total=False):
@@ -56,65 +29,47 @@ class SessionOptions(TypedDict, total=False):
 
     method: str
     forgetting: float
-    profile: str
+    profile: str | None
     context: str
     phrases: Sequence[str]
     corrections: Sequence[Correction]
 
 
 class SessionChanges(TypedDict, total=False):
-    """The keywords of `RemoteSession.update`."""
+    """The keywords of `update`."""
 
     phrases: Sequence[str]
     forgetting: float | None
 
 
 class CommitOptions(TypedDict, total=False):
-    """The keywords of `RemoteSession.commit`."""
+    """The keywords of `commit`."""
 
     utterance_id: str
     revision: int
 
 
-class ScoringOptions(CommitOptions, total=False):
-    """The keywords that lists and lattices share."""
+class MaybeCommitting(CommitOptions, total=False):
+    """The keywords with which a ranking also commits its winner."""
 
     commit: bool
-    profile: str
-    weights: Mapping[str, float]
-    phrases: Sequence[str]
-    normalize: bool
-    explain: bool
-    repair: bool
-    repair_threshold: float
-    drop_fillers: bool
-    neural: bool
-    neural_budget: float
-    confidence: bool
 
 
-class ListOptions(ScoringOptions, total=False):
-    """The keywords of `RemoteSession.rescore`."""
-
-    recombine: bool
-    scores: ScoreKind
-    partial: bool
+class RemoteListOptions(ListOptions, MaybeCommitting, total=False):
+    """The keywords of `rescore`."""
 
 
-class LatticeOptions(ScoringOptions, total=False):
-    """The keywords of `RemoteSession.rescore_lattice`."""
+class RemoteLatticeOptions(LatticeOptions, MaybeCommitting, total=False):
+    """The keywords of `rescore_lattice`."""
 
     format: str
     acoustic_scale: float
     frame_shift: float
-    n_best: int
-    beam: float
-    confusion_network: bool
     return_lattice: bool
 
 
 class NextOptions(TypedDict, total=False):
-    """The keywords of `RemoteSession.next_words`."""
+    """The keywords of `next_words`."""
 
     candidates: Sequence[str]
     top_k: int
@@ -131,174 +86,188 @@ class SessionState:
     topics: list[Topic]
 
 
-@dataclass(frozen=True)
-class Call(Generic[Result]):
-    """One HTTP request, and the function that reads its answer.
+class ServerCalls:
+    """The methods of `Client` and `AsyncClient`."""
 
-    With `may_be_gone`, a 404 from the server counts as success.
-    """
+    @remote
+    def classify(self, text: str) -> Exchange[str | None]:
+        """Return the action nearest to `text` among the server's examples, or None."""
+        action: str | None = (yield Request("POST", "/v1/classify", {"text": text}))["action"]
+        return action
 
-    method: str
-    path: str
-    read: Callable[[Any], Result]
-    body: Mapping[str, Any] | None = None
-    may_be_gone: bool = False
+    @remote
+    def model(self) -> Exchange[dict[str, Any]]:
+        """Return the server's description of its model, as `GET /v1/model` gives it."""
+        return dict((yield Request("GET", "/v1/model")))
 
-    def result(self, outcome: httpx.Response | httpx.TransportError) -> Result:
-        """Return what `outcome` says, or raise `ServerError` for a refusal or a lost connection."""
-        if isinstance(outcome, httpx.TransportError):
-            raise ServerError(f"the server did not answer: {outcome!r}") from outcome
-        kind = outcome.headers.get("content-type", "")
-        is_problem = "problem+json" in kind
-        if outcome.status_code == 204 or (
-            self.may_be_gone and is_problem and outcome.status_code == 404
-        ):
-            return self.read(None)
-        if outcome.is_success and "json" in kind:
-            return self.read(outcome.json())
-        other = "the answer is not JSON" if outcome.is_success else outcome.reason_phrase
-        problem = outcome.json() if is_problem else {"detail": other}
-        message = f"{outcome.status_code}: {problem['detail']}"
-        raise ServerError(message, outcome.status_code, problem.get("field"))
+    def _created(self, options: SessionOptions) -> Exchange[str]:
+        """Create a session, and return its id."""
+        body: dict[str, Any] = {**options}
+        if "corrections" in options:
+            body["corrections"] = list(map(asdict, options["corrections"]))
+        return str((yield Request("POST", "/v1/sessions", body))["id"])
 
-
-def pause_before_retry(
-    outcome: httpx.Response | httpx.TransportError, attempt: int
-) -> float | None:
-    """Return the seconds to wait after `outcome`, or None if it is final.
-
-    The pause doubles with each `attempt`, from 0, with jitter. Any `Retry-After` is added.
-    """
-    pause = min(_FIRST_PAUSE * 2.0 ** min(attempt, 10), _LONGEST_PAUSE) * random.uniform(0.5, 1)
-    if isinstance(outcome, httpx.TransportError):
-        return None if isinstance(outcome, httpx.UnsupportedProtocol) else pause
-    asked = outcome.headers.get("retry-after", "")
-    return (
-        pause + (min(int(asked), _LONGEST_RETRY_AFTER) if asked.isdigit() else 0)
-        if outcome.status_code in _RETRIED_STATUSES
-        else None
-    )
-
-
-def connection(url: str, api_key: str | None, timeout: float) -> dict[str, Any]:
-    """Return the keywords of an httpx client for the server at `url`."""
-    headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
-    return {"base_url": url, "headers": headers, "timeout": timeout}
-
-
-def describe() -> Call[dict[str, Any]]:
-    """Build the request for the model's description."""
-    return Call("GET", "/v1/model", dict)
-
-
-def create(options: SessionOptions) -> Call[str]:
-    """Build the request that creates a session with `options`."""
-    body: dict[str, Any] = {**options}
-    if "corrections" in options:
-        body["corrections"] = list(map(asdict, options["corrections"]))
-    return Call("POST", "/v1/sessions", lambda answer: str(answer["id"]), body)
-
-
-def restore(exported: Mapping[str, Any]) -> Call[str]:
-    """Build the request that imports an `exported` session."""
-    return Call("POST", "/v1/sessions/import", lambda answer: str(answer["id"]), exported)
-
-
-def classify(text: str) -> Call[str | None]:
-    """Build the request that classifies `text`."""
-    return Call("POST", "/v1/classify", lambda answer: answer["action"], {"text": text})
+    def _imported(self, exported: Mapping[str, Any]) -> Exchange[str]:
+        """Import a session, and return its id."""
+        return str((yield Request("POST", "/v1/sessions/import", exported))["id"])
 
 
 class SessionCalls:
-    """Builds the requests of one session. `RemoteSession` documents their arguments."""
+    """The methods of `RemoteSession` and `AsyncRemoteSession`."""
 
-    def __init__(self, session_id: str) -> None:
-        self._path = f"/v1/sessions/{quote(session_id, safe='')}"
+    def __init__(self, client: Any, session_id: str) -> None:
+        self.id, self._path = session_id, f"/v1/sessions/{quote(session_id, safe='')}"
+        self._http, self._retries = client._http, client._retries
 
-    def rescore(self, hypotheses: Iterable[Hypothesis], options: ListOptions) -> Call[Ranking]:
-        """Build the request that ranks an N-best list."""
-        listed = [{name: getattr(h, name) for name in _HYPOTHESIS_FIELDS} for h in hypotheses]
-        return Call(
-            "POST",
-            f"{self._path}/rescore",
-            _ranking,
-            _idempotent({"hypotheses": listed, **options}),
-        )
+    @remote
+    def rescore(
+        self,
+        hypotheses: Iterable[Hypothesis | Mapping[str, Any]],
+        **options: Unpack[RemoteListOptions],
+    ) -> Exchange[Ranking]:
+        """Rank an N-best list in the document's context.
 
-    def lattice(self, lattice: str, options: LatticeOptions) -> Call[Ranking]:
-        """Build the request that rescores a lattice."""
-        return Call(
-            "POST", f"{self._path}/lattice", _ranking, _idempotent({"lattice": lattice, **options})
-        )
+        Args:
+            hypotheses: The decoder's alternatives, or its one transcript: records, or their JSON.
+            **options: Those of `Session.rescore`, and `commit=True` to commit the winner.
+        """
+        listed = [h if isinstance(h, Mapping) else _hypothesis(h) for h in hypotheses]
+        return self._ranked("rescore", {"hypotheses": listed, **options})
 
-    def next_words(self, prefix: str, options: NextOptions) -> Call[list[NextWord]]:
-        """Build the request that scores next words."""
-        body = {"prefix": prefix, **options}
-        return Call("POST", f"{self._path}/next", lambda a: _all(NextWord, a["words"]), body)
+    @remote
+    def rescore_lattice(
+        self, lattice: str, **options: Unpack[RemoteLatticeOptions]
+    ) -> Exchange[Ranking]:
+        """Rank the best sentences of a lattice in the document's context.
 
-    def commit(self, text: str, options: CommitOptions) -> Call[int]:
-        """Build the request that commits text."""
-        return Call(
-            "POST", f"{self._path}/commit", _revision, _idempotent({"text": text, **options})
-        )
+        Args:
+            lattice: The text of an HTK SLF file, or of one entry of a Kaldi archive.
+            **options: The fields of `POST /v1/sessions/{id}/lattice`, such as `n_best`.
+        """
+        return self._ranked("lattice", {"lattice": lattice, **options})
 
-    def utterances(self) -> Call[list[Committed]]:
-        """Build the request that lists the commits."""
-        return Call("GET", f"{self._path}/utterances", lambda a: _all(Committed, a["utterances"]))
+    @remote
+    def next_words(
+        self, prefix: str = "", **options: Unpack[NextOptions]
+    ) -> Exchange[list[NextWord]]:
+        """Return the likeliest next words, best first.
 
-    def correct(self, utterance_id: str, text: str) -> Call[int]:
-        """Build the request that replaces an utterance's text."""
-        return Call("PUT", self._utterance(utterance_id), _revision, {"text": text})
+        Args:
+            prefix: The sentence so far.
+            **options: `top_k`; `candidates`, to score only those; `starts_with`; and
+                `normalize`, for exact probabilities.
+        """
+        answer = yield Request("POST", f"{self._path}/next", {"prefix": prefix, **options})
+        return _all(NextWord, answer["words"])
 
-    def remove(self, utterance_id: str, revision: int | None) -> Call[int]:
-        """Build the request that removes an utterance."""
+    @remote
+    def commit(self, text: str, **options: Unpack[CommitOptions]) -> Exchange[int]:
+        """Add an utterance to the document.
+
+        Args:
+            text: What was said.
+            **options: `utterance_id`, by which to correct or remove it later; and `revision`,
+                to refuse the commit unless the session is at that one.
+        """
+        return self._change("POST", "/commit", _with_id({"text": text, **options}))
+
+    @remote
+    def utterances(self) -> Exchange[list[Committed]]:
+        """Return the committed utterances, in order."""
+        return _all(Committed, (yield Request("GET", f"{self._path}/utterances"))["utterances"])
+
+    @remote
+    def correct(self, utterance_id: str, text: str) -> Exchange[int]:
+        """Replace the text of the utterance `utterance_id` by `text`, and learn from the change."""
+        return self._change("PUT", _utterance_path(utterance_id), {"text": text})
+
+    @remote
+    def remove(self, utterance_id: str, *, revision: int | None = None) -> Exchange[int]:
+        """Take an utterance out of the document.
+
+        Args:
+            utterance_id: Its id, as `utterances` lists it.
+            revision: Refuse unless the session is at this one.
+        """
         query = "" if revision is None else f"?revision={revision:d}"
-        return Call("DELETE", self._utterance(utterance_id) + query, _revision)
+        return self._change("DELETE", _utterance_path(utterance_id) + query, None)
 
-    def corrections(self) -> Call[list[Correction]]:
-        """Build the request that lists what was learned from corrections."""
-        return Call(
-            "GET", f"{self._path}/corrections", lambda a: _all(Correction, a["corrections"])
-        )
+    @remote
+    def corrections(self) -> Exchange[list[Correction]]:
+        """Return what was learned from corrections, which a new session can be given."""
+        return _all(Correction, (yield Request("GET", f"{self._path}/corrections"))["corrections"])
 
-    def update(self, changes: SessionChanges) -> Call[int]:
-        """Build the request that changes the settings."""
-        return Call("PATCH", self._path, _revision, changes)
+    @remote
+    def update(self, **changes: Unpack[SessionChanges]) -> Exchange[int]:
+        """Change the session's settings.
 
-    def _utterance(self, utterance_id: str) -> str:
-        """Return an utterance's path. Dots are escaped too, or `..` would name the session."""
-        return f"{self._path}/utterances/{quote(utterance_id, safe='').replace('.', '%2E')}"
+        Args:
+            **changes: `phrases`, to replace the session's; and `forgetting`, or None for the
+                method's own rate.
+        """
+        return self._change("PATCH", "", changes)
 
-    def undo(self, revision: int) -> Call[int]:
-        """Build the request that removes the latest commit, if the session is at `revision`."""
-        return Call("POST", f"{self._path}/undo", _revision, {"revision": revision})
+    @remote
+    def undo(self) -> Exchange[int]:
+        """Remove the latest commit."""
+        return self._change_once("/undo")
 
-    def reset(self, revision: int) -> Call[int]:
-        """Build the request that empties the session, if it is at `revision`."""
-        return Call("POST", f"{self._path}/reset", _revision, {"revision": revision})
+    @remote
+    def reset(self) -> Exchange[int]:
+        """Empty the document, and keep its settings."""
+        return self._change_once("/reset")
 
-    def state(self) -> Call[SessionState]:
-        """Build the request for the session's state."""
-        return Call(
-            "GET",
-            self._path,
-            lambda a: SessionState(a["revision"], a["words"], _all(Topic, a["topics"])),
-        )
+    @remote
+    def state(self) -> Exchange[SessionState]:
+        """Return the session's revision, number of words and nearest topics."""
+        answer = yield Request("GET", self._path)
+        return SessionState(answer["revision"], answer["words"], _all(Topic, answer["topics"]))
 
-    def export(self) -> Call[dict[str, Any]]:
-        """Build the request that exports the session."""
-        return Call("GET", f"{self._path}/export", dict)
+    @remote
+    def export(self) -> Exchange[dict[str, Any]]:
+        """Return the session's settings and text, for `Client.import_session`."""
+        return dict((yield Request("GET", f"{self._path}/export")))
 
-    def delete(self) -> Call[None]:
-        """Build the request that deletes the session."""
-        return Call("DELETE", self._path, lambda answer: None, may_be_gone=True)
+    @remote
+    def delete(self) -> Exchange[None]:
+        """Delete the session from the server. One that is already gone is no error."""
+        yield Request("DELETE", self._path, may_be_gone=True)
+
+    def _ranked(self, route: str, body: Mapping[str, Any]) -> Exchange[Ranking]:
+        """Post to a route that ranks. An option that is None is left to the server."""
+        given = {name: value for name, value in body.items() if value is not None}
+        if "weights" in given:
+            given["weights"] = _nested(given["weights"])
+        return _ranking((yield Request("POST", f"{self._path}/{route}", _with_id(given))))
+
+    def _change(self, method: str, path: str, body: Mapping[str, Any] | None) -> Exchange[int]:
+        """Send a change, and return the session's new revision."""
+        return int((yield Request(method, self._path + path, body))["revision"])
+
+    def _change_once(self, path: str) -> Exchange[int]:
+        """Send a change with the present revision, so that a retry cannot apply it twice."""
+        revision = (yield Request("GET", self._path))["revision"]
+        return (yield from self._change("POST", path, {"revision": revision}))
 
 
-def _idempotent(body: dict[str, Any]) -> dict[str, Any]:
-    """Finish a request's body, with an `utterance_id` so that a retry cannot commit twice."""
-    if weights := body.get("weights"):
-        body["weights"] = _nested(weights)
+def _utterance_path(utterance_id: str) -> str:
+    """Escape an id for a path. Dots are escaped too, or `..` would name the session."""
+    return f"/utterances/{quote(utterance_id, safe='').replace('.', '%2E')}"
+
+
+def _with_id(body: dict[str, Any]) -> dict[str, Any]:
+    """Give a body an `utterance_id`, so that a retry cannot commit twice."""
     return {**body, "utterance_id": body.get("utterance_id") or uuid.uuid4().hex}
+
+
+def _hypothesis(hypothesis: Hypothesis) -> dict[str, Any]:
+    """Return a hypothesis as JSON. Decoders often give times and confidences as NumPy's floats."""
+    fields = {name: getattr(hypothesis, name, None) for name in HYPOTHESIS_FIELDS}
+    if fields["times"] is not None:
+        fields["times"] = [[float(start), float(end)] for start, end in fields["times"]]
+    if fields["confidences"] is not None:
+        fields["confidences"] = list(map(float, fields["confidences"]))
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _nested(weights: Mapping[str, float]) -> dict[str, Any]:
@@ -308,11 +277,6 @@ def _nested(weights: Mapping[str, float]) -> dict[str, Any]:
         group, dot, own = name.partition(".")
         nested[group] = nested.get(group, {}) | {own: value} if dot else value
     return nested
-
-
-def _revision(answer: Any) -> int:
-    """Read the revision from an answer."""
-    return int(answer["revision"])
 
 
 def _known(kind: Any, fields: dict[str, Any]) -> dict[str, Any]:
@@ -335,4 +299,6 @@ def _ranking(answer: dict[str, Any]) -> Ranking:
     for name, kind in (("hypotheses", Scored), ("words", Word), ("confusion_network", Slot)):
         if answer.get(name):
             answer[name] = _all(kind, answer[name])
-    return Ranking(**_known(Ranking, answer))
+    ranking = Ranking(**_known(Ranking, answer))
+    ranking.input_warnings = tuple(w for w in answer["warnings"] if w not in ranking.warnings)
+    return ranking

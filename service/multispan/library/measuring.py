@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Unpack
 
 from multispan.bundle.built_in import weights_path
 from multispan.bundle.weights_file import DEFAULT_PROFILE, write_weights
@@ -17,21 +18,22 @@ from multispan.files.encodings import read_lines
 from multispan.files.folders import check_writable, files_under, writing
 from multispan.formats.corpora.documents import read_documents
 from multispan.formats.inputs import AnyPath, read_utterances
-from multispan.lattices.search import Pruning
 from multispan.library.rescoring import readable, warn_if_many_unknown, warn_of_unknown_words
 from multispan.methods import DEFAULT, NGRAM
 from multispan.model import Model
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
+from multispan.options import EvaluationOptions, TuningOptions, takes_options
 from multispan.recordings.batch import spoken_order
-from multispan.records import Hypothesis, ScoreKind, Utterance
+from multispan.records import Hypothesis, Utterance
 
 USUAL_METHODS = (NGRAM, DEFAULT)
 _UTTERANCES_CHECKED = 20
 _LETTERS_CHECKED = 10_000
 
 
+@takes_options()
 def tune(
     model: Model,
     utterances: Sequence[Utterance],
@@ -42,16 +44,12 @@ def tune(
     normalisation: Normalisation | None = None,
     language: str | None = None,
     forgetting: float | None = None,
-    recombine: bool = False,
-    beam: float = Pruning.beam,
-    scores: ScoreKind | None = None,
     profile: str | None = None,
-    repair: bool = False,
     phrases: Sequence[str] = (),
     corrected: bool = False,
     cer: bool = False,
-    neural: bool | None = None,
     context: str = "",
+    **options: Unpack[TuningOptions],
 ) -> list[TuningResult]:
     """Fit the weights, word confidence and repair's judge, which `model` uses from then on.
 
@@ -78,21 +76,14 @@ def tune(
     tokens = _tokeniser(model, utterances, cer, unit, normalisation, language)
     utterances = in_sentences(bundle_of(model), utterances, tokens)
     sheet = Scoresheet(utterances, tokens)
-    options = Options(
-        recombine=recombine,
-        pruning=Pruning(beam),
-        scores=scores,
-        repair=repair,
-        corrected=corrected,
-        neural=bundle_of(model).neural_for(neural) is not None,
-        neural_budget=math.inf,
-    )
+    options["neural"] = bundle_of(model).neural_for(options["neural"]) is not None
+    asked = Options(corrected=corrected, neural_budget=math.inf, **options)
     fits = [
         tune_method(
             bundle_of(model),
             utterances,
             DocumentSettings(m, forgetting, phrases),
-            options_for(m, methods, options),
+            options_for(m, methods, asked),
             sheet,
             context,
         )
@@ -106,6 +97,7 @@ def tune(
     return [result for _, result in fits]
 
 
+@takes_options()
 def evaluate(
     model: Model,
     utterances: Sequence[Utterance],
@@ -116,18 +108,13 @@ def evaluate(
     language: str | None = None,
     forgetting: float | None = None,
     phrases: Sequence[str] = (),
-    recombine: bool = False,
     whole_recording: bool = False,
-    beam: float = Pruning.beam,
-    scores: ScoreKind | None = None,
     profile: str | None = None,
-    repair: bool = False,
-    repair_threshold: float | None = None,
     corrected: bool = False,
     cer: bool = False,
-    neural: bool | None = None,
     jobs: int = 1,
     context: str = "",
+    **options: Unpack[EvaluationOptions],
 ) -> Evaluation:
     """Compare the error rates of the first pass, each method and the oracle.
 
@@ -158,21 +145,12 @@ def evaluate(
     tokens = _tokeniser(model, utterances, cer, unit, normalisation, language)
     utterances = in_sentences(bundle_of(model), utterances, tokens) if corrected else utterances
     sheet = Scoresheet(utterances, tokens)
-    options = Options(
-        recombine=recombine,
-        pruning=Pruning(beam),
-        scores=scores,
-        repair=repair,
-        repair_threshold=repair_threshold,
-        corrected=corrected,
-        neural=neural,
-    )
     return evaluate_methods(
         bundle_of(model),
         utterances,
         methods,
         DocumentSettings(DEFAULT, forgetting, phrases, profile),
-        options,
+        Options(corrected=corrected, **options),
         sheet,
         whole_recording,
         jobs,

@@ -5,23 +5,23 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from multispan.errors import InputError, MultispanWarning
 from multispan.formats.inputs import AnyPath, read_utterances
 from multispan.formats.output.copies import ChangedLine, changed_lines
 from multispan.formats.output.writers import needs_words, written
-from multispan.lattices.search import Pruning
 from multispan.methods import DEFAULT
 from multispan.model import Model
 from multispan.model.cascade import warn_of_timeouts
 from multispan.model.document import Document, DocumentSettings, DocumentStart
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
+from multispan.options import BatchOptions, WritingOptions, takes_options
 from multispan.recordings.batch import Listen, results, spoken_order
-from multispan.recordings.combining import combine_transcripts, without_fillers
+from multispan.recordings.combining import combine_transcripts, rewritten
 from multispan.recordings.pairing import paired_recordings
-from multispan.records import A_FEW_NAMES, Ranking, ScoreKind, Utterance, unknown_words_warning
+from multispan.records import A_FEW_NAMES, Ranking, Utterance, unknown_words_warning
 
 _MANY_UNKNOWN = 0.1
 """The share of unknown words at which the model is probably for another language."""
@@ -36,6 +36,7 @@ class RepairedFile:
     changes: list[ChangedLine]
 
 
+@takes_options()
 def rescore(
     model: Model,
     utterances: Sequence[Utterance],
@@ -43,22 +44,16 @@ def rescore(
     method: str = DEFAULT,
     forgetting: float | None = None,
     phrases: Sequence[str] = (),
-    recombine: bool = False,
     whole_recording: bool = False,
     confidence: bool = False,
-    beam: float = Pruning.beam,
-    scores: ScoreKind | None = None,
     profile: str | None = None,
-    repair: bool = False,
-    repair_threshold: float | None = None,
-    neural: bool | None = None,
     jobs: int = 1,
     context: str = "",
-    drop_fillers: bool = False,
     audio: AnyPath | None = None,
     whisper: AnyPath | None = None,
     device: str = "cpu",
     compute_type: str = "int8",
+    **options: Unpack[BatchOptions],
 ) -> list[Ranking]:
     """Return a ranking for each utterance, in the order given.
 
@@ -70,18 +65,11 @@ def rescore(
         method: How the document so far is used.
         forgetting: λ, in (0, 1]. Default: the method's own.
         phrases: Names and terms to favour, and to repair toward.
-        recombine: Whether to try sentences made from parts of several hypotheses.
         whole_recording: Whether later utterances inform earlier ones, in a second pass.
         confidence: Whether to give each word's confidence and times.
-        beam: The lattice search's beam, in nats.
-        scores: What the lists' scores are. Default: recognised.
         profile: The name of one decoder's weights.
-        repair: Whether to propose words that the decoder did not offer.
-        repair_threshold: The least probability of a repair. Default: the judge's own.
-        neural: False leaves out the model's neural model, and True insists on it.
         jobs: Processes, which each take whole documents. With `audio` there is one.
         context: Text that each document starts from.
-        drop_fillers: Whether to take out hesitations and stutters.
         audio: The recording to check repairs against, or a folder of them, paired by name.
         whisper: The model that listens: a folder of faster-whisper's weights, or a size's name.
         device: Where it runs: `cpu`, `cuda` or `auto`.
@@ -89,18 +77,9 @@ def rescore(
     """
     settings = DocumentSettings(method, forgetting, phrases, profile)
     start = DocumentStart(bundle_of(model), settings, context)
-    options = Options(
-        confidence=confidence,
-        recombine=recombine,
-        pruning=Pruning(beam),
-        scores=scores,
-        repair=repair,
-        repair_threshold=repair_threshold,
-        neural=neural,
-        drop_fillers=drop_fillers,
-    )
-    listen = listener_for(readable(utterances), options, audio, whisper, device, compute_type)
-    found = results(start, utterances, options, whole_recording, jobs, listen=listen)
+    asked = Options(confidence=confidence, **options)
+    listen = listener_for(readable(utterances), asked, audio, whisper, device, compute_type)
+    found = results(start, utterances, asked, whole_recording, jobs, listen=listen)
     rankings = {result.number: result.ranking for result in found}
     warn_of_unknown_words(rankings.values())
     warn_of_timeouts(rankings.values())
@@ -138,6 +117,7 @@ def repair_file(
     return RepairedFile(written(found, output_format), changed_lines(found))
 
 
+@takes_options()
 def combine(
     model: Model,
     outputs: Sequence[Sequence[Utterance]],
@@ -146,7 +126,7 @@ def combine(
     phrases: Sequence[str] = (),
     names: Sequence[str] | None = None,
     progress: Callable[[float], None] | None = None,
-    drop_fillers: bool = False,
+    **options: Unpack[WritingOptions],
 ) -> list[tuple[Utterance, Ranking]]:
     """Return each recording and its combined transcript.
 
@@ -157,7 +137,6 @@ def combine(
         phrases: Names and terms to favour.
         names: What to call each recogniser in a warning. Default: its number.
         progress: Told the share that is done, as the work goes on.
-        drop_fillers: Whether to take hesitations and stutters out of the result.
     """
     names = names or [f"input {number + 1}" for number in range(len(outputs))]
     recordings = paired_recordings([readable(own) for own in outputs], names)
@@ -171,8 +150,8 @@ def combine(
         document = Document(bundle_of(model), DocumentSettings(method, None, phrases))
         for number in numbers:
             found[number] = combine_transcripts(document, recordings[number].hypotheses, report)
-            if drop_fillers:
-                found[number] = without_fillers(document, found[number])
+            if any(options.values()):
+                found[number] = rewritten(document, found[number], Options(**options))
     return [(recording, found[number]) for number, recording in enumerate(recordings)]
 
 

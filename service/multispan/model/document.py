@@ -47,6 +47,11 @@ class DocumentSettings:
     corrections: Sequence[Correction] = ()
     """Learned in other sessions."""
 
+    def __post_init__(self) -> None:
+        # Copied, since a caller may change its list and pass it again. A string is refused later.
+        if not isinstance(self.phrases, str):
+            object.__setattr__(self, "phrases", tuple(self.phrases or ()))
+
 
 class Document:
     """The log of one document, its settings, and the context that follows from them."""
@@ -89,9 +94,7 @@ class Document:
             scored = score_lattice(scorer, given, tuning, options)
         else:
             scored = score_list(scorer, given, tuning, options)
-        repairer = (
-            self._repairer(tuning, options) if options.repair or options.drop_fillers else None
-        )
+        repairer = self._repairer(tuning, options) if options.rewrites else None
         if neural:
             ranked = partial(rank, scorer, scored, tuning, options, repairer)
             return cascaded(ranked, neural, self.log, self.bundle.vocabulary, options)

@@ -1,13 +1,13 @@
 """The public face of a document."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Unpack
 
-from multispan.errors import InputError
-from multispan.lattices.search import Pruning
 from multispan.model.document import Document
 from multispan.model.options import Options
 from multispan.model.stepping import Stepper
+from multispan.options import LatticeOptions, ListOptions, takes_options
 from multispan.records import (
     Committed,
     Correction,
@@ -15,7 +15,6 @@ from multispan.records import (
     Lattice,
     NextWord,
     Ranking,
-    ScoreKind,
     Topic,
 )
 from multispan.rescoring.scorer import ScoredSentence
@@ -52,89 +51,15 @@ class Session:
         """The number of words in the document."""
         return self._document.log.words
 
-    def rescore(
-        self,
-        hypotheses: Sequence[Hypothesis],
-        *,
-        weights: Mapping[str, float] | None = None,
-        phrases: Sequence[str] = (),
-        normalize: bool = False,
-        explain: bool = False,
-        confidence: bool = False,
-        recombine: bool = False,
-        scores: ScoreKind | None = None,
-        repair: bool = False,
-        repair_threshold: float | None = None,
-        partial: bool = False,
-        neural: bool | None = None,
-        drop_fillers: bool = False,
-    ) -> Ranking:
-        """Rank an N-best list, or repair one hypothesis. The session does not change.
+    @takes_options()
+    def rescore(self, hypotheses: Sequence[Hypothesis], **options: Unpack[ListOptions]) -> Ranking:
+        """Rank an N-best list, best first, or repair one hypothesis. The session stays as it is."""
+        return self._ranked(hypotheses, Options(**options))
 
-        Args:
-            hypotheses: The decoder's list, best first.
-            weights: Changes to the model's weights, by name.
-            phrases: Terms to favour, beside the session's own.
-            normalize: Whether scores are exact log probabilities, which is slower.
-            explain: Whether to give each word's scores, and the weights.
-            confidence: Whether to give the winner's words, with confidences and times.
-            recombine: Whether to try sentences made from parts of several hypotheses.
-            scores: What the decoder's scores are. Default: recognised.
-            repair: Whether to propose words that the decoder did not offer.
-            repair_threshold: The least probability of a repair. Default: the judge's own.
-            partial: Whether the sentences are unfinished.
-            neural: False leaves out the model's neural model, and True insists on it.
-            drop_fillers: Whether to take out hesitations and stutters.
-        """
-        options = Options(
-            weights,
-            phrases,
-            normalize,
-            explain,
-            confidence,
-            recombine,
-            scores=scores,
-            repair=repair,
-            repair_threshold=repair_threshold,
-            partial=partial,
-            drop_fillers=drop_fillers,
-            neural=neural,
-        )
-        return self._ranked(hypotheses, options)
-
-    def rescore_lattice(
-        self,
-        lattice: Lattice,
-        *,
-        weights: Mapping[str, float] | None = None,
-        phrases: Sequence[str] = (),
-        n_best: int = 10,
-        beam: float = Pruning.beam,
-        confidence: bool = True,
-        confusion_network: bool = False,
-        repair: bool = False,
-        repair_threshold: float | None = None,
-        neural: bool | None = None,
-    ) -> Ranking:
-        """Search a lattice from `read_utterances` for its `n_best` distinct sentences.
-
-        `beam` is the search's, in nats. `confusion_network` adds that and its consensus. The
-        other arguments are those of `rescore`.
-        """
-        if n_best < 1:
-            raise InputError("n_best must be at least 1", field="n_best")
-        options = Options(
-            weights,
-            phrases,
-            confidence=confidence,
-            n_best=n_best,
-            confusion_network=confusion_network,
-            pruning=Pruning(beam),
-            repair=repair,
-            repair_threshold=repair_threshold,
-            neural=neural,
-        )
-        return self._ranked(lattice, options)
+    @takes_options(confidence=True)
+    def rescore_lattice(self, lattice: Lattice, **options: Unpack[LatticeOptions]) -> Ranking:
+        """Search a lattice from `read_utterances` for its best sentences."""
+        return self._ranked(lattice, Options(**options))
 
     def next_words(
         self,

@@ -54,11 +54,11 @@ def combine_transcripts(
     return Ranking([best], False, *counts, words, first_pass=hypotheses[0].text)
 
 
-def without_fillers(document: Document, combined: Ranking) -> Ranking:
-    """Take the hesitations and stutters out of a combined transcript and its words."""
+def rewritten(document: Document, combined: Ranking, options: Options) -> Ranking:
+    """Write a combined transcript and its words as `options` ask, as with no fillers."""
     best, words, spans = combined.best, combined.words or [], [(0, 0)]
     whole = Utterance("", [Hypothesis(best.text)], is_transcript=True)
-    new = next(results(document.copy, [whole], Options(drop_fillers=True))).ranking.best
+    new = next(results(document.copy, [whole], options)).ranking.best
     for word in words:
         spans.append((start := best.text.index(word.word, spans[-1][1]), start + len(word.word)))
     pieces = piece_spans(new.text)

@@ -1,10 +1,12 @@
 """Multispan's own JSON Lines: `{"id", "doc", "ref", "hyps": [{"text", "score"}]}`."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
+from multispan.errors import MultispanWarning
 from multispan.formats.source import ReadOptions, Shape, Source, floored
-from multispan.records import Hypothesis, Utterance
+from multispan.records import HYPOTHESIS_FIELDS, Hypothesis, Utterance, unknown_fields_warning
 
 _SHAPE = '{"id": ..., "hyps": [{"text": ..., "score": ...}]}'
 
@@ -16,12 +18,14 @@ def recognises(shape: Shape) -> bool:
 
 def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
     """Yield an utterance for each record."""
+    fields: set[str] = set()
     for count, (line, record) in enumerate(source.json_records(), 1):
         with source.expecting(line, _SHAPE):
             listed = record["hypotheses" if "hypotheses" in record else "hyps"]
             if not isinstance(listed, list):
                 raise source.error(line, f"expected {_SHAPE}")
             hypotheses = [_hypothesis(source, line, entry) for entry in listed]
+            fields.update(*(entry for entry in listed if isinstance(entry, dict)))
             scored = [h for h in hypotheses if h.score is not None]
             for hypothesis, score in zip(
                 scored, floored([h.score or 0 for h in scored]), strict=True
@@ -40,6 +44,9 @@ def read(source: Source, options: ReadOptions) -> Iterator[Utterance]:
                 start=start,
                 end=end,
             )
+    if unknown := fields - HYPOTHESIS_FIELDS:
+        message = f"{source.path}: {unknown_fields_warning(unknown)}"
+        warnings.warn(message, MultispanWarning, stacklevel=2)
 
 
 def _name(source: Source, line: int, value: Any, what: str) -> str:
@@ -56,10 +63,19 @@ def _hypothesis(source: Source, line: int, entry: Any) -> Hypothesis:
         tokens = len(tokens)
     if tokens is not None and not 0 <= source.number(tokens, line, "number of tokens") < 1e9:
         raise source.error(line, f"the number of tokens cannot be {tokens}")
+    times = tuple(
+        (source.number(start, line, "time"), source.number(end, line, "time"))
+        for start, end in entry.get("times") or ()
+    )
+    confidences = tuple(
+        source.number(c, line, "confidence") for c in entry.get("confidences") or ()
+    )
     return Hypothesis(
         source.string(entry["text"], line),
         None if score is None else source.log_score(score, line),
         source.number(entry.get("language", 0), line, "language score"),
+        times=times or None,
+        confidences=confidences or None,
         tokens=None if tokens is None else int(float(tokens)),
         features=features
         and {

@@ -1,0 +1,184 @@
+"""The options of ranking, each declared once.
+
+`Choices` has every option's type, meaning and default. The groups below it say which options go
+together, in the form that type checkers read. The library's keywords, the API's fields, the
+client's keywords and the commands' flags all follow from a group. So a new option is a line in
+`Choices` and a line in its group.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, NamedTuple, ParamSpec, TypedDict, TypeVar, get_args
+
+from multispan.errors import InputError
+from multispan.records import ScoreKind
+
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
+
+
+@dataclass(slots=True)
+class Choices:
+    """What a user may ask of a ranking. After a meaning come any limits on a request's field."""
+
+    weights: Annotated[Mapping[str, float] | None, "Changes to the tuned weights, by name."] = None
+    phrases: Annotated[Sequence[str], "Terms to favour, beside the session's own."] = ()
+    profile: Annotated[str | None, "Which decoder's tuned weights to use.", {"max_length": 256}] = (
+        None
+    )
+    normalize: Annotated[bool, "Give exact probabilities, at far greater cost."] = False
+    explain: Annotated[bool, "Give each word's scores, and the weights."] = False
+    confidence: Annotated[bool, "Give the winner's words, with confidences and times."] = False
+    recombine: Annotated[bool, "Also try sentences made from parts of several hypotheses."] = False
+    scores: Annotated[ScoreKind | None, "What the lists' scores are. Default: recognised."] = None
+    partial: Annotated[bool, "The sentences are unfinished, and get no `</s>`."] = False
+    n_best: Annotated[int, "How many distinct sentences to give.", {"ge": 1, "le": 200}] = 10
+    beam: Annotated[float, "The lattice search's beam, in nats.", {"gt": 0, "le": 1000}] = 14.0
+    confusion_network: Annotated[bool, "Give a lattice's confusion network and consensus."] = False
+    neural: Annotated[
+        bool | None, "Let the neural model judge close calls. Default: if there is one."
+    ] = None
+    neural_budget: Annotated[
+        float | None, "Seconds to wait for the neural model. Default: its own limit.", {"gt": 0}
+    ] = None
+    repair: Annotated[bool, "Also propose words that the decoder did not offer."] = False
+    repair_threshold: Annotated[
+        float | None,
+        "The least probability of a repair, 0 to 1. Higher makes fewer. Default: the judge's own.",
+        {"ge": 0, "le": 1},
+    ] = None
+    drop_fillers: Annotated[bool, "Take out hesitations and stutters."] = False
+
+    def __post_init__(self) -> None:
+        if self.repair_threshold is not None and not 0 <= self.repair_threshold <= 1:
+            raise InputError("the repair threshold must be from 0 to 1", field="repair_threshold")
+        if self.n_best < 1:
+            raise InputError("n_best must be at least 1", field="n_best")
+
+    @property
+    def rewrites(self) -> bool:
+        """Whether the winner's text may be changed, by repair or by any of `WritingOptions`."""
+        return self.repair or any(getattr(self, name) for name in WritingOptions.__annotations__)
+
+
+class WritingOptions(TypedDict, total=False):
+    """Switches for how the winner is written. Whatever gives text takes them."""
+
+    drop_fillers: bool
+
+
+class RepairOptions(WritingOptions, total=False):
+    """For work that always repairs."""
+
+    repair_threshold: float | None
+
+
+class TranscriptOptions(RepairOptions, total=False):
+    """For a recording, or a service's transcript of one."""
+
+    repair: bool
+
+
+class RankingOptions(TranscriptOptions, total=False):
+    """For one utterance, in whatever form the decoder gave it."""
+
+    weights: Mapping[str, float] | None
+    phrases: Sequence[str]
+    profile: str | None
+    normalize: bool
+    explain: bool
+    confidence: bool
+    neural: bool | None
+    neural_budget: float | None
+
+
+class ListOptions(RankingOptions, total=False):
+    """For one N-best list."""
+
+    recombine: bool
+    scores: ScoreKind | None
+    partial: bool
+
+
+class LatticeOptions(RankingOptions, total=False):
+    """For one lattice."""
+
+    n_best: int
+    beam: float
+    confusion_network: bool
+
+
+class TuningOptions(TypedDict, total=False):
+    """For fitting weights on many lists or lattices."""
+
+    recombine: bool
+    scores: ScoreKind | None
+    beam: float
+    repair: bool
+    neural: bool | None
+
+
+class EvaluationOptions(TuningOptions, total=False):
+    """For counting the errors of many lists or lattices."""
+
+    repair_threshold: float | None
+
+
+class BatchOptions(EvaluationOptions, WritingOptions, total=False):
+    """For rescoring many lists or lattices."""
+
+
+class Declared(NamedTuple):
+    """One option, as `Choices` declares it."""
+
+    name: str
+    default: Any
+    kind: Any
+    meaning: str
+    limits: Mapping[str, Any] = {}
+
+
+DECLARED = {f.name: Declared(f.name, f.default, *get_args(f.type)) for f in fields(Choices)}
+
+
+def declared(group: Any, **defaults: Any) -> list[Declared]:
+    """Return the options of a group, with `defaults` in place of their own."""
+    options = (DECLARED[name] for name in group.__annotations__)
+    return [o._replace(default=defaults.get(o.name, o.default)) for o in options]
+
+
+def takes_options(
+    **defaults: Any,
+) -> Callable[[Callable[Parameters, Returned]], Callable[Parameters, Returned]]:
+    """Make a function's `**options: Unpack[Group]` behave as if each had been written out.
+
+    They appear in its signature and docstring, other keywords are refused, and those that are not
+    given get their defaults.
+    """
+
+    def decorate(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+        signature = inspect.signature(function)
+        *own, rest = signature.parameters.values()
+        options = declared(*get_args(rest.annotation), **defaults)
+        usual = {option.name: option.default for option in options}
+        known = {*usual, *(parameter.name for parameter in own)}
+
+        @functools.wraps(function)
+        def checked(*arguments: Any, **given: Any) -> Returned:
+            if not known.issuperset(given):
+                name, unknown = function.__qualname__, min(given.keys() - known)
+                raise TypeError(f"{name}() got an unexpected keyword argument {unknown!r}")
+            return function(*arguments, **usual | given)
+
+        own += [
+            inspect.Parameter(o.name, rest.KEYWORD_ONLY, default=o.default, annotation=o.kind)
+            for o in options
+        ]
+        vars(checked)["__signature__"] = signature.replace(parameters=own)
+        meanings = "".join(f"\n    {option.name}: {option.meaning}" for option in options)
+        checked.__doc__ = f"{inspect.getdoc(function)}\n\nKeyword Args:{meanings}"
+        return checked
+
+    return decorate
