@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import time
 from contextlib import closing
 
 import pytest
@@ -13,6 +14,7 @@ from http_calls import PAIR, assert_problem, committed
 from multispan import InputError
 from multispan.errors import UnavailableError
 from multispan.sessions.opening import open_store
+from multispan.sessions.store import Stored, Write
 from processes import Redis, Server, free_port, wait_until
 from support import FIXTURES, program
 
@@ -105,3 +107,11 @@ def test_sqlite_neither_writes_nor_checkpoints_while_another_worker_does(tmp_pat
         assert (tmp_path / "s.db-wal").stat().st_size > 0
         store.sweep()
         assert (tmp_path / "s.db-wal").stat().st_size == 0
+
+
+def test_a_write_does_not_revive_an_expired_session(store):
+    with closing(open_store(store[0], 0.05)) as opened:
+        assert opened.create("brief", Stored("{}", "first", []), 10**6)
+        time.sleep(0.1)
+        assert opened.write([Write("brief", "first", 0, "second", {0: "[]"})]) == [False]
+        assert opened.read("brief", 0) is None

@@ -165,12 +165,12 @@ class SqliteStore:
             return [self._applied(db, write) for write in writes]
 
     def _applied(self, db: sqlite3.Connection, write: Write) -> bool:
-        """Make one write if the session's head is the expected one, and say whether it was."""
-        key, swap = (
-            write.key,
-            "UPDATE sessions SET head = ?, expires = ? WHERE key = ? AND head = ?",
+        """Make one write if the session is live with the expected head, and say whether it was."""
+        swap = (
+            "UPDATE sessions SET head = ?, expires = ? WHERE key = ? AND head = ? AND expires > ?"
         )
-        if not db.execute(swap, (write.head, self._expiry(), key, write.expected)).rowcount:
+        key, now = write.key, time.time()
+        if not db.execute(swap, (write.head, self._expiry(), key, write.expected, now)).rowcount:
             return False
         if write.clears:
             db.execute("DELETE FROM commits WHERE key = ?", (key,))
