@@ -83,16 +83,21 @@ class Log:
             return None
         if utterance_id in self.places:
             return self.places[utterance_id]
-        number = utterance_id[1:]
-        if utterance_id[:1] == _UNNAMED and number.isdecimal() and len(number) < 16:
-            commit = self.commits.get(int(number))
-            return int(number) if commit and commit.utterance_id is None else None
-        return None
+        number = utterance_id.lstrip(_UNNAMED)
+        is_place = number.isdecimal() and len(number) < 16 and int(number) in self.commits
+        return int(number) if is_place and self.id_at(int(number)) == utterance_id else None
 
     def id_at(self, place: int) -> str:
-        """Return the id of the commit at `place`: its own, or `~` and the place."""
-        given = self.commits[place].utterance_id
-        return f"{_UNNAMED}{place}" if given is None else given
+        """Return the id of the commit at `place`: its own, or `~` and the place.
+
+        If a client has given another commit that id, it takes as many more `~` as make it new.
+        """
+        if (given := self.commits[place].utterance_id) is not None:
+            return given
+        name = f"{_UNNAMED}{place}"
+        while name in self.places:
+            name = _UNNAMED + name
+        return name
 
     def kept(self, latest_first: bool = False) -> Iterator[tuple[int, Commit]]:
         """Yield the place and commit of each that has not been removed."""
