@@ -2,12 +2,14 @@
 
 import io
 import zipfile
+from importlib.util import find_spec
 
 import pytest
+from pypdf import PdfWriter
 
 from multispan import InputError
 from multispan.formats.corpora.documents import read_documents
-from support import write
+from support import cli, lacking, write
 
 
 def zipped(members):
@@ -59,6 +61,23 @@ def test_a_document_gives_its_prose_once(tmp_path, name):
     assert found.split() == ["Rosé", "pumps", "feed", "tanks"]
 
 
-def test_a_pdf_with_no_text_says_so(tmp_path):
-    with pytest.raises(InputError, match="if it is a scan, run OCR"):
-        list(read_documents(write(tmp_path / "scan.pdf", pdf("0 0 m 9 9 l S"))))
+def test_a_scan_as_context_is_a_warning(tmp_path, model):
+    scan, said = (
+        write(tmp_path / "scan.pdf", pdf("0 0 m 9 9 l S")),
+        write(tmp_path / "a.txt", "Aye."),
+    )
+    done = cli("repair", said, "--model", model.path, "--context", scan)
+    assert done.stdout == "Aye." and "if it is a scan, run OCR" in done.stderr
+
+
+@pytest.mark.parametrize("algorithm", ["RC4-128", "AES-128", "AES-256"])
+def test_an_encrypted_pdf_is_read_unless_it_needs_a_password(tmp_path, algorithm):
+    if not find_spec("cryptography"):
+        lacking("cryptography")
+    for name, password in (("open.pdf", ""), ("locked.pdf", "secret")):
+        writer = PdfWriter(clone_from=write(tmp_path / "plain.pdf", FILES["report.pdf"]))
+        writer.encrypt(password, "the owner's", algorithm=algorithm)
+        writer.write(tmp_path / name)
+    assert "pumps feed tanks" in next(read_documents(tmp_path / "open.pdf"))
+    with pytest.raises(InputError, match="needs a password"):
+        next(read_documents(tmp_path / "locked.pdf"))
