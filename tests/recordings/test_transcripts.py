@@ -11,6 +11,7 @@ import toy
 from lattice_texts import FORK
 from multispan import Hypothesis, InputError, MultispanWarning, Utterance, read_utterances
 from multispan.recordings.segmenting import cut_transcript
+from multispan.text.letters import pieces
 from support import FORMATS, cli, json_lines, needs_data, write
 
 BOLD = ["--repair", "--repair-threshold", 0.1]
@@ -28,7 +29,7 @@ def test_sentences_join_up_again_exactly(model, parts):
     times = tuple((n, n + 1) for n in range(len(text.split())))
     sentences = cut_transcript(model.session()._document.scorer, Hypothesis(text, times=times))
     assert "".join(sentence.text for sentence in sentences) == text
-    assert all(len(s.times or ()) == len(s.text.split()) <= 45 for s in sentences)
+    assert all(len(s.times or ()) == len(pieces(s.text)) <= 45 for s in sentences)
 
 
 def test_text_with_no_punctuation_is_cut_where_sentences_end(model):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,7 +13,8 @@ from multispan.kernels.orphans import exit_with_parent
 from multispan.model.document import Document
 from multispan.model.options import Options
 from multispan.model.ranking import Outcome
-from multispan.recordings.segmenting import rejoined, sentences_of
+from multispan.recordings import runs
+from multispan.recordings.segmenting import rejoined, sentences_of, with_character_times
 from multispan.records import Lattice, Ranking, Utterance
 from multispan.repair.invented import invented_text
 from multispan.repair.listening import Hearing
@@ -95,23 +96,30 @@ def _results(
     progress: Callable[[float], None] | None = None,
     listen: Listen | None = None,
 ) -> Iterator[Result]:
-    """Cut one document's utterances into sentences, rank those, and yield them rejoined."""
+    """Cut one document's utterances into sentences, rank those, and yield them rejoined.
+
+    For repair, a sentence that runs through several utterances is put together first.
+    """
     scorer = new_document().scorer
+    groups = runs.runs_of(utterances) if options.repair else [[n] for n in range(len(utterances))]
+    members = [[utterances[number] for number in group] for group in groups]
     parts = [
-        (number, part) for number, u in enumerate(utterances) for part in sentences_of(scorer, u)
+        (n, part)
+        for n, run in enumerate(members)
+        for part in sentences_of(scorer, runs.joined(run))
     ]
     found = outcomes(new_document, [part for _, part in parts], options, whole_recording, listen)
     done = 0
     for number, own in groupby(found, lambda pair: parts[pair[0]][0]):
         ranked = []
         for place, outcome in own:
-            ranked.append((parts[place][1], outcome.ranking, outcome.lattice))
+            part, lattice = parts[place][1], outcome.lattice
+            ranked.append((part, with_character_times(outcome.ranking, part.hypotheses)))
             if progress:
                 progress((done := done + 1) / len(parts))
-        if len(ranked) == 1:
-            yield Result(number, *ranked[0][1:])
-        else:
-            yield Result(number, rejoined([(part, ranking) for part, ranking, _ in ranked]), None)
+        whole = ranked[0][1] if len(ranked) == 1 else rejoined(ranked)
+        shares = runs.shared_out(members[number], whole, scorer.vocabulary)
+        yield from map(Result, groups[number], shares, repeat(lattice))
 
 
 def outcomes(

@@ -4,7 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import accumulate, combinations, pairwise
 
 from multispan.errors import InputError, MultispanWarning
 from multispan.lattices.best_paths import best_sentences
@@ -111,8 +111,11 @@ def _answer(utterance: Utterance) -> Hypothesis:
     listed = best_sentences(utterance.lattice, 1) if utterance.lattice else utterance.hypotheses
     scores = read_scores(listed, None)[1]
     best, shift = listed[scores.index(max(scores))], utterance.offset
-    times = best.times and tuple((start + shift, end + shift) for start, end in best.times)
-    text = joined_pieces(best.text)
+    text, times = joined_pieces(best.text), best.times
+    if times and len(times) == len(letters.pieces(text)):  # Each run of characters gets one time.
+        cuts = accumulate((len(letters.pieces(token)) for token in text.split()), initial=0)
+        times = tuple((times[first][0], times[stop - 1][1]) for first, stop in pairwise(cuts))
+    times = times and tuple((start + shift, end + shift) for start, end in times)
     if not times and utterance.start is not None and utterance.end is not None:
         count = len(text.split())
         times = tuple(share_of((utterance.start, utterance.end), n, count) for n in range(count))

@@ -1,6 +1,5 @@
 """Cutting a whole recording's transcript into sentences that join up again exactly."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
@@ -9,8 +8,11 @@ import numpy as np
 
 from multispan.kernels.arrays import Floats
 from multispan.ngram.prefix_tree import NODE, PrefixTree
-from multispan.records import Hypothesis, NeuralUse, Ranking, Scored, Utterance
+from multispan.recordings.word_places import piece_times
+from multispan.records import Hypothesis, NeuralUse, Ranking, Scored, Utterance, Word
 from multispan.rescoring.scorer import Scorer
+from multispan.text import letters
+from multispan.text.alignment import aligned_places
 from multispan.text.sentences import sentence_ends
 from multispan.text.word_keys import END, START
 
@@ -20,7 +22,6 @@ _LONGEST = 45
 _NATS_A_SECOND = 10.0
 _NATS_A_LINE_BREAK = 5.0
 """What a pause and a line break add to the log odds that a sentence ends."""
-_TOKEN = re.compile(r"\S+")
 
 
 def sentences_of(scorer: Scorer, utterance: Utterance) -> list[Utterance]:
@@ -31,6 +32,25 @@ def sentences_of(scorer: Scorer, utterance: Utterance) -> list[Utterance]:
     return [
         replace(utterance, hypotheses=[sentence], is_transcript=False) for sentence in sentences
     ]
+
+
+def with_character_times(ranking: Ranking, said: Sequence[Hypothesis]) -> Ranking:
+    """Give the winner's words their times, where those are for each character of a script.
+
+    Ranking itself carries over only a time for each space-separated word.
+    """
+    if not ranking.words or ranking.words[0].start is not None or not said:
+        return ranking
+    heard = said[ranking.best.index or 0]
+    if not (times := piece_times(heard)):
+        return ranking
+    forms = [letters.bare(word.word) for word in ranking.words]
+    places = aligned_places(forms, letters.bare_words(heard.text))
+    words = [
+        Word(word.word, word.confidence, *times[min(place, len(times) - 1)])
+        for word, place in zip(ranking.words, places, strict=False)
+    ]
+    return replace(ranking, words=words)
 
 
 def rejoined(parts: Sequence[tuple[Utterance, Ranking]]) -> Ranking:
@@ -64,19 +84,19 @@ def rejoined(parts: Sequence[tuple[Utterance, Ranking]]) -> Ranking:
 
 def cut_transcript(scorer: Scorer, whole: Hypothesis) -> list[Hypothesis]:
     """Cut at full stops, and between those that are far apart, at the likeliest ends."""
-    tokens = list(_TOKEN.finditer(whole.text))
-    starts = [token.start() for token in tokens]
+    tokens = letters.piece_spans(whole.text)
+    starts = [start for start, _ in tokens]
     stops = np.searchsorted(starts, list(sentence_ends(whole.text))).tolist()
-    times = whole.times if whole.times and len(whole.times) == len(tokens) else None
+    times = piece_times(whole)
     confidences = whole.confidences if len(whole.confidences or ()) == len(tokens) else None
     pauses = np.zeros(len(tokens))
     for at, (before, after) in enumerate(pairwise(tokens), 1):
-        pauses[at] = _NATS_A_LINE_BREAK * ("\n" in whole.text[before.end() : after.start()])
+        pauses[at] = _NATS_A_LINE_BREAK * ("\n" in whole.text[before[1] : after[0]])
         pauses[at] += _NATS_A_SECOND * min(times[at][0] - times[at - 1][1], 1) if times else 0
     cuts = [0]
     for stop in sorted({*stops, len(tokens)} - {0}):
         if stop - cuts[-1] > _LONGEST:
-            odds = _odds_of_an_end(scorer, [token[0] for token in tokens[cuts[-1] : stop]])
+            odds = _odds_of_an_end(scorer, [whole.text[a:b] for a, b in tokens[cuts[-1] : stop]])
             cuts += [cuts[-1] + cut for cut in _cuts(odds + pauses[cuts[-1] : stop])]
         cuts.append(stop)
     places = [0, *(starts[cut] for cut in cuts[1:-1]), len(whole.text)]
