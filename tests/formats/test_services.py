@@ -60,6 +60,8 @@ TIMED = {
     },
     "soniox": {"text": TEXT, "tokens": listed(PARTS, "text start_ms end_ms", 1000)},
     "sherpa": {"text": TEXT, "tokens": ["▁The", "▁sh", "ip", "."], "timestamps": [1, 1.5, 1.7, 2]},
+    "xai": {"text": TEXT, "language": "en", "words": listed(WORDS)},
+    "milliseconds": {"text": TEXT, "words": listed(WORDS, scale=1000)},
     "whisper.cpp's server": {"segments": [SPANNED | {"words": listed(PARTS, "word start end")}]},
 }
 UNTIMED = {
@@ -70,6 +72,7 @@ UNTIMED = {
         ]
     },
     "groq": {"text": TEXT, "x_groq": {"id": "a"}},
+    "mistral": {"model": "voxtral", "text": TEXT, "segments": [], "usage": {"total_tokens": 9}},
     "transformers": {"text": TEXT, "chunks": [{"timestamp": [1, None], "text": TEXT}]},
     "openai": [
         {"type": "transcript.text.delta", "delta": "The"},
@@ -92,13 +95,108 @@ def test_each_service_gives_its_words_once_as_text_or_parsed(name):
     assert utterance.hypotheses[0].times == (((1, 1.5), (1.5, 2)) if name in TIMED else None)
 
 
+NEW_KEYS = {
+    "languages": [{"code": "en"}],
+    "timestamp": "2026-01-02",
+    "partial": False,
+    "language_code": "en",
+    "channel": 1,
+    "acoustic_model": "large",
+    "result_index": 0,
+    "alternatives": [],
+    "score": 0.5,
+}
+
+
+@pytest.mark.parametrize("key", NEW_KEYS)
+@pytest.mark.parametrize("name", TIMED | UNTIMED)
+def test_a_new_key_changes_nothing(name, key):
+    response = (TIMED | UNTIMED)[name]
+    messages = response if isinstance(response, list) else [response]
+    grown = [message | {key: NEW_KEYS[key]} for message in messages]
+    (before,), (after,) = (parse_response(own) for own in (messages, grown))
+    assert (after.hypotheses[0].text, after.hypotheses[0].times) == (
+        TEXT,
+        before.hypotheses[0].times,
+    )
+
+
+def segments(*texts):
+    return [{"text": text, "start": n, "end": n + 1} for n, text in enumerate(texts)]
+
+
+def spoken(text, **more):
+    return listed([(word, n, n + 1) for n, word in enumerate(text.split())], **more)
+
+
+WHOLE = "We sail at dawn. Do not wait."
+PARTS_OF = {
+    "segments": lambda text: {"text": WHOLE, "segments": segments(text)},
+    "words": lambda text: {"text": WHOLE, "words": spoken(text)},
+    "assemblyai": lambda text: {"audio_url": "", "text": WHOLE, "words": spoken(text)},
+    "elevenlabs": lambda text: {
+        "language_code": "en",
+        "text": WHOLE,
+        "words": spoken(text, type="word"),
+    },
+    "gladia": lambda text: {"full_transcript": WHOLE, "utterances": segments(text)},
+    "azure": lambda text: {"combinedPhrases": [{"text": WHOLE}], "phrases": [{"text": text}]},
+    "openai": lambda text: [
+        {"type": "transcript.text.segment", "text": text},
+        {"type": "transcript.text.done", "text": WHOLE},
+    ],
+}
+
+
+@pytest.mark.parametrize("name", PARTS_OF)
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("we sail at dawn do not wait", None),
+        ("We sail at dawn. Do wait.", "lack 'not'"),
+        ("We sail at dawn. Do not wait for me.", "add 'for me'"),
+    ],
+)
+def test_the_whole_text_is_compared_with_its_parts(name, text, warning):
+    parse_response(PARTS_OF[name](text), (told := []).append)
+    assert [warning in message for message in told] == [True] * bool(warning)
+
+
+def test_a_number_in_words_is_not_taken_for_lost_words():
+    response = {
+        "text": "It costs $125 now.",
+        "words": spoken("it costs one twenty five dollars now"),
+    }
+    parse_response(response, pytest.fail)
+
+
+def test_segments_may_be_timed_in_nanoseconds_and_name_a_speaker_id():
+    rows = [("Cast off.", 0, 2.5), ("Aye.", 2.5, 4)]
+    found = parse_response({"segments": listed(rows, scale=10**9, speaker_id="mate")})
+    assert [(u.start, u.end, u.speaker) for u in found] == [(0, 2.5, "mate"), (2.5, 4, "mate")]
+
+
+@pytest.mark.parametrize("wrapped", [lambda p: p, lambda p: {"recognizedPhrases": [p]}])
+def test_azures_rivals_are_formatted_as_its_first_entry_is(wrapped):
+    first = "pier twenty five is closed sail on"
+    rivals = ["peer twenty five is closed sail on", "pier twenty nine is closed sale on now", ""]
+    entries = [{"confidence": 0.9, "lexical": first, "display": "Pier 25 is closed. Sail on!"}]
+    entries += [{"confidence": 0.8, "lexical": text, "display": text} for text in rivals]
+    assert said(wrapped({"nBest": entries}))[0][1] == [
+        "Pier 25 is closed. Sail on!",
+        "Peer 25 is closed. Sail on!",
+        "Pier twenty nine is closed. Sale on now!",
+        "",
+    ]
+
+
 @pytest.mark.parametrize(
     ("response", "cause"),
     [
-        ({"text": TEXT, "pieces": listed(WORDS)}, "unknown shape .its keys: pieces, text"),
-        ({"text": TEXT, "words": listed(WORDS, scale=1000)}, "unknown shape"),
+        ({"said": TEXT, "pieces": listed(WORDS)}, "unknown shape .its keys: pieces, said"),
+        ([{"text": TEXT, "score": -1}, {"text": "The sheep.", "score": -2}], "unknown shape"),
         ({"segments": listed(WORDS, "text start_ms end_ms")}, "unknown shape"),
-        ({"partial": "the ship"}, "holds text such as 'the ship', but no final result"),
+        ({"result_index": 0, "transcript": TEXT}, "holds text such as 'The ship.', but no final"),
         ({"name": "7", "done": True, "error": {"message": "bad audio"}}, "failed: bad audio"),
         ({"name": "7", "metadata": {"@type": "x"}}, "has not finished"),
         (

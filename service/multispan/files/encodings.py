@@ -36,7 +36,8 @@ _EXACT_MARKS = [
     for codec in ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")
 ]
 _NOT_WESTERN = re.compile(rb"[\0\x81\x8d\x8f\x90\x9d]|[\xc0-\xff]{4}")
-_UNDECODED = re.compile("[\udc80-\udcff]")
+UNDECODED = re.compile("[\udc80-\udcff]")
+"""A byte that was not text, as the error handler `surrogateescape` keeps it."""
 
 
 class BinaryFileError(FormatError):
@@ -104,7 +105,7 @@ def exact_text(data: bytes, encoding: str | None) -> tuple[str, str]:
     codec = marked or codecs.lookup(_encoding_of(data[:4096], encoding)).name
     # These three would add a mark that the file does not have.
     codec = {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(codec, codec)
-    return data.decode(codec), codec
+    return data.decode(codec, "surrogateescape"), codec
 
 
 def looks_western(data: bytes) -> bool:
@@ -155,7 +156,7 @@ def _checked(line: str, path: Path, number: int, encoding: str) -> str:
     """Return a line without byte-order marks, and refuse one with a NUL or an undecoded byte."""
     if "\0" in line:
         raise FormatError(path, number, "the line has a NUL byte, which text does not")
-    if undecoded := _UNDECODED.search(line):
+    if undecoded := UNDECODED.search(line):
         raise FormatError(
             path,
             number,

@@ -12,6 +12,7 @@ from multispan.errors import FormatError
 _TITLE_LINES = 10
 """A table's header is looked for within this many lines. Set by hand."""
 _NOT_SPACE = re.compile(r"\S")
+_EVENT_STREAM = re.compile(r'(?:\s|(?:event|id|retry)?:.*\n)*+data: ?\{\s*"')
 
 
 def json_records(path: Path, lines: Sequence[str]) -> Iterator[tuple[int, Any]]:
@@ -33,6 +34,17 @@ def json_records(path: Path, lines: Sequence[str]) -> Iterator[tuple[int, Any]]:
             ) from None
         yield from ((line, item) for item in (value if isinstance(value, list) else [value]))
         line += text.count("\n", following.start(), at)
+
+
+def is_event_stream(lines: Sequence[str]) -> bool:
+    """Tell whether some lines are server-sent events whose data is JSON."""
+    return _EVENT_STREAM.match("\n".join(lines[:200])) is not None
+
+
+def event_data(lines: Sequence[str]) -> list[str]:
+    """Blank all but the JSON of server-sent events, so that lines keep their numbers."""
+    fields = (line.strip().partition(":") for line in lines)
+    return [data if name == "data" and data.strip() != "[DONE]" else "" for name, _, data in fields]
 
 
 class Header(NamedTuple):

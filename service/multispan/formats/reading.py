@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,23 +10,22 @@ from typing import Any
 from multispan.errors import FormatError, InputError, MultispanWarning
 from multispan.files.encodings import BinaryFileError, looks_western, read_bytes, split_lines
 from multispan.files.folders import files_under, uncompressed_name
+from multispan.files.tables import is_event_stream
 from multispan.formats.lattices import kaldi, slf
 from multispan.formats.lists import espnet, kaldi_linear, native, nemo, srilm
 from multispan.formats.slips import hint_for
-from multispan.formats.source import ReadOptions, Source
+from multispan.formats.source import ReadOptions, ShapeError, Source
 from multispan.formats.transcripts import ctm, kaldi_text, plain, subtitles
 from multispan.formats.vendors import (
     assemblyai,
     aws,
     azure,
     deepgram,
-    elevenlabs,
-    gladia,
     google,
     nemo_manifest,
     openai,
-    parakeet,
     rev,
+    services,
     sherpa,
     soniox,
     speechmatics,
@@ -38,15 +37,15 @@ from multispan.records import Lattice, Utterance
 
 # Each has `recognises` and `read(source, options)`. They are tried in this order.
 # JSON is recognised by its `Shape`, and any other text by its first lines.
-JSON_FORMATS = {
+JSON_FORMATS: dict[str, Any] = {
     "jsonl": native,
     "nemo-manifest": nemo_manifest,
     "openai": openai,
     "azure": azure,
-    "gladia": gladia,
+    "gladia": services.GLADIA,
     "soniox": soniox,
     "assemblyai": assemblyai,
-    "elevenlabs": elevenlabs,
+    "elevenlabs": services.ELEVENLABS,
     "rev": rev,
     "deepgram": deepgram,
     "aws": aws,
@@ -55,7 +54,7 @@ JSON_FORMATS = {
     "google": google,
     "vosk": vosk,
     "sherpa-onnx": sherpa,
-    "parakeet": parakeet,
+    "parakeet": services.PARAKEET,
     "whisper": whisper,
 }
 LATTICE_FORMATS = {"slf": slf, "kaldi-lattice": kaldi}
@@ -71,11 +70,11 @@ _OTHER_NAMES = {
     **dict.fromkeys(("srt", "vtt", "ass", "ssa", "sbv"), "subtitles"),
 }
 _BY_SUFFIX = {
-    **dict.fromkeys((".txt", ".text", ".md"), "transcript"),
+    **dict.fromkeys((".txt", ".text", ".md", ".lrc"), "transcript"),
     **dict.fromkeys((".srt", ".vtt"), "subtitles"),
     ".ctm": "ctm",
 }
-_TYPED = (".txt", ".md", ".srt", ".vtt", ".ass", ".ssa", ".sbv", ".tsv", ".csv", ".json")
+_TYPED = (".txt", ".md", ".lrc", ".srt", ".vtt", ".ass", ".ssa", ".sbv", ".tsv", ".csv", ".json")
 _COMPANION = re.compile(
     r"(readme|licen[cs]e|copyright|sources)(\.(txt|md|tsv))?|words\.txt|segments", re.IGNORECASE
 )
@@ -142,14 +141,23 @@ def parse_lattice(text: str, name: str | None, options: ReadOptions) -> Lattice:
     return lattice
 
 
-def parse_response(response: str | dict[str, Any] | list[Any]) -> list[Utterance]:
-    """Read a service's response: as text, as a parsed object, or as a parsed list of messages."""
+def _warn(message: str) -> None:
+    warnings.warn(message, MultispanWarning, stacklevel=3)
+
+
+def parse_response(
+    response: str | dict[str, Any] | list[Any], warn: Callable[[str], None] = _warn
+) -> list[Utterance]:
+    """Read a service's response: as text, as a parsed object, or as a parsed list of messages.
+
+    `warn` is told each of the reader's warnings.
+    """
     if isinstance(response, str):
         source = Source(Path("transcript"), split_lines(response))
     else:
         values = response if isinstance(response, list) else [response]
         source = Source(Path("transcript"), [], records=[(1, value) for value in values])
-    return _read_as(source, _json_format(source), ReadOptions(files_allowed=False))
+    return _read_as_any(source, _json_formats(source), ReadOptions(files_allowed=False), warn)
 
 
 def read_file(path: Path, name: str | None, options: ReadOptions) -> Iterable[Utterance]:
@@ -158,7 +166,7 @@ def read_file(path: Path, name: str | None, options: ReadOptions) -> Iterable[Ut
     if name == "kaldi":
         name = "kaldi-linear" if _text_format(source) == "kaldi-linear" else "kaldi-lattice"
     elif name is None and _is_json(source):
-        name = _json_format(source)
+        return _read_as_any(source, _json_formats(source), options, _warn)
     elif name is None:
         name = _text_format(source)
         if name is None or (name == "kaldi-linear" and not kaldi_linear.has_costs_beside(path)):
@@ -168,7 +176,7 @@ def read_file(path: Path, name: str | None, options: ReadOptions) -> Iterable[Ut
         raise UnrecognisedError(path, 1, cause if any(source.filled()) else "the file is empty")
     if name in FOLDER_FORMATS:
         return list(FOLDER_FORMATS[name].read(path, options))
-    return _read_as(source, name, options)
+    return _read_as_any(source, [name], options, _warn)
 
 
 def _is_plain(item: Utterance | Path) -> bool:
@@ -207,12 +215,34 @@ def _source(path: Path, options: ReadOptions) -> Source:
         cause = "write a Kaldi archive as text with `lattice-copy ark:- ark,t:-`"
         raise BinaryFileError(path, None, f"this is a binary file; {cause}") from None
     except FormatError:
+        if not options.encoding and (source := whisper.with_split_characters(path, data)):
+            return source
         # Windows programs still save so, and a transcript is written back as it was read.
         if options.encoding or not (is_typed and looks_western(data)):
             raise
-    message = f"{path} is not UTF-8, and was read as Windows-1252; --encoding names another"
-    warnings.warn(message, MultispanWarning, stacklevel=2)
+    _warn(f"{path} is not UTF-8, and was read as Windows-1252; --encoding names another")
     return Source.read(path, replace(options, encoding="cp1252"), data)
+
+
+def _read_as_any(
+    source: Source, names: Sequence[str], options: ReadOptions, warn: Callable[[str], None]
+) -> list[Utterance]:
+    """Read a source in the first of some formats that fits it, or raise the first one's error.
+
+    A service may add a key by which another is recognised.
+    """
+    errors = []
+    for name in names:
+        source.warnings.clear()
+        try:
+            found = _read_as(source, name, options)
+        except ShapeError as error:
+            errors.append(error)
+        else:
+            for message in source.warnings:
+                warn(message)
+            return found
+    raise errors[0]
 
 
 def _read_as(source: Source, name: str, options: ReadOptions) -> list[Utterance]:
@@ -223,7 +253,7 @@ def _read_as(source: Source, name: str, options: ReadOptions) -> list[Utterance]
         for line, record in source.json_records():
             if text := _speech_in(record):
                 cause = f"it holds text such as {text[:40]!r}, but no final result as {name} has it"
-                raise source.error(line, cause)
+                raise ShapeError(source.path, line, cause)
     return found
 
 
@@ -259,16 +289,15 @@ def _head(source: Source) -> str:
 
 
 def _is_json(source: Source) -> bool:
-    """Tell whether a source begins as a JSON object, or as a list of them."""
-    return re.match(r'\s*(\[\s*)*\{\s*["}]', _head(source)) is not None
+    """Tell whether a source begins as a JSON object, a list of them, or a stream of them."""
+    return bool(re.match(r'\s*(\[\s*)*\{\s*["}]', _head(source))) or is_event_stream(source.lines)
 
 
-def _json_format(source: Source) -> str:
-    """Return the name of the JSON format that has the source's keys, or refuse it."""
+def _json_formats(source: Source) -> list[str]:
+    """Return the names of the JSON formats that have the source's keys, or refuse it."""
     shape = source.shape()
-    for name, module in JSON_FORMATS.items():
-        if module.recognises(shape):
-            return name
+    if names := [name for name, reader in JSON_FORMATS.items() if reader.recognises(shape)]:
+        return names
     keys = ", ".join(sorted(shape.top)[:8])[:120] or "none"
     cause = f"this JSON has an unknown shape (its keys: {keys}); it is none of"
     # A misspelt key in a folder's JSON Lines is a mistake, and not a file to pass over.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from multispan.errors import FormatError, InputError
 from multispan.files.encodings import STANDARD_INPUT, exact_text, read_bytes, read_lines
 from multispan.files.folders import uncompressed_name
-from multispan.files.tables import json_records
+from multispan.files.tables import event_data, is_event_stream, json_records
 from multispan.records import Hypothesis, Seconds
 from multispan.rescoring.first_pass import LARGEST_SCORE, LEAST_CONFIDENCE
 from multispan.text.letters import one_field
@@ -24,6 +24,10 @@ _ITEMS_SAMPLED = 10
 """The same for the items of a list within a record. Set by hand."""
 
 
+class ShapeError(FormatError):
+    """JSON that lacks a field of the format it was taken for, and so may be another's."""
+
+
 class Shape(NamedTuple):
     """The keys of a JSON file, by which its format is recognised."""
 
@@ -33,6 +37,8 @@ class Shape(NamedTuple):
     """Those at any depth."""
     types: set[str]
     """The `type` of each outermost object, by which a stream names its messages."""
+    is_single: bool
+    """Whether there is one outermost object."""
 
     def has(self, *keys: str) -> bool:
         """Tell whether the file has all of `keys`, at any depth."""
@@ -76,6 +82,8 @@ class Source:
     """Its bytes, if it is a file that changes could be written back into."""
     records: list[tuple[int, Any]] | None = field(default=None, repr=False)
     """Its JSON values and their lines, once they are parsed."""
+    warnings: list[str] = field(default_factory=list, repr=False)
+    """What its reader had to say. Each front passes that on in its own way."""
 
     @classmethod
     def read(cls, path: Path, options: ReadOptions, data: bytes | None = None) -> "Source":
@@ -106,6 +114,10 @@ class Source:
     def error(self, line: int | None, cause: str) -> FormatError:
         """Return an error that names this file, the `line` and the `cause`."""
         return FormatError(self.path, line, cause)
+
+    def warn(self, line: int, cause: str) -> None:
+        """Note a warning that names this file, the `line` and the `cause`."""
+        self.warnings.append(str(self.error(line, cause)))
 
     def number(self, value: object, line: int, what: str = "score") -> float:
         """Return `value` as a finite number, or raise an error about the `what` on `line`."""
@@ -143,7 +155,8 @@ class Source:
     def json_records(self) -> list[tuple[int, Any]]:
         """Return each JSON record with its line. They are parsed once."""
         if self.records is None:
-            self.records = list(json_records(self.path, self.lines))
+            lines = event_data(self.lines) if is_event_stream(self.lines) else self.lines
+            self.records = list(json_records(self.path, lines))
         return self.records
 
     def shape(self) -> Shape:
@@ -157,7 +170,7 @@ class Source:
             elif isinstance(value, list):
                 values += _ends(value, _ITEMS_SAMPLED)
         types = {own["type"] for own in objects if isinstance(own.get("type"), str)}
-        return Shape({key for own in objects for key in own}, keys, types)
+        return Shape({key for own in objects for key in own}, keys, types, len(objects) == 1)
 
     @contextmanager
     def expecting(self, line: int, shape: str) -> Iterator[None]:
@@ -165,9 +178,9 @@ class Source:
         try:
             yield
         except KeyError as missing:
-            raise self.error(line, f"{missing} is missing; expected {shape}") from None
+            raise ShapeError(self.path, line, f"{missing} is missing; expected {shape}") from None
         except (AttributeError, IndexError, TypeError):
-            raise self.error(line, f"expected {shape}") from None
+            raise ShapeError(self.path, line, f"expected {shape}") from None
 
     def table(self) -> dict[str, tuple[int, str]]:
         """Read Kaldi's `key rest` lines, as each key's line number and rest."""

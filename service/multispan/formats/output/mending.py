@@ -44,7 +44,7 @@ def mended(file: Original, revisions: Sequence[Revision]) -> str:
 def encoded(file: Original, text: str) -> bytes:
     """Encode text as the file was encoded."""
     try:
-        return text.encode(file.encoding)
+        return text.encode(file.encoding, "surrogateescape")
     except UnicodeEncodeError as error:
         cause = f"a repair has {text[error.start]!r}, which {file.encoding} lacks"
         raise FormatError(file.path, None, f"{cause}; save the file as UTF-8 first") from None

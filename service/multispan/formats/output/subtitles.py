@@ -10,8 +10,9 @@ from multispan.formats.output.mending import escaped
 from multispan.formats.transcripts.cue_text import parts_of
 from multispan.formats.transcripts.cues import cues_of
 from multispan.formats.transcripts.speakers import label_of
+from multispan.recordings.word_places import spaced_as_in
 from multispan.records import FileKind, Original, Ranking, Seconds, Utterance, share_of
-from multispan.text.letters import joined
+from multispan.text.letters import is_unspaced
 
 _LINE_LETTERS = 42
 _LONGEST_SECONDS = 7
@@ -95,9 +96,10 @@ def _cues(
             )
         spans = [share_of(whole, at, len(words)) for at in range(len(words))]
     voice = _voice(utterance.speaker, kind)
-    first = 0
-    for stop in range(1, len(words) + 1):
-        text = joined([word.word for word in words[first:stop]])
+    spaced = spaced_as_in(ranking.best.text, [word.word for word in words])
+    first = stop = 0
+    while (stop := stop + 1) <= len(words):
+        text = "".join(spaced[first:stop]).strip()
         if stop < len(words):
             is_full = len(text) + len(words[stop].word) >= 2 * _LINE_LETTERS - 6
             is_full |= spans[stop][1] - spans[first][0] > _LONGEST_SECONDS
@@ -106,6 +108,11 @@ def _cues(
             )
             if is_short or not (is_full or is_break):
                 continue
+            if not is_break and is_unspaced(spaced[stop]):
+                # With no spaces, only punctuation shows where a word ends.
+                clauses = (at for at in range(stop, first, -1) if not spaced[at - 1][-1].isalnum())
+                stop = next(clauses, stop)
+                text = "".join(spaced[first:stop]).strip()
         start, end = whole if is_short and whole else (spans[first][0], spans[stop - 1][1])
         lines = textwrap.wrap(text, _LINE_LETTERS, break_long_words=False, break_on_hyphens=False)
         yield start, end, voice + escaped("\n".join(lines), kind)

@@ -37,6 +37,8 @@ _HEADING = regex.compile(
 )
 _ANY_STAMP = regex.compile(_STAMP)
 _UNSPOKEN = regex.compile(rf"(?:{_STAMP}) ?|{TAG}|(?<=\])\([^()\s]+\)")
+_LYRICS_TAG = re.compile(r"\[(?:ti|ar|al|au|by|re|ve|length|offset|tool):[^\[\]]*\]\s*")
+"""A line of an LRC file's header."""
 _FRONT_MATTER = re.compile(r"\ufeff?---\s*[\r\n][\w-]+:.*?[\r\n]---[ \t]*(?=[\r\n]|\Z)", re.DOTALL)
 
 
@@ -72,6 +74,7 @@ def read(source: Source, options: ReadOptions) -> list[Utterance]:
     text = source.exact[0]
     front = _FRONT_MATTER.match(text)
     layouts = [_Layout(row) for row in rows_of(text) if not front or row.start > front.end()]
+    layouts = [layout for layout in layouts if not _LYRICS_TAG.fullmatch(layout.row.text)]
     _find_headings(layouts)
     _find_times(layouts)
     _find_speakers(layouts)
@@ -81,7 +84,8 @@ def read(source: Source, options: ReadOptions) -> list[Utterance]:
         speaker = layout.speaker or speaker
         if layout.start is not None:
             groups.append(([], layout))
-        line = Line(_runs(layout), speaker)
+        opening = layout.row.text[: layout.skipped]
+        line = Line(_runs(layout), speaker, indent=len(opening) - len(opening.rstrip(" ")))
         if line.runs or not layout.row.text.strip():
             groups[-1][0].append(line)
         if line.text == layout.row.text:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from multispan.formats.seams import continuations
 from multispan.formats.source import Source
 from multispan.records import (
     FileKind,
@@ -16,6 +17,7 @@ from multispan.records import (
     Utterance,
     share_of,
 )
+from multispan.text import letters
 
 LINE_END = re.compile(r"\r*\n|\r")
 """Text that was converted for Windows twice has two returns before each line feed."""
@@ -52,6 +54,8 @@ class Line:
     speaker: str | None = None
     repeats: "Line | None" = None
     """The earlier line that this one shows again, in rolling captions."""
+    indent: int = 0
+    """The spaces that stood before its speech."""
 
     @property
     def text(self) -> str:
@@ -72,6 +76,7 @@ class _Turn:
 
     speaker: str | None
     lines: list[str] = field(default_factory=list)
+    """Each with the line break before it, if it has one."""
     length: int = 0
     stretches: list[Stretch] = field(default_factory=list)
     times: list[tuple[Seconds, Seconds]] = field(default_factory=list)
@@ -106,14 +111,15 @@ def utterances_of(
 ) -> list[Utterance]:
     """Make an utterance of each speaker's turn. With no speakers, the file is one utterance.
 
-    A passage's time is shared evenly among its words. `holders` are those of `Original`.
+    A passage's time is shared evenly among its words, or its characters where a script has no
+    spaces. `holders` are those of `Original`.
     """
     turns = _turns(passages) or [_Turn(None)]
     speech: list[list[Stretch]] = []
     file = Original(source.path, kind, *source.exact, speech, holders)
     found, name = [], source.name
     for number, turn in enumerate(turns):
-        text = "\n".join(turn.lines)
+        text = "".join(turn.lines)
         indent = len(text) - len(text.lstrip())
         speech.append([stretch._replace(at=stretch.at - indent) for stretch in turn.stretches])
         found.append(
@@ -133,23 +139,37 @@ def utterances_of(
 
 
 def _turns(passages: Sequence[Passage]) -> list[_Turn]:
-    """Gather the passages' lines into turns. A line that repeats another is counted once."""
+    """Gather the passages' lines into turns.
+
+    A line that repeats another is counted once, and one that continues a word is joined to it.
+    """
     turns: list[_Turn] = []
     homes: dict[Line, tuple[_Turn, int]] = {}
+    fresh = [line for passage in passages for line in passage.lines if not line.repeats]
+    seams = continuations([" " * line.indent + line.text for line in fresh])
+    continuing = {line for line, continues in zip(fresh, seams, strict=True) if continues}
     for lines, span in passages:
-        count, said = sum(len(line.text.split()) for line in lines if not line.repeats), 0
+        count, said = sum(len(letters.pieces(own.text)) for own in lines if not own.repeats), 0
         for line in lines:
-            words = len((text := line.text).split())
+            words = len(letters.pieces(text := line.text))
             if line.repeats:
                 homes[line] = homes[line.repeats]
             elif words or turns:
                 if words and not (turns and turns[-1].speaker == line.speaker):
                     turns.append(_Turn(line.speaker))
-                turn = turns[-1]
-                homes[line] = turn, turn.length
-                turn.lines.append(text)
-                turn.length += len(text) + 1
-                turn.times += [share_of(span, said + n, count) for n in range(words) if span]
+                turn, times = (
+                    turns[-1],
+                    [share_of(span, said + n, count) for n in range(words) if span],
+                )
+                last = turn.lines[-1][-1:] if turn.lines else ""
+                is_joined = line in continuing and bool(last.strip() and text[0].strip())
+                if is_joined and times and turn.times:
+                    times[0] = turn.times.pop()[0], times[0][1]
+                gap = "\n" * bool(turn.lines and not is_joined)
+                homes[line] = turn, turn.length + len(gap)
+                turn.lines.append(gap + text)
+                turn.length += len(gap + text)
+                turn.times += times
                 said += words
             if line in homes:
                 homes[line][0].stretches += placed(line.runs, homes[line][1])

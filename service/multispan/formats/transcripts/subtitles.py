@@ -42,6 +42,7 @@ def _lines(parts: Sequence[Part], cue: Cue, stamped: set[Line]) -> Iterator[Line
         if part.role == "speech":
             line.runs.append(Run(part.text, part.start, part.end))
         elif part.role == "break" or part.voice:
+            line.indent = len(line.text) - len(line.text.lstrip(" "))
             line.runs = trimmed(line.runs)
             if line.runs:
                 yield line

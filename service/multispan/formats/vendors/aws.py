@@ -1,7 +1,8 @@
-"""Amazon Transcribe's jobs. An alternative's score is the sum of the words' log confidences.
+"""Amazon Transcribe's jobs and streams.
 
-The confidences are the posteriors of a confusion network. So an alternative that leaves out a word
-of the first pays for the gap, by the chance that the word was wrong.
+The score of a job's alternative is the sum of its words' log confidences, which are the posteriors
+of a confusion network. So one that leaves out a word of the first pays for the gap, by the chance
+that the word was wrong.
 """
 
 import math
@@ -11,15 +12,18 @@ from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
 from multispan.formats.source import ReadOptions, Shape, Source
+from multispan.formats.vendors.streams import Stream
 from multispan.formats.vendors.timed_words import (
     TimedWord,
     WordReader,
     check_finished,
+    plain_keys,
     read_records,
     turns,
     utterance_of,
     with_punctuation,
 )
+from multispan.formats.vendors.whole_text import compare_with_whole
 from multispan.records import Hypothesis, Seconds, Utterance
 from multispan.rescoring.first_pass import LEAST_CONFIDENCE
 
@@ -36,14 +40,53 @@ class _Word(NamedTuple):
 
 def recognises(shape: Shape) -> bool:
     """Tell whether JSON of this `shape` is Amazon Transcribe's."""
-    return shape.has("jobName") or (
-        "results" in shape.top and (shape.has("transcripts") or shape.has("segments", "items"))
+    return (
+        shape.has("jobName")
+        or _is_stream(shape)
+        or ("results" in shape.top and (shape.has("transcripts") or shape.has("segments", "items")))
     )
 
 
 def read(source: Source, options: ReadOptions) -> list[Utterance]:
-    """Read a job's utterances."""
-    return read_records(source, _SHAPE, _utterances)
+    """Read the utterances of a job or a stream."""
+    if not _is_stream(source.shape()):
+        return read_records(source, _SHAPE, _utterances)
+    stream, channels = Stream(source), dict[object, int]()
+    for line, record in source.json_records():
+        with source.expecting(line, "Transcript.Results[].Alternatives[].Transcript"):
+            event = plain_keys(record)
+            for wrapper in ("transcriptresultstream", "transcriptevent", "transcript"):
+                event = plain_keys(event.get(wrapper, event))
+            results = [event] if "alternatives" in event else event.get("results", ())
+            for result in map(plain_keys, results):
+                channel = channels.setdefault(result.get("channelid"), len(channels))
+                said = _streamed(WordReader(source, line), result, channel)
+                stream.add(line, said, not result.get("ispartial"), channel, result.get("resultid"))
+    return stream.utterances()
+
+
+def _is_stream(shape: Shape) -> bool:
+    """Tell whether the JSON is a stream's, whichever of Amazon's libraries named its keys."""
+    return "ispartial" in plain_keys(dict.fromkeys(shape.keys)) or shape.has(
+        "Transcript", "Results"
+    )
+
+
+def _streamed(reader: WordReader, result: dict[str, Any], channel: int) -> Iterator[Utterance]:
+    """Yield the speakers' turns in one result of a stream."""
+    for best in map(plain_keys, result["alternatives"][:1]):
+        words: list[TimedWord] = []
+        for item in map(plain_keys, best.get("items") or ()):
+            times = item.get("starttime"), item.get("endtime")
+            word = reader.word(item["content"], times, item.get("confidence"), item.get("speaker"))
+            if item.get("type", item.get("itemtype")) == "punctuation":
+                with_punctuation(words, word.text)
+            else:
+                words.append(word)
+        span = reader.span(result.get("starttime"), result.get("endtime"))
+        text = reader.source.string(best["transcript"], reader.line)
+        for turn in turns(reader, text, words, channel):
+            yield replace(turn, start=span[0], end=span[1]) if span and not words else turn
 
 
 def _utterances(reader: WordReader, job: Any) -> Iterator[Utterance]:
@@ -56,8 +99,11 @@ def _utterances(reader: WordReader, job: Any) -> Iterator[Utterance]:
             span = reader.span(segment["start_time"], segment["end_time"])
             yield replace(utterance_of(hypotheses, span), is_transcript=False)
     elif channels := (results.get("channel_labels") or {}).get("channels"):
-        for number, channel in enumerate(channels):
-            yield from turns(None, _items(reader, channel["items"], {}), number)
+        spoken = [_items(reader, channel["items"], {}) for channel in channels]
+        whole = " ".join(own["transcript"] for own in results.get("transcripts", ()))
+        compare_with_whole(reader.source, reader.line, whole, (w.text for c in spoken for w in c))
+        for number, words in enumerate(spoken):
+            yield from turns(reader, None, words, number)
     else:
         labels = results.get("speaker_labels") or {}
         segments = labels.get("segments", ()) if isinstance(labels, dict) else ()
@@ -65,7 +111,7 @@ def _utterances(reader: WordReader, job: Any) -> Iterator[Utterance]:
         text = " ".join(
             reader.source.string(t["transcript"], reader.line) for t in results["transcripts"]
         )
-        yield from turns(text, _items(reader, results.get("items", ()), speakers))
+        yield from turns(reader, text, _items(reader, results.get("items", ()), speakers))
 
 
 def _items(reader: WordReader, items: Any, speakers: dict[str, str]) -> list[TimedWord]:

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from multispan.formats.source import ReadOptions, Shape, Source
+from multispan.formats.vendors.streams import Stream
 from multispan.formats.vendors.timed_words import (
     TimedWord,
     WordReader,
     cut_at_speakers,
     hypothesis_of,
-    read_records,
+    plain_keys,
     utterance_of,
 )
 from multispan.records import Seconds, Utterance
@@ -20,7 +21,7 @@ from multispan.records import Seconds, Utterance
 
 def recognises(shape: Shape) -> bool:
     """Tell whether JSON of this `shape` is Google's."""
-    keys = _plain(dict.fromkeys(shape.keys)).keys()
+    keys = plain_keys(dict.fromkeys(shape.keys)).keys()
     is_operation = {"name", "done"} <= shape.top or shape.has("@type", "name")
     is_billed = any(key.startswith("totalbilled") for key in keys)
     return is_operation or is_billed or {"alternatives", "transcript"} <= keys
@@ -28,19 +29,31 @@ def recognises(shape: Shape) -> bool:
 
 def read(source: Source, options: ReadOptions) -> list[Utterance]:
     """Read the utterances of a response, an operation or a stream."""
-    return read_records(source, "results[].alternatives[].transcript", _utterances)
+    stream, reached = Stream(source), dict[int, Seconds]()
+    for line, record in source.json_records():
+        reader = WordReader(source, line)
+        with source.expecting(line, "results[].alternatives[].transcript"):
+            results = _results(reader, record)
+            finals = [r for r in results if r.get("isfinal", "stability" not in r)]
+            partials = [r for r in results if not r.get("isfinal", "stability" not in r)]
+            # Only a stream's clock runs on from one record to the next.
+            reached = reached if partials or any("isfinal" in r for r in finals) else {}
+            for is_final, own in ((True, finals), (False, partials)):
+                if said := list(_utterances(reader, own, reached if is_final else dict(reached))):
+                    stream.add(line, said, is_final, said[0].channel)
+    return stream.utterances()
 
 
-def _utterances(reader: WordReader, record: Any) -> Iterator[Utterance]:
-    """Yield the utterances of one record's final results."""
-    results = [r for r in _results(reader, record) if r.get("isfinal", "stability" not in r)]
-    listed = [[_plain(entry) for entry in result.get("alternatives", ())] for result in results]
+def _utterances(
+    reader: WordReader, results: list[dict[str, Any]], reached: dict[int, Seconds]
+) -> Iterator[Utterance]:
+    """Yield the utterances of some results. `reached` keeps the time that each channel is at."""
+    listed = [[plain_keys(entry) for entry in result.get("alternatives", ())] for result in results]
     words = [[_words(reader, entry) for entry in own] for own in listed]
     # With speakers, v1 adds a last result that has every word again, and no transcript.
     speakers = {w.span: w.speaker for own in words for first in own[:1] for w in first if w.speaker}
-    reached: dict[int, Seconds] = {}
     for result, entries, spoken in zip(results, listed, words, strict=True):
-        channel = max(int(reader.source.number(result.get("channeltag") or 1, reader.line)) - 1, 0)
+        channel = reader.channel(result.get("channeltag"), first=1)
         span = None
         if (end := result.get("resultendoffset", result.get("resultendtime"))) is not None:
             span = reader.span(reached.get(channel, 0), _seconds(reader, end))
@@ -63,20 +76,15 @@ def _utterances(reader: WordReader, record: Any) -> Iterator[Utterance]:
         yield from cut_at_speakers(whole, [speakers.get(own) for own in times])
 
 
-def _plain(record: Any) -> dict[str, Any]:
-    """Return a record with its keys in lower case and without underscores."""
-    return {key.replace("_", "").lower(): value for key, value in record.items()}
-
-
 def _results(reader: WordReader, record: Any) -> list[dict[str, Any]]:
     """Return a record's results, also from within an operation, or a batch of files."""
-    fields = _plain(record)
+    fields = plain_keys(record)
     _check_has_transcript(reader, fields)
     for wrapper in ("response", "inlineresult", "transcript"):
-        fields = _plain(fields[wrapper]) if isinstance(fields.get(wrapper), dict) else fields
+        fields = plain_keys(fields[wrapper]) if isinstance(fields.get(wrapper), dict) else fields
     results = [fields] if "alternatives" in fields else fields.get("results", [])
     if not isinstance(results, dict):
-        return list(map(_plain, results))
+        return list(map(plain_keys, results))
     if len(results) > 1:
         raise reader.source.error(reader.line, "this batch has several recordings; save each apart")
     return [result for own in results.values() for result in _results(reader, own)]
@@ -85,7 +93,7 @@ def _results(reader: WordReader, record: Any) -> list[dict[str, Any]]:
 def _check_has_transcript(reader: WordReader, fields: dict[str, Any]) -> None:
     """Refuse a job that failed, has not finished, or stored its transcript elsewhere."""
     cause, stored = None, fields.get("cloudstorageresult") or fields.get("outputconfig") or fields
-    uri = _plain(stored).get("uri") or _plain(stored).get("gcsuri")
+    uri = plain_keys(stored).get("uri") or plain_keys(stored).get("gcsuri")
     if fields.get("error"):
         cause = f"the job failed: {str(fields['error'].get('message', 'no reason is given'))[:200]}"
     elif uri and not fields.keys() & {"results", "inlineresult", "transcript"}:
@@ -95,13 +103,13 @@ def _check_has_transcript(reader: WordReader, fields: dict[str, Any]) -> None:
     if cause:
         raise reader.source.error(reader.line, cause)
     if isinstance(fields.get("response"), dict):
-        _check_has_transcript(reader, _plain(fields["response"]))
+        _check_has_transcript(reader, plain_keys(fields["response"]))
 
 
 def _words(reader: WordReader, entry: dict[str, Any]) -> list[TimedWord]:
     """Read the words of one alternative."""
     found = []
-    for word in map(_plain, entry.get("words") or ()):
+    for word in map(plain_keys, entry.get("words") or ()):
         start, end = (word.get(f"{k}time", word.get(f"{k}offset")) for k in ("start", "end"))
         speaker = word.get("speakerlabel") or word.get("speakertag") or None
         times = _seconds(reader, start or 0), None if end is None else _seconds(reader, end)

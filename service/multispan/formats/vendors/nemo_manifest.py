@@ -3,7 +3,7 @@
 from pathlib import PurePath
 
 from multispan.formats.source import ReadOptions, Shape, Source
-from multispan.formats.vendors.timed_words import WordReader, hypothesis_of
+from multispan.formats.vendors.timed_words import WordFields, WordReader, hypothesis_of
 from multispan.records import Utterance
 
 
@@ -18,10 +18,7 @@ def read(source: Source, options: ReadOptions) -> list[Utterance]:
     for utterance, (line, record) in zip(found, source.json_records(), strict=True):
         reader = WordReader(source, line)
         with source.expecting(line, "NeMo's answer there, since `text` is the reference"):
-            words = [
-                reader.word(word["word"], (word.get("start"), word.get("end")))
-                for word in record.get("word") or ()
-            ]
+            words = reader.words(record.get("word"), WordFields("word"))
             utterance.hypotheses = [hypothesis_of(source.string(record["pred_text"], line), words)]
             utterance.is_transcript = True
     return found

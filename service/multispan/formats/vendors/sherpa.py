@@ -3,11 +3,11 @@
 from typing import Any
 
 from multispan.formats.source import ReadOptions, Shape, Source
+from multispan.formats.vendors.streams import Stream
 from multispan.formats.vendors.timed_words import (
     WordReader,
     hypothesis_of,
     joined_parts,
-    numbered,
     utterance_of,
 )
 from multispan.records import Utterance
@@ -21,12 +21,13 @@ def recognises(shape: Shape) -> bool:
 def read(source: Source, options: ReadOptions) -> list[Utterance]:
     """Read the last result of each segment as an utterance."""
     # A stream sends each segment again as it grows.
-    latest: dict[object, Utterance] = {}
-    for count, (line, record) in enumerate(source.json_records()):
+    stream = Stream(source)
+    for line, record in source.json_records():
         with source.expecting(line, '{"text": ..., "tokens": [...], "timestamps": [...]}'):
-            key = str(record["segment"]) if "segment" in record else count
-            latest[key] = _utterance(WordReader(source, line), record)
-    return numbered(source, latest.values())
+            name = str(record["segment"]) if "segment" in record else None
+            # Many of its programs never set `is_final`, so the last result counts as final.
+            stream.add(line, [_utterance(WordReader(source, line), record)], True, name=name)
+    return stream.utterances()
 
 
 def _utterance(reader: WordReader, record: Any) -> Utterance:

@@ -1,9 +1,10 @@
-"""IBM Watson's results, of a request, a job or a stream. Only final ones are read."""
+"""IBM Watson's results, of a request, a job or a stream."""
 
 from itertools import zip_longest
 from typing import Any
 
 from multispan.formats.source import ReadOptions, Shape, Source
+from multispan.formats.vendors.streams import warn_of_unfinished
 from multispan.formats.vendors.timed_words import (
     WordReader,
     cut_at_speakers,
@@ -22,8 +23,9 @@ def recognises(shape: Shape) -> bool:
 
 
 def read(source: Source, options: ReadOptions) -> list[Utterance]:
-    """Read the final results as utterances."""
-    finals: dict[tuple[int, int], Utterance] = {}
+    """Read the results as utterances."""
+    latest: dict[tuple[int, int], Utterance] = {}
+    interim: dict[tuple[int, int], int] = {}  # The line of each result that is not yet final.
     speakers, request = dict[Seconds, str](), 0
     for line, record in source.json_records():
         with source.expecting(line, "results[].alternatives[].transcript"):
@@ -32,15 +34,23 @@ def read(source: Source, options: ReadOptions) -> list[Utterance]:
                 labels = part.get("speaker_labels", ())
                 speakers |= {source.number(s["from"], line): str(s["speaker"]) for s in labels}
                 results = enumerate(part.get("results", ()), part.get("result_index", 0))
-                for index, result in (pair for pair in results if pair[1].get("final", True)):
+                for index, result in results:
                     reader = WordReader(source, line)
                     new = utterance_of([_hypothesis(reader, e) for e in result["alternatives"]])
                     # Numbering starts again with each request.
-                    old = finals.get((request, index))
+                    old = (request, index) not in interim and latest.get((request, index))
                     request += bool(old and old.hypotheses[0].text != new.hypotheses[0].text)
-                    finals[request, index] = new
+                    if not result.get("final", True):
+                        interim[request, index] = line
+                    elif new.hypotheses[0].text or (request, index) not in interim:
+                        interim.pop((request, index), None)
+                    else:
+                        continue
+                    latest[request, index] = new
+    if unfinished := " ".join(latest[key].hypotheses[0].text for key in interim).strip():
+        warn_of_unfinished(source, min(interim.values()), unfinished)
     found: list[Utterance] = []
-    for utterance in finals.values():
+    for utterance in latest.values():
         times = utterance.hypotheses[0].times or ()
         found += cut_at_speakers(utterance, [speakers.get(start) for start, _ in times])
     return numbered(source, found)
