@@ -36,7 +36,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.serving: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing into $(VENV). Compiling KenLM may take two minutes."
+	@echo "Installing into $(VENV)."
 	$(INSTALL) "."
 	touch $@
 
