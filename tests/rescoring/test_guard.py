@@ -105,6 +105,11 @@ def winner(english, answer, rival, lead):
         pytest.param("it is not safe", "it is safe", CLEAR, id="a negation goes"),
         pytest.param("we can't go", "we can go", CLEAR, id="a negation loses its ending"),
         pytest.param("it is safe", "it is never safe", CLEAR, id="a negation comes"),
+        pytest.param("she is unwilling", "she is willing", CLEAR, id="a prefix goes"),
+        pytest.param("mild hypoglycemia", "mild hyperglycemia", CLEAR, id="a prefix turns"),
+        pytest.param("on the left side", "on the right side", CLEAR, id="an opposite"),
+        pytest.param("[unk]", "seven", SLIGHT, id="a rejection"),
+        pytest.param("call [unk] now", "call mother now", SLIGHT, id="a rejected word"),
         pytest.param("we met the chief engineer", "we met some old lady", CLEAR, id="unlike words"),
         pytest.param("we met at it today", "we met today", CLEAR, id="two words go together"),
         pytest.param(

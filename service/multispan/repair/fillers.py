@@ -5,7 +5,7 @@ from functools import cache
 
 from multispan.repair.deletion import DroppedWords
 from multispan.repair.draft import Draft
-from multispan.text.critical import is_critical
+from multispan.text.critical import alters_meaning
 from multispan.text.language import ENGLISH
 from multispan.text.tokeniser import words_in
 
@@ -80,7 +80,7 @@ def fillers(draft: Draft) -> Iterator[DroppedWords]:
                     is_unbroken
                     and is_plain
                     and not is_letter
-                    and not any(is_critical(w, draft.language) for w in copy)
+                    and not alters_meaning(copy, [], draft.language)
                 ):
                     yield DroppedWords(first, again, "filler", _STUTTER, False)
                     break
@@ -114,6 +114,9 @@ def _stands_alone(draft: Draft, start: int, stop: int) -> bool:
 
 def _is_broken_off(draft: Draft, word: int, following: int) -> bool:
     """Whether a word is a false start of the next, as in `th- the`."""
-    sentence = draft.sentence
-    is_start = sentence.words[following].startswith(sentence.words[word])
-    return is_start and sentence.gap_after(word) in ("- ", "-- ", "— ", "-, ")
+    start, whole = draft.sentence.words[word], draft.sentence.words[following]
+    return (
+        whole.startswith(start)
+        and draft.sentence.gap_after(word) in ("- ", "-- ", "— ", "-, ")
+        and not alters_meaning([start], [], draft.language)
+    )

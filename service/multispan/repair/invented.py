@@ -5,8 +5,8 @@ repeats in four dev sets of real transcripts and their references.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import groupby
+from collections.abc import Iterator, Sequence
+from itertools import compress, groupby
 from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
@@ -15,7 +15,8 @@ from multispan.records import Utterance
 from multispan.repair.deletion import Deletion
 from multispan.text import letters, marks
 from multispan.text.alignment import differences
-from multispan.text.critical import is_critical
+from multispan.text.critical import alters_meaning, is_critical, written_words
+from multispan.text.identification import language_points, likeliest_language
 from multispan.text.language import ENGLISH
 
 _ANCHOR = 3
@@ -61,6 +62,7 @@ _STOCK_PHRASES = re.compile(
     re.VERBOSE,
 )
 """What Whisper writes over silence, having learned from subtitles. Letters only."""
+_SEAM = re.compile(r"(\w) (?=\1)| ")
 _SENTENCE_END = re.compile(r"[.?!。？！]\W*$")
 
 
@@ -71,6 +73,27 @@ class _Stretch(NamedTuple):
     stop: int
     similarity: float
     """To the words that follow."""
+
+
+class _Words(NamedTuple):
+    """The tokens of some texts that follow one another."""
+
+    written: list[str]
+    compared: list[str]
+    """Each without its case and punctuation, unless that is part of a number."""
+
+    def ends_sentence(self, at: int) -> bool:
+        return at < 0 or bool(_SENTENCE_END.search(self.written[at]))
+
+    def sentence_start_near(self, place: int) -> int | None:
+        """Find the nearest place where a sentence opens or the last one closes, if one is near."""
+        near = range(max(place - _GARBLED + 1, 0), min(place + _GARBLED, len(self.written) + 1))
+        starts = (at for at in near if self.ends_sentence(at - 1))
+        return min(starts, key=lambda at: abs(at - place), default=None)
+
+    def in_full(self, tokens: slice) -> list[str]:
+        """Return some tokens' words as the rule of meaning takes them."""
+        return written_words(" ".join(self.written[tokens]))
 
 
 def invented_text(utterances: Sequence[Utterance]) -> list[list[Deletion] | None]:
@@ -104,16 +127,12 @@ def repetitions(texts: Sequence[str]) -> list[list[Deletion]]:
         (number, start, end, word)
         for number, text in enumerate(texts)
         for start, end in letters.piece_spans(text)
-        if (word := letters.plain_letters(text[start:end]))
+        if (word := _compared(text[start:end]))
     ]
-    words, found = [word for *_, word in pieces], [list[Deletion]() for _ in texts]
-
-    def ends_sentence(at: int) -> bool:
-        return at < 0 or bool(_SENTENCE_END.search(texts[pieces[at][0]], *pieces[at][1:3]))
-
-    repeats = _without_refrains(words, list(_repeats(words)))
-    for (start, stop, _), probability in _judged(repeats, len(words), ends_sentence):
-        for number, own in groupby(range(start, stop), lambda at: pieces[at][0]):
+    words = _Words([texts[n][a:b] for n, a, b, _ in pieces], [word for *_, word in pieces])
+    found = [list[Deletion]() for _ in texts]
+    for tokens, probability in _invented_tokens(words):
+        for number, own in groupby(tokens, lambda at: pieces[at][0]):
             first, *_ = run = list(own)
             is_last = run[-1] + 1 == len(pieces) or pieces[run[-1] + 1][0] != number
             end = len(texts[number]) if is_last else pieces[run[-1] + 1][1]
@@ -121,6 +140,29 @@ def repetitions(texts: Sequence[str]) -> list[list[Deletion]]:
             begin = max(begin, found[number][-1].end if found[number] else 0)
             found[number].append(Deletion(begin, end, "repetition", probability))
     return found
+
+
+def _invented_tokens(words: _Words) -> list[tuple[range, float]]:
+    """Find each run of tokens to delete, and its probability.
+
+    A deletion may bring two more copies together, so the search goes on until it finds none.
+    """
+    kept, found = list(range(len(words.written))), list[tuple[range, float]]()
+    while judged := list(_judged(_without_refrains(words.compared, list(_repeats(words))), words)):
+        new = [(range(kept[start], kept[stop]), chance) for (start, stop, _), chance in judged]
+        found = new + [old for old in found if not any(old[0][0] in run for run, _ in new)]
+        gone = {at for (start, stop, _), _ in judged for at in range(start, stop)}
+        stays = [at not in gone for at in range(len(kept))]
+        kept = list(compress(kept, stays))
+        words = _Words(*(list(compress(each, stays)) for each in words))
+    return sorted(found, key=lambda pair: pair[0].start)
+
+
+def _compared(token: str) -> str:
+    """Return a token's letters and digits, and whatever tells `1.5` from `15` or `$5` from `5%`."""
+    if not token.isalpha() and any(not word[0].isalpha() for word in written_words(token)):
+        return "".join(written_words(token))
+    return letters.plain_letters(token)
 
 
 def _may_repeat(text: str) -> bool:
@@ -140,10 +182,10 @@ def _silence(text: str, no_speech: float | None) -> list[Deletion]:
     return [Deletion(0, len(text), "silence", min(no_speech, _LOOP))]
 
 
-def _repeats(words: list[str]) -> Iterator[tuple[_Stretch, int]]:
+def _repeats(tokens: _Words) -> Iterator[tuple[_Stretch, int]]:
     """Yield each stretch that the next words resemble, and its number of exact copies."""
     latest: dict[tuple[str, ...], int] = {}
-    resume = 0
+    words, resume = tokens.compared, 0
     for at, anchor in enumerate(zip(*(words[n:] for n in range(_ANCHOR)), strict=False)):
         first, latest[anchor] = latest.get(anchor, -1), at
         if first < resume or (period := at - first) > _LONGEST_PERIOD:
@@ -159,12 +201,12 @@ def _repeats(words: list[str]) -> Iterator[tuple[_Stretch, int]]:
         if copies >= _LOOP_COPIES and copies * period >= length:
             resume = first + (copies - 1) * period
             yield _Stretch(first, resume, 1), copies
-        elif (
-            period >= _SHORT_OVERLAP
-            and (similarity := _similarity(words, first, at)) >= _ROUGHLY_ALIKE
-        ):
-            resume = at
-            yield _Stretch(first, at, similarity), min(copies, 2)
+        elif period >= _SHORT_OVERLAP:
+            similarity, backs = _similarity(words, first, at)
+            if similarity >= _ROUGHLY_ALIKE:
+                resume = at  # Or a later start would pass over the difference.
+                if not any(_differ_in_meaning(tokens, first - n, at - n) for n in backs):
+                    yield _Stretch(first, at, similarity), min(copies, 2)
 
 
 def _without_refrains(
@@ -188,38 +230,56 @@ def _without_refrains(
     ]
 
 
-def _similarity(words: list[str], first: int, again: int) -> float:
-    """Compare a stretch with the next. It is 0 if they differ in a number or a negation."""
+def _similarity(words: list[str], first: int, again: int) -> tuple[float, list[int]]:
+    """Compare a stretch with the next. Also return how many words earlier both may best begin."""
     period = again - first
-    distance, back = min(
-        (
-            Levenshtein.distance(
-                words[first - back : again - back], words[again - back : again - back + period]
-            ),
-            back,
-        )
-        for back in range(min(_GARBLED, first + 1))
+    distances = [
+        Levenshtein.distance(words[first - n : again - n], words[again - n : again - n + period])
+        for n in range(min(_GARBLED, first + 1))
+    ]
+    least = min(distances)
+    return 1 - least / period, [n for n, distance in enumerate(distances) if distance == least]
+
+
+def _differ_in_meaning(tokens: _Words, first: int, again: int) -> bool:
+    """Whether the copy from `first` says anything that the copy from `again` does not, or less."""
+    period = again - first
+    one = tokens.in_full(slice(first, again))
+    # The second copy may be longer or shorter, so it ends where it fits best.
+    others = (tokens.in_full(slice(again, again + period + n)) for n in range(-_GARBLED, _GARBLED))
+    pairs = [(one, min(others, key=lambda other: (Levenshtein.distance(one, other), -len(other))))]
+    # Two whole sentences have no garbled edge, so a word at either end counts too.
+    start, middle, stop = map(tokens.sentence_start_near, (first, again, again + period))
+    if start is not None and middle and stop:
+        pairs.append((tokens.in_full(slice(start, middle)), tokens.in_full(slice(middle, stop))))
+    language = likeliest_language(language_points(one), 0, 0, ENGLISH)
+    return any(
+        alters_meaning(one[old], other[new], language)
+        and not _differ_only_in_spacing(one[old], other[new])
+        for one, other in pairs
+        for old, new in differences(one, other)
     )
-    one, other = words[first - back : again - back], words[again - back : again - back + period]
-    for old, new in differences(one, other):
-        is_inside = old.start > 0 and old.stop < period and new.stop < period
-        if is_inside and any(is_critical(word, ENGLISH) for word in (*one[old], *other[new])):
-            return 0
-    return 1 - distance / period
 
 
-def _judged(
-    repeats: list[tuple[_Stretch, int]], length: int, ends_sentence: Callable[[int], bool]
-) -> Iterator[tuple[_Stretch, float]]:
-    """Yield the stretches to delete from `length` words, with the chance that each is invented."""
+def _differ_only_in_spacing(one: list[str], other: list[str]) -> bool:
+    """Whether two stretches are the same letters, cut into words differently, as `non-toxic` is.
+
+    Where two words meet, a letter that they share is heard once.
+    """
+    first, second = (_SEAM.sub("", " ".join(words)) for words in (one, other))
+    return len(one) != len(other) and first == second and not any(map(str.isdigit, first))
+
+
+def _judged(repeats: list[tuple[_Stretch, int]], words: _Words) -> Iterator[tuple[_Stretch, float]]:
+    """Yield the stretches to delete, with the chance that each is invented."""
 
     def is_telling(stretch: _Stretch) -> bool:
         start, stop, similarity = stretch
-        is_whole = ends_sentence(start - 1) and ends_sentence(stop - 1)
+        is_whole = words.ends_sentence(start - 1) and words.ends_sentence(stop - 1)
         return stop - start >= _LONG_OVERLAP and similarity >= _VERY_ALIKE and not is_whole
 
     telling = sum(is_telling(stretch) for stretch, copies in repeats if copies < _LOOP_COPIES)
-    is_chunked = telling > 0 and telling >= length / _WORDS_AN_OVERLAP
+    is_chunked = telling > 0 and telling >= len(words.written) / _WORDS_AN_OVERLAP
     for stretch, copies in repeats:
         start, stop, similarity = stretch
         is_long = stop - start >= _LONGER_OVERLAP

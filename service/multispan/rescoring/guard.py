@@ -2,8 +2,8 @@
 
 A language model likes silence, stock phrases, loops and what it has just heard, by margins that no
 decoder's score allows for. So a rival that would overturn the decoder's answer is compared with
-it. If it sounds nothing like the answer, it is given the answer's language scores, and can win
-only on the decoder's score, the client's features and the user's phrases.
+it. If it sounds nothing like the answer, or turns its meaning, it is given the answer's language
+scores, and can win only on the decoder's score, the client's features and the user's phrases.
 """
 
 from collections.abc import Sequence
@@ -13,23 +13,27 @@ from rapidfuzz.distance import Levenshtein
 
 from multispan.rescoring.scorer import Scorer
 from multispan.text.alignment import differences
-from multispan.text.critical import is_critical, is_negation
+from multispan.text.critical import alters_meaning, are_homophones
 from multispan.text.sentence import Sentence
+from multispan.text.word_keys import UNKNOWN
 
 Words: TypeAlias = Sequence[str]
 
-_HOMOPHONES = ({"no", "know"}, {"not", "knot"}, {"none", "nun"})
 _ECHO_WORDS = 3
 """A sentence this long that the document has just had is taken for an echo."""
 _UNLIKE_LETTERS = 7
 _UNLIKE_SHARE = 0.5
 """Words sound nothing alike if so many of their letters differ, and this share. Set by hand."""
+_LONGEST_CODE = 8
+"""Numbers or negations may repeat for so many words, as in a telephone number, and be no loop."""
 
 
 def is_barred(scorer: Scorer, answer: Sentence, rival: Sentence, lead_is_clear: bool) -> bool:
     """Whether a rival is so unlike the decoder's answer that it needs the decoder's support."""
     keys = rival.keys[:-1]
     stretches = list(differences(answer.keys.tolist(), rival.keys.tolist()))
+    if any(_is_rejection(answer, old) for old, _ in stretches):
+        return True
     is_slight = all(max(old.stop - old.start, new.stop - new.start) < 3 for old, new in stretches)
     if len(keys) and is_slight and not lead_is_clear:
         return False
@@ -43,12 +47,25 @@ def is_barred(scorer: Scorer, answer: Sentence, rival: Sentence, lead_is_clear: 
     if len(other) >= _ECHO_WORDS and keys.tobytes() in scorer.history.keys:
         return True
     language = scorer.vocabulary.normaliser.language
+    if any(_turns_meaning(old, new, language) for old, new in changes):
+        return True
     real = [(old, new) for old, new in changes if not _is_loop(old)]
     lost = sum(len(old) - len(new) for old, new in real)
     return abs(lost) > 2 or any(
-        _is_unlike(old, new) or _is_glued(old, new, unknown, 2) or _alters_fact(old, new, language)
-        for old, new in real
+        _is_unlike(old, new) or _is_glued(old, new, unknown, 2) for old, new in real
     )
+
+
+def _is_rejection(answer: Sentence, words: slice) -> bool:
+    """Whether the decoder refused some words, as one with a grammar does.
+
+    It then writes `[unk]`, or nothing but `<unk>`. Among other words, `<unk>` is only a word that
+    its vocabulary lacks.
+    """
+    keys = answer.keys[:-1]
+    if UNKNOWN not in keys[words]:
+        return False
+    return "[unk]" in answer.text.lower() or bool((keys == UNKNOWN).all())
 
 
 def _is_loop(words: Words) -> bool:
@@ -74,14 +91,13 @@ def _is_unlike(old: Words, new: Words) -> bool:
     return distance >= max(_UNLIKE_LETTERS, _UNLIKE_SHARE * max(len(before), len(after)))
 
 
-def _alters_fact(old: Words, new: Words, language: str) -> bool:
-    """Whether a number or negation goes, or becomes another. `two` for `to` is only a spelling."""
-    before, after = ([w for w in words if is_critical(w, language)] for words in (old, new))
-    if len(old) == len(new) and any(map(_turns_meaning, old, new)):
-        return True
-    return before != after and bool((before and after) or len(old) != len(new))
-
-
-def _turns_meaning(one: str, other: str) -> bool:
-    """Whether just one of two words is an English negation, and they do not sound the same."""
-    return is_negation(one) != is_negation(other) and {one, other} not in _HOMOPHONES
+def _turns_meaning(old: Words, new: Words, language: str) -> bool:
+    """Apply the rule of meaning, except where a decoder cannot have heard the difference."""
+    if len(old) > _LONGEST_CODE and _is_loop(old):
+        return False
+    if len(old) == len(new):
+        new = [
+            one if are_homophones(one, other) else other
+            for one, other in zip(old, new, strict=True)
+        ]
+    return alters_meaning(old, new, language)
