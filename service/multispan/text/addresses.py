@@ -25,7 +25,7 @@ _ADDRESS = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _MAY_HAVE_ADDRESS = re.compile(r"[_@#/\\`]|--|\.[a-z]")
-_NOISE = re.compile(r"[<\[][\w|-]+[>\]]|\+\+\w+\+\+|!sent_(?:start|end)", re.IGNORECASE)
+_NOISE = re.compile(r"(?:</?|\[)[\w|-]+[>\]]|\+\+\w+\+\+|!sent_(?:start|end)", re.IGNORECASE)
 
 
 def masked(text: str) -> str:

@@ -5,9 +5,16 @@ import regex
 from multispan.text.numbers import JOINER
 
 _NOISES = "applause|laugh(?:s|ing|ter)?|music|silence|cough(?:s|ing)?|inaudible|noise|sighs?"
+_TAG = (
+    r"</?(?!unk>)(?:[sbiu]|em|[a-z_-]{3,30}(?::?\d{1,3})?)"
+    r"""(?: [a-z-]{1,20}=(?:"[^"<>]{0,40}"|[^\s"<>]{1,40})){0,4} ?/?>"""
+)
+"""Such as `<noise>`, `</context>`, `<i>`, `<spk:2>` or `<font color="red">`."""
 _MARK = regex.compile(
-    r"<\|[^|<>]{0,30}\|>|</?s>|<(?!unk>)[a-z_-]{3,30}>|\[[^\[\]]{0,60}\]|\+\+\w{1,30}\+\+"
-    rf"|[(*](?:[a-z]{{1,20}} )?(?:{_NOISES})[)*]|!sent_(?:start|end)"
+    rf"{_TAG}|"
+    r"<\|[^|<>]{0,30}\|>|\[[^\[\]]{0,60}\]|\+\+\w{1,30}\+\+"
+    rf"|[(*](?:[a-z]{{1,20}} )?(?:{_NOISES})[)*]|!sent_(?:start|end)",
+    regex.IGNORECASE,
 )
 _MAY_HAVE_MARK = regex.compile(r"[<\[+(*]|!s")
 _UNKNOWN = regex.compile(r"\[(?:unk|oov)\]|<oov>")
@@ -20,6 +27,11 @@ def without_marks(text: str) -> str:
     if not _MAY_HAVE_MARK.search(text):
         return text
     return _MARK.sub(lambda mark: _NOT_SPACE.sub(JOINER, mark[0]), _UNKNOWN.sub("<unk>", text))
+
+
+def blanked(text: str) -> str:
+    """Put a space for each character of a text's tags and noises, so that offsets stay."""
+    return _MARK.sub(lambda mark: " " * len(mark[0]), text)
 
 
 def is_piece(token: str) -> bool:

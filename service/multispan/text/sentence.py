@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multispan.kernels.arrays import Ints
-from multispan.text import letters
+from multispan.text import letters, marks
 from multispan.text.normaliser import UNKNOWN_WORD, Normaliser
 from multispan.text.sentences import sentence_ends
 from multispan.text.word_keys import END
@@ -58,7 +58,9 @@ class Sentence:
             return [Place(start, end, True) for start, end in cuts]
         # The spoken form has one token for each piece of the text.
         places: list[Place] = []
-        written = self._normaliser.word_spans(text.replace("\n", " "))[:-1].tolist()
+        line = text.replace("\n", " ")
+        line = marks.blanked(line) if "<" in line and self._normaliser.version > 1 else line
+        written = self._normaliser.word_spans(line)[:-1].tolist()
         token_end = -1
         for (start, end), token in zip(self.pieces, spoken.split(" "), strict=False):
             token_end += len(token) + 1
@@ -69,6 +71,11 @@ class Sentence:
             else:
                 places += [unwrapped(text, start, end)] * len(words)
         return places
+
+    @property
+    def literal_words(self) -> list[str]:
+        """The words that are written as they are spoken, which `5` and `etc` are not."""
+        return [word for word, at in zip(self.words, self.places, strict=False) if at.is_literal]
 
     @cached_property
     def pieces(self) -> list[tuple[int, int]]:
