@@ -14,6 +14,8 @@ from multispan.text.identification import COMMON_WORDS_FILE
 DICTIONARIES = [Path(f"/usr/share/dict/{kind}-english-large") for kind in ("american", "british")]
 SCOWL_NOTICE = Path("/usr/share/doc/wamerican-large/copyright")
 WORDS_A_LANGUAGE = 1000
+KNOWN_IN_ENGLISH = 3.6
+"""Another language's word is listed as English too, from this Zipf frequency in English up."""
 
 
 def dictionary() -> list[str]:
@@ -24,11 +26,16 @@ def dictionary() -> list[str]:
 
 def common_words() -> list[str]:
     """List each language's commonest words, with ten times their Zipf frequency."""
+    languages = sorted(wordfreq.available_languages("small"))
+    frequencies = {each: wordfreq.get_frequency_dict(each, "small") for each in languages}
+    words = {each: wordfreq.top_n_list(each, WORDS_A_LANGUAGE, "small") for each in languages}
+    shared = {word for own in words.values() for word in own} - set(words["en"])
+    least = wordfreq.zipf_to_freq(KNOWN_IN_ENGLISH)
+    words["en"] = words["en"] + sorted(w for w in shared if frequencies["en"].get(w, 0) >= least)
     return [
-        f"{language} {word} {10 * wordfreq.freq_to_zipf(frequencies[word]):.0f}"
-        for language in sorted(wordfreq.available_languages("small"))
-        for frequencies in [wordfreq.get_frequency_dict(language, "small")]
-        for word in wordfreq.top_n_list(language, WORDS_A_LANGUAGE, "small")
+        f"{language} {word} {10 * wordfreq.freq_to_zipf(frequencies[language][word]):.0f}"
+        for language in languages
+        for word in words[language]
         if " " not in word
     ]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from multispan.files.shipped import table_lines
 from multispan.kernels.arrays import Ints
-from multispan.text.language import UNDETERMINED
+from multispan.text.language import ENGLISH, UNDETERMINED
 
 COMMON_WORDS_FILE = Path(__file__).with_name("common_words.txt.gz")
 _UNLISTED = 35
@@ -18,6 +18,8 @@ _DOCUMENT_WORDS = 6
 """The document so far counts for as much as this many of the sentence's own words."""
 _HEAD_START = 12
 """Of the expected language: about half of what one of its everyday words earns."""
+_TELLING = 20
+"""A word tells a language from English if it is a hundred times commoner there."""
 _HESITATIONS = ("um", "er", "eh", "em", "hum")
 """Everyday words of some languages, and noises in the speech of any."""
 
@@ -30,10 +32,19 @@ class _Table(NamedTuple):
 
 
 def language_points(words: Sequence[str]) -> Ints:
-    """Return the log likelihood of some words in each language, up to a constant."""
-    _, rows, points = _table()
-    total: Ints = points.take([rows.get(word, 0) for word in words] or [0], 0).sum(0)
-    return total
+    """Return the log likelihood of some words in each language, up to a constant.
+
+    English words such as `ok`, `via` and `no` are commoner still in some other language.
+    That language can lead English only if it also has a word that English lacks, or seldom uses.
+    """
+    languages, rows, points = _table()
+    own = points.take([rows.get(word, 0) for word in words] or [0], 0)
+    total: Ints = own.sum(0)
+    english = languages.index(ENGLISH)
+    in_english = own[:, english, None]
+    may_lead = (own > in_english + _TELLING * (in_english > 0)).any(0)
+    may_lead[english] = True
+    return np.where(may_lead, total, np.minimum(total, max(total[english] - 1, 0)))
 
 
 def likeliest_language(points: Ints, document: Ints | int, words: int, expected: str) -> str:
