@@ -1,35 +1,43 @@
 """Lists of terms as people keep them: lines, commas, bullets, CSV or JSON."""
 
 import csv
+import math
 import re
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from multispan.errors import MultispanWarning
+from multispan.errors import FormatError, MultispanWarning
+from multispan.files.encodings import looks_western, read_bytes
 from multispan.files.folders import uncompressed_name
 from multispan.files.tables import find_header, rows_below
 from multispan.formats.source import ReadOptions, Source
+from multispan.repair.distance import sound_alike
+from multispan.text.frequency import is_ordinary
+from multispan.text.language import ENGLISH
+from multispan.text.letters import lowered
 from multispan.text.phrase_syntax import Term, parse_terms, rule_line
+from multispan.text.tokeniser import words_in
 
 _WRITTEN = (
     *("written", "replacement", "replace", "to", "correct", "displayas", "display", "spelling"),
     *("term", "phrase", "word", "name", "text", "content", "keyword", "keyterm", "value"),
-    *("terms", "phrases", "words", "names", "keywords", "vocabulary", "hotword"),
+    *("terms", "phrases", "words", "names", "keywords", "vocabulary", "hotword", "hotwords"),
+    "abbreviation",
 )
 _HEARD = (
-    "heard",
-    "soundslike",
-    "from",
-    "original",
-    "find",
-    "wrong",
-    "incorrect",
-    "aliases",
-    "alias",
+    *("heard", "soundslike", "spokenform", "spoken", "from", "original", "find", "wrong"),
+    *("incorrect", "aliases", "alias"),
 )
 """The names that services and people give to each side, the likeliest first."""
+_WEIGHTS = ("weight", "boost", "intensifier")
+_LARGEST_WEIGHT = 100
+"""Numbers with no name are counts or ids, and not weights, if any is larger than this."""
+_NEAR_A_TERM, _NEAR_A_HEADING = 0.55, 0.35
+"""The distance in sound, for each phone, within which a string may be an alias. Set by hand."""
+_GLOSS = re.compile(r" ?\([^()]*\)")
+"""In a header, as in `Word(s)`."""
 _TABLES = (".csv", ".tsv")
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:["\[\]{]|[\d.]+\s*,))')
 _NO_CONTENT = re.compile(r"\s*(?:```|//|#(?:\s|#))")
@@ -41,7 +49,7 @@ _MOST_WORDS = 12
 
 def read_phrases(path: Path, encoding: str | None = None) -> list[str]:
     """Read a list of terms, and return each as a line that a session's `phrases` takes."""
-    source = Source.read(path, ReadOptions(encoding))
+    source = _source(path, encoding)
     source.lines = ["" if _NO_CONTENT.match(line) else line for line in source.lines]
     text = "\n".join(source.lines)
     if _MARKUP.match(text):
@@ -65,6 +73,19 @@ def read_phrases(path: Path, encoding: str | None = None) -> list[str]:
     return [rule_line(term) for term in terms]
 
 
+def _source(path: Path, encoding: str | None) -> Source:
+    """Read a file in the encodings that a transcript may have."""
+    data = read_bytes(path)
+    try:
+        return Source.read(path, ReadOptions(encoding), data)
+    except FormatError:
+        if encoding or not looks_western(data):
+            raise
+    message = f"{path} is not UTF-8, and was read as Windows-1252; --encoding names another"
+    warnings.warn(message, MultispanWarning, stacklevel=3)
+    return Source.read(path, ReadOptions("cp1252"), data)
+
+
 def _of_json(source: Source, line: int, value: Any) -> Iterator[str]:
     """Take strings, objects that name a term, objects of lists, or a map of rules or weights."""
     if isinstance(value, str):
@@ -73,19 +94,80 @@ def _of_json(source: Source, line: int, value: Any) -> Iterator[str]:
         for item in value:
             yield from _of_json(source, line, item)
     elif isinstance(value, list) and len(value) == 2 and isinstance(value[0], str):
-        yield value[0]  # And its weight.
+        yield from _weighted([(value[0], value[1])])
     elif not isinstance(value, dict):
         raise source.error(line, f"a term must be a string, and not {value!r:.40}")
     elif (term := _of_record(value)) is not None:
         yield term
+    elif _has_aliases(source, line, value):
+        yield from (rule_line(Term(term, tuple(_strings(ways)))) for term, ways in value.items())
     elif lists := [inner for inner in value.values() if isinstance(inner, list | dict)]:
         yield from _of_json(source, line, lists)
     elif all(isinstance(inner, str) for inner in value.values()) and not _has_any(value, _HEARD):
         yield from (rule_line(Term(written, (heard,))) for heard, written in value.items())
     elif all(isinstance(inner, int | float) for inner in value.values()):
-        yield from value
+        yield from _weighted(list(value.items()))
     else:
         raise source.error(line, 'the term cannot be found here; name its field "term"')
+
+
+def _has_aliases(source: Source, line: int, record: Mapping[str, Any]) -> bool:
+    """Tell a map from terms to the ways they are heard, from one of headings to their terms.
+
+    An alias sounds like its key, and a heading is an ordinary word. Where those signs disagree,
+    it is an error.
+    """
+    if not any(isinstance(value, list) for value in record.values()):
+        return False
+    lists = {key: ways for key, value in record.items() if (ways := _strings(value))}
+    ordinary = {
+        key for key in lists if _plain(key) in _WRITTEN or all(map(is_ordinary, _words(key)))
+    }
+    alike = {
+        key
+        for key, ways in lists.items()
+        for most in [_NEAR_A_HEADING if key in ordinary else _NEAR_A_TERM]
+        if _plain(key) not in _WRITTEN
+        and 2 * sum(sound_alike(_words(key), _words(w), ENGLISH, most) for w in ways) >= len(ways)
+    }
+    if not alike or (alike <= ordinary and len(alike) < len(lists)):
+        return False
+    is_flat = all(_strings(value) or not value for value in record.values())
+    if is_flat and ordinary < alike and 2 * len(alike) > len(lists):
+        return True
+    key = min(alike)
+    raise source.error(
+        line,
+        f"{key!r:.40} may be a heading, or a term with the ways it is heard; write "
+        '{"terms": [...]} for the one, and {"term": ..., "sounds_like": [...]} for the other',
+    )
+
+
+def _strings(value: Any) -> list[str]:
+    """Return a string, or a list of nothing but strings, as a list. Anything else gives none."""
+    values = value if isinstance(value, list) else [value]
+    return values if all(isinstance(each, str) for each in values) else []
+
+
+def _words(text: str) -> list[str]:
+    return words_in(lowered(text))
+
+
+def _weighted(pairs: list[tuple[str, Any]]) -> list[str]:
+    """Return the lines of some terms, each with a number that has no name."""
+    weights = [_weight(number) for _, number in pairs]
+    if max(map(abs, weights), default=0) > _LARGEST_WEIGHT:
+        return [term for term, _ in pairs]
+    return [rule_line(Term(term, (), w)) for (term, _), w in zip(pairs, weights, strict=True)]
+
+
+def _weight(value: Any) -> float:
+    """Read a weight, with a decimal point or comma. What is no number is the usual 1."""
+    try:
+        weight = float(str(value).replace(",", "."))
+    except ValueError:
+        return 1.0
+    return weight if math.isfinite(weight) else 1.0
 
 
 def _of_record(record: Mapping[str, Any]) -> str | None:
@@ -100,7 +182,8 @@ def _of_record(record: Mapping[str, Any]) -> str | None:
         return None
     written = next(filter(None, found), "")
     ways = [heard] if isinstance(heard, str) else [str(way) for way in heard or ()]
-    return rule_line(Term(written, tuple(ways))) if ways else written
+    weight = _weight(next((fields[name] for name in _WEIGHTS if name in fields), 1))
+    return rule_line(Term(written, tuple(ways), weight))
 
 
 def _of_table(source: Source) -> list[str] | None:
@@ -108,17 +191,22 @@ def _of_table(source: Source) -> list[str] | None:
     first = next((line for _, line in source.filled()), "")
     names = [*_WRITTEN, *(name.replace("as", " as") for name in _WRITTEN if name.endswith("as"))]
     is_named = uncompressed_name(source.path).suffix.lower() in _TABLES
-    header = find_header(source.lines if is_named else [first], names)
+    header = find_header(
+        [_GLOSS.sub("", line) for line in (source.lines if is_named else [first])], names
+    )
     if header and (is_named or len(header.names) > 1):
         header = header if is_named else header._replace(line=next(source.filled())[0])
-        return [_of_record(row) or "" for _, row in rows_below(source.path, source.lines, header)]
+        # People leave out the empty cells at the end of a row.
+        padding = header.delimiter * (len(header.names) - 1)
+        lines = [line if line.count('"') % 2 else line + padding for line in source.lines]
+        return [_of_record(row) or "" for _, row in rows_below(source.path, lines, header)]
     rows = [
         row for row in csv.reader(source.lines, delimiter=max(",;\t", key=first.count)) if any(row)
     ]
     if not is_named or len(rows) < 2 or not any(cell.strip() for row in rows for cell in row[1:]):
         return None
     if all(re.fullmatch(r"[\d.,\s-]*", cell) for row in rows for cell in row[1:]):
-        return [row[0] for row in rows]  # And their weights.
+        return _weighted([(row[0], "".join(row[1:2])) for row in rows])
     raise source.error(1, "name the terms' column `term` in a header, and for rules add `heard`")
 
 

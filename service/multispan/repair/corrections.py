@@ -5,8 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from multispan.records import Correction
-from multispan.repair.distance import sound_distance_of
-from multispan.repair.pronunciation import sound_of
+from multispan.repair.distance import sound_alike
 from multispan.text.alignment import differences
 from multispan.text.sentence import Sentence
 
@@ -38,7 +37,7 @@ def corrections_between(heard: Sentence, meant: Sentence, language: str) -> Iter
     ends = slice(len(heard.words), None), slice(len(meant.words), None)
     for old, new in (*differences(heard.words, meant.words), ends):
         recased = _recased(heard, meant, range(at, old.start), meant_at - at)
-        is_mistake = old.stop is not None and _sound_alike(
+        is_mistake = old.stop is not None and _was_misheard(
             heard.words[old], meant.words[new], language
         )
         for wrong, right in (*recased, *[(old, new)] * is_mistake):
@@ -49,11 +48,9 @@ def corrections_between(heard: Sentence, meant: Sentence, language: str) -> Iter
         at, meant_at = old.stop, new.stop
 
 
-def _sound_alike(old: list[str], new: list[str], language: str) -> bool:
-    if not all(0 < len(side) <= LONGEST_MISTAKE for side in (old, new)):
-        return False
-    one, other = ("".join(sound_of(word, language) for word in side) for side in (old, new))
-    return sound_distance_of(one, other) <= _MOST_DISTANCE_A_PHONE * max(len(one), len(other))
+def _was_misheard(old: list[str], new: list[str], language: str) -> bool:
+    is_short = all(0 < len(side) <= LONGEST_MISTAKE for side in (old, new))
+    return is_short and sound_alike(old, new, language, _MOST_DISTANCE_A_PHONE)
 
 
 def _recased(

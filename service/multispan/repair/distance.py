@@ -11,6 +11,7 @@ import numpy as np
 from multispan.files.shipped import table_lines
 from multispan.kernels.arrays import Floats, Ints
 from multispan.kernels.compiler import inlined, kernel, single
+from multispan.repair.pronunciation import sound_of
 
 LONGEST = 48
 """Symbols of a sound or spelling beyond this are not compared."""
@@ -91,6 +92,12 @@ def sound_distance_of(one: str, other: str) -> float:
     return _distance(
         phone_costs(), codes_of(one + other), len(one), np.empty(LONGEST + 1, np.float32)
     )
+
+
+def sound_alike(one: Sequence[str], other: Sequence[str], language: str, most: float) -> bool:
+    """Whether two runs of lower-case words are within a distance of `most` for each phone."""
+    first, second = ("".join(sound_of(word, language) for word in side) for side in (one, other))
+    return sound_distance_of(first, second) <= most * max(len(first), len(second))
 
 
 @kernel

@@ -18,6 +18,7 @@ from multispan.repair.pronunciation import sound_of
 from multispan.repair.sound_index import SoundIndex
 from multispan.text.frequency import NAME, ORDINARY, RARE, Frequencies, without_clitic
 from multispan.text.identification import language_points
+from multispan.text.letters import as_typed
 from multispan.text.sentence import Sentence
 from multispan.text.vocabulary import Vocabulary
 
@@ -91,7 +92,9 @@ class DocumentWords:
             self._of_context = frozenset(names if times > 0 else ())
             self.context_length += times * len(words)
         else:
-            self.language_points = self.language_points + times * language_points(words)
+            self.language_points = self.language_points + times * language_points(
+                sentence.literal_words
+            )
         if heard is not None or is_context:
             self.confirmed_length += times * len(words)
             self.confirmed = _counted(self.confirmed, used, times)
@@ -134,7 +137,7 @@ class DocumentWords:
             if len(word) < _SHORTEST_NAME or sentence.runs[at] == at:
                 continue
             self.non_words += times * (not facts.is_word and not is_context)
-            name, written = without_clitic(word), sentence.written(at)
+            name, written = without_clitic(word), as_typed(sentence.written(at))
             names.append(name)
             is_opening = written.istitle() and at in sentence.openings
             # A slide's heading capitalises ordinary words.

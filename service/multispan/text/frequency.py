@@ -22,6 +22,10 @@ RARE = 4.0
 _NOT_A_WORD = 1.0
 """The frequency lists stop here."""
 _CLITIC = re.compile(r"'(?:s|ll|d|ve|re)$")
+_ELISION = re.compile(
+    r"(?:[cdjlmnst]|\w*qu|(?:a|da|de|ne|su|que)ll|un|quest)['’](?=\w)", re.IGNORECASE
+)
+_ELIDING = ("fr", "it", "ca")
 _SUFFIX = re.compile(r"(?:ing|ed|es|s|ly|ness|ers?|est|able|less|ful|ish|ize|ise|y)$")
 _PREFIX = re.compile(r"(?:un|re|de|non|pre|post|sub|over|under|multi|anti|co|mis)")
 
@@ -48,7 +52,7 @@ class Frequencies:
 
     def _facts(self, word: str, language: str) -> WordFacts:
         """Look up a lower-case word."""
-        stem = without_clitic(word)
+        stem = without_clitic(word)[len(elision_of(word, language)) :]
         zipf = self._zipf(word, language) or self._zipf(stem, language)
         if language != ENGLISH:
             return WordFacts(zipf, UNLISTED, 0)
@@ -62,6 +66,11 @@ class Frequencies:
         return 9 + math.log10(table.get(word.casefold(), 1e-9))
 
 
+def is_ordinary(word: str) -> bool:
+    """Whether the English dictionary has a word in lower case."""
+    return _dictionary().get(word) == ORDINARY
+
+
 def log_probability(zipf: float) -> float:
     """Convert a Zipf frequency to a natural log probability."""
     return (zipf - 9) * math.log(10)
@@ -70,6 +79,12 @@ def log_probability(zipf: float) -> float:
 def without_clitic(word: str) -> str:
     """Strip `'s`, `'ll` and the like from a lower-case word."""
     return _CLITIC.sub("", word) if "'" in word else word
+
+
+def elision_of(text: str, language: str) -> str:
+    """Return the `l'`, `d'` or the like that a text begins with, or nothing."""
+    found = _ELISION.match(text) if language in _ELIDING else None
+    return found[0] if found else ""
 
 
 def bases(word: str) -> Iterator[str]:

@@ -19,6 +19,13 @@ _PLAIN_FORMS = str.maketrans(dict.fromkeys(APOSTROPHES, "'") | {"\u200b": " "})
 _WHOLE_LETTERS = str.maketrans("łøđıð", "lodid") | str.maketrans({"ß": "ss", "æ": "ae", "œ": "oe"})
 """Those that Unicode does not split into a letter and an accent."""
 _INVISIBLE = regex.compile(r"[\p{Cf}\p{Variation_Selector}]|(?<=i)\u0307")
+_TYPESET = {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)}
+_TYPESET |= dict.fromkeys(map(ord, "\xad\u2060"), "")
+
+
+def as_typed(text: str) -> str:
+    """Undo what typesetting does to letters: ligatures, soft hyphens and accents that are apart."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_TYPESET))
 
 
 def lowered(text: str) -> str:

@@ -10,6 +10,8 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from multispan.text.letters import as_typed
+
 MOST_WEIGHT = 10.0
 """A term's weight is clipped to this, either side of 0."""
 
@@ -46,7 +48,7 @@ def parse_terms(lines: Iterable[str]) -> list[Term]:
     split = (
         part
         for line in lines
-        for part in _UNPRINTED.sub("", line).replace("\xa0", " ").splitlines()
+        for part in _UNPRINTED.sub("", as_typed(line)).replace("\xa0", " ").splitlines()
     )
     terms = (term for line in split for term in _terms_of(line))
     return list({(term.written, term.heard): term for term in terms}.values())
