@@ -1,11 +1,14 @@
 """Listed terms, rules and context, with the built-in model and the shipped judge."""
 
+import json
+
 import pytest
 
 import multispan
-from multispan import Hypothesis, InputError
+from multispan import Hypothesis, InputError, MultispanWarning
 from multispan.formats.phrases import read_phrases
 from multispan.model.model import bundle_of
+from multispan.model.options import Options
 from multispan.text.phrase_syntax import Term, parse_terms, rule_line
 from support import DATA, cli, write
 
@@ -166,6 +169,147 @@ def test_so_are_rules(tmp_path, name, content):
 def test_a_list_that_cannot_be_understood_is_refused(tmp_path, name, content, cause):
     with pytest.raises(InputError, match=f"{name}, line 1.*({cause})"):
         read_phrases(write(tmp_path / name, content))
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.json", '{"Ada Lee": 3, "wharf": -0.5}'),
+        ("a.json", '[["Ada Lee", 3], ["wharf", -0.5]]'),
+        ("a.json", '[{"value": "Ada Lee", "boost": 3}, {"term": "wharf", "weight": "-0.5"}]'),
+        ("a.csv", "Ada Lee,3\nwharf,-0.5\n"),
+        ("a.csv", "Term;Weight\nAda Lee;3\nwharf;-0,5\n"),
+    ],
+)
+def test_so_are_weights(tmp_path, name, content):
+    assert read_phrases(write(tmp_path / name, content)) == ["Ada Lee :3", "wharf :-0.5"]
+
+
+def test_a_column_of_counts_is_no_weights(tmp_path):
+    assert read_phrases(write(tmp_path / "a.csv", "Ada,1520\nGrafana,7\n")) == ["Ada", "Grafana"]
+
+
+def test_a_header_may_explain_itself_and_a_row_may_be_short(tmp_path):
+    table = write(tmp_path / "a.csv", "Word(s),Spoken Form (If Different)\nnpm,N P M\nOAuth\n")
+    assert read_phrases(table) == ["npm (sounds like: N P M)", "OAuth"]
+
+
+def test_a_list_may_be_in_any_encoding_that_a_transcript_may(tmp_path):
+    (file := tmp_path / "a.csv").write_bytes("name;role\r\nBjörn Sætre;chair\r\n".encode("cp1252"))
+    with pytest.warns(MultispanWarning, match="Windows-1252"):
+        assert read_phrases(file) == ["Björn Sætre"]
+    file.write_bytes("Björn Sætre\n".encode("utf-16"))
+    assert read_phrases(file) == ["Björn Sætre"]
+    file.write_bytes("Дмитрий\n".encode("cp1251"))
+    assert read_phrases(file, "cp1251") == ["Дмитрий"]
+    with pytest.raises(InputError, match="--encoding"):
+        read_phrases(file)
+
+
+def test_a_map_of_lists_holds_aliases_or_headings_and_is_refused_if_in_doubt(tmp_path):
+    def read(value):
+        return read_phrases(write(tmp_path / "a.json", json.dumps(value)))
+
+    aliases = {"Okafor": ["Ocafer", "oak a four"], "Niamh": ["Neem"], "Figma": []}
+    assert read(aliases) == [
+        "Okafor (sounds like: Ocafer, oak a four)",
+        "Niamh (sounds like: Neem)",
+        "Figma",
+    ]
+    assert read({"team": ["Tim", "Tom"], "tools": ["Figma"]}) == ["Tim", "Tom", "Figma"]
+    with pytest.raises(InputError, match="'Okafor' may be a heading"):
+        read({"Okafor": ["Ocafer"], "tools": ["Figma"]})
+
+
+def test_typeset_letters_are_written_plainly(mended):
+    notes = "A note by Grifﬁths on the Waﬄeton account. We owe Waﬄeton a reply, and Waﬄeton knows."
+    heard = "The account of Waffelton is due."
+    assert (
+        mended(heard, context=notes) == mended(heard, "Waﬄe\xadton") == heard.replace("elt", "let")
+    )
+
+
+def test_a_weight_scales_the_odds_of_an_edit_and_never_outbids_right_words(english, mended):
+    def chance(weight):
+        session = english.session(phrases=[f"Terraform :{weight}"])
+        heard = [Hypothesis("We wrote it in Terriform.")]
+        return (
+            session.rescore(heard, repair=True, repair_threshold=0.05).best.repairs[0].probability
+        )
+
+    assert chance(0.2) < chance(1) < chance(5)
+    for weight in (0.001, 0, -2):
+        assert mended("It is in Terriform.", f"Terraform :{weight}") == "It is in Terriform."
+    assert mended("We doubled our sales force.", "Salesforce :10") == "We doubled our sales force."
+
+
+def test_no_source_writes_a_suppressed_term(mended):
+    heard, notes = "The renewal for Halverson is due.", "A renewal for Halvorsen. " * 3
+    assert "Halvorsen" in mended(heard, context=notes)
+    assert mended(heard, "Halvorsen :-1", context=notes) == heard
+    assert mended(heard, "for Halvorsen :-1", context=notes) == heard
+    assert mended(heard, "Ingrid Halvorsen", "Halvorsen :-1") == heard
+
+
+@pytest.mark.parametrize(
+    ("term", "heard", "added"),
+    [
+        ("Bo Wojciechowski", "Please ask Wojciechowsky about it.", "Bo"),
+        ("Azure Kubernetes", "We run Kubernetes there.", "Azure"),
+        ("hydrochlorothiazide", "She takes hy, drochlorothiazide daily.", "hydro"),
+    ],
+)
+def test_no_word_is_added_for_a_term(mended, term, heard, added):
+    assert added not in mended(heard, f"{term} :10", threshold=0.05)
+
+
+def test_a_name_may_begin_like_a_number_or_a_negation(mended):
+    assert mended("Shares of no vartis rose.", "Novartis") == "Shares of Novartis rose."
+    assert mended("There is no table.", "notable", threshold=0.01) == "There is no table."
+
+
+@pytest.mark.parametrize("rest", ["ok, ok.", "via API, no?", "etc, etc.", "API ok"])
+def test_words_that_other_languages_share_leave_a_short_sentence_english(english, rest):
+    heard = [Hypothesis(f"Terriform {rest}")]
+    outcome = english.session(phrases=["Terraform"])._document.rank(heard, Options(repair=True))
+    assert not outcome.review.draft.is_foreign
+    assert outcome.ranking.best.text == f"Terraform {rest}"
+
+
+@pytest.mark.parametrize(
+    ("term", "heard", "written"),
+    [
+        ("Aldous Wrenn", "La novela es de Aldous Wren y se vende bien.", "Aldous Wrenn"),
+        ("Dosantos", "Ayer hablamos con el señor dos antos en la plaza.", "Dosantos"),
+        ("Tlaquepaque", "Pasamos el verano en Tlakepake con los niños.", "Tlaquepaque"),
+        ("Ouarzazate", "Nous sommes partis d'Ouarsazat avec les enfants.", "d'Ouarzazate"),
+        ("Przybylski", "Das ist Pschybilskis Büro, und es ist nicht groß.", "Przybylskis"),
+        ("Kowalewski", "Rozmawiałem wczoraj z Kowalefskim o tym, że nie ma czasu.", "Kowalewskim"),
+    ],
+)
+def test_names_are_mended_in_other_languages(mended, term, heard, written):
+    assert f" {written} " in mended(heard, term)
+
+
+@pytest.mark.parametrize(
+    ("terms", "text"),
+    [
+        ("Ouarzazate, Histoine", "Nous avons lu l'histoire d'Ouarzazate avec les enfants."),
+        ("Möller, Schritte", "Herr Müller ist mit einem Schritt an der Tür."),
+        ("Wattenscheid", "Die Wattenscheider und Wattenscheids Gäste sind nicht da."),
+        ("Daniela, Mercedo", "Daniel fue al mercado con los niños."),
+    ],
+)
+def test_right_words_of_other_languages_stay(mended, terms, text):
+    assert mended(text, terms) == text
+
+
+def test_tags_are_no_words_and_stay_round_a_repair(english, mended):
+    tagged = '<font color="red">Ask</font> <context>greta lindquist</context> <i>now</i><spk:2>'
+    plain = "Ask greta lindquist now"
+    scores = [english.session().rescore([Hypothesis(t)]).best.lm_logprob for t in (tagged, plain)]
+    assert scores[0] == scores[1]
+    assert mended(tagged, "Greta Lindqvist") == tagged.replace("greta lindquist", "Greta Lindqvist")
 
 
 def test_lists_and_fillers_are_the_same_over_http(server):

@@ -1,6 +1,7 @@
 """Repairing a ranking's winner, and carrying its words' confidence over to the new text."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,23 +14,28 @@ from multispan.repair.deletion import DroppedWords, with_deletions
 from multispan.repair.draft import Draft
 from multispan.repair.fillers import fillers
 from multispan.repair.invented import repetitions
-from multispan.repair.pronunciation import sound_of
+from multispan.repair.pronunciation import ANY_LANGUAGE, sound_of
 from multispan.repair.proposals import Sources
 from multispan.repair.review import Repairer, Review, review
-from multispan.repair.rewriting import origins, replacements, rewritten
+from multispan.repair.rewriting import composed, origins, replacements, rewritten
 from multispan.repair.rivals import MOST_RIVALS, Rivals
 from multispan.rescoring.confidence import own_confidences
 from multispan.rescoring.first_pass import Candidates
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import Scorer
+from multispan.text.alignment import aligned_places
 from multispan.text.identification import language_points, likeliest_language
-from multispan.text.language import ENGLISH, UNDETERMINED
+from multispan.text.language import UNDETERMINED
 from multispan.text.sentence import Sentence
 
 _FAMILIAR = 2.5
 """Most words of a text in the model's language are above this Zipf frequency in it."""
 _FAMILIAR_HEAD_START = 2
 """In words, so that a short sentence of rare names is not taken for a foreign one."""
+_MOST_ROUNDS = 12
+_MOST_GROWTH = 10_000
+"""A sentence that is still changing after so many rounds, or has gained so many characters by
+rules that feed one another, is left as it was."""
 
 
 @dataclass(frozen=True)
@@ -79,9 +85,57 @@ def repair_winner(
     options: Options,
     opinion: SecondOpinion | None,
 ) -> Repaired:
-    """Repair the first of a list's ranked sentences, or only drop its fillers, as was asked."""
-    draft = _draft(scorer, repairer.sources, table, best_first)
-    sentence, reviewed, repairs = draft.sentence, None, list[Repair]()
+    """Repair the first of a list's ranked sentences, or only drop its fillers, as was asked.
+
+    One change may call for another, so the result is repaired again until nothing more changes.
+    """
+    place = best_first[0].index or 0
+    others = [
+        (table.sentences[scored.index or 0].words, scored.sentence_posterior or 0)
+        for scored in best_first[1:]
+        if not scored.duplicate
+    ]
+    sentence, hypothesis = table.sentences[place], table.hypotheses[place]
+    confidences = _of_each_word(own_confidences(hypothesis, sentence), sentence)
+    draft = _draft(scorer, repairer.sources, table, place, others[:MOST_RIVALS], confidences)
+    changes, reviewed = _one_round(scorer, repairer, draft, options, opinion)
+    results = [Repaired(sentence, [], None, reviewed)]
+    if not changes:
+        return results[0]
+    # What the audio, the neural model or the rivals left alone is changed only by a rule.
+    if options.audio or opinion or others:
+        repairer = replace(repairer, threshold=1)
+    options = replace(options, audio=None, deletions=None if options.deletions is None else ())
+    texts = [sentence.text]
+    while changes:
+        repairs = composed(sentence.text, results[-1].repairs, changes)
+        new = rewritten(hypothesis, sentence.text, repairs)
+        if new.text in texts:  # Any text of a cycle must lead to the same one.
+            return results[texts.index(min(texts[texts.index(new.text) :]))]
+        if len(texts) > _MOST_ROUNDS or (
+            texts[1:] and len(new.text) > len(texts[1]) + _MOST_GROWTH
+        ):
+            return results[0]
+        candidates = Candidates.of(scorer.vocabulary, [new], [0])
+        scored = ScoredList.of(scorer, candidates, options.normalize)
+        results.append(Repaired(sentence, repairs, scored, reviewed))
+        texts.append(new.text)
+        places = aligned_places(scored.sentences[0].words, sentence.words)[:-1]
+        carried = confidences and [confidences[min(at, len(confidences) - 1)] for at in places]
+        draft = _draft(scorer, repairer.sources, scored, 0, [], carried)
+        changes = _one_round(scorer, repairer, draft, options, None)[0]
+    return results[-1]
+
+
+def _one_round(
+    scorer: Scorer,
+    repairer: Repairer,
+    draft: Draft,
+    options: Options,
+    opinion: SecondOpinion | None,
+) -> tuple[list[Repair], Review | None]:
+    """Return the changes that a sentence calls for as it stands, and the review behind them."""
+    reviewed, repairs = None, list[Repair]()
     dropped = list(fillers(draft)) if options.drop_fillers else []
     deletions = options.deletions if options.repair else ()
     if options.repair:
@@ -90,7 +144,7 @@ def repair_winner(
         made = (reviewed.edits[number] for number in reviewed.accepted)
         dropped += [DroppedWords(e.start, e.stop, "rule", 1) for e in made if e.written == ""]
     if deletions is None:
-        deletions = repetitions([sentence.text])[0]
+        deletions = repetitions([draft.sentence.text])[0]
     deletions = [
         deletion
         for deletion in deletions
@@ -99,19 +153,31 @@ def repair_winner(
     ]
     if deletions or dropped:
         repairs = with_deletions(draft, repairs, deletions, dropped)
-    if not repairs:
-        return Repaired(sentence, [], None, reviewed)
-    new = rewritten(table.hypotheses[best_first[0].index or 0], sentence.text, repairs)
-    scored = ScoredList.of(scorer, Candidates.of(scorer.vocabulary, [new], [0]), options.normalize)
-    return Repaired(sentence, repairs, scored, reviewed)
+    return repairs, reviewed
 
 
-def _draft(scorer: Scorer, sources: Sources, table: ScoredList, best_first: list[Scored]) -> Draft:
-    """Gather what is known of the winner's words: language, sounds, frequencies and rivals."""
-    place = best_first[0].index or 0
+def _of_each_word(of_pieces: Sequence[float] | None, sentence: Sentence) -> list[float] | None:
+    """Give each word the confidence of the piece that it is in."""
+    if not of_pieces:
+        return None
+    confidences = [1.0] * len(sentence.words)
+    for confidence, own in zip(of_pieces, sentence.words_of_pieces, strict=True):
+        confidences[own.start : own.stop] = [confidence] * len(own)
+    return confidences
+
+
+def _draft(
+    scorer: Scorer,
+    sources: Sources,
+    table: ScoredList,
+    place: int,
+    others: Sequence[tuple[list[str], float]],
+    confidences: list[float] | None,
+) -> Draft:
+    """Gather what is known of a sentence's words: language, sounds, frequencies and rivals."""
     sentence, document = table.sentences[place], sources.document
     words, expected = sentence.words, scorer.vocabulary.normaliser.language
-    points = language_points(words)
+    points = language_points(sentence.literal_words)
     language = likeliest_language(
         points, document.language_points, document.dictated_length, expected
     )
@@ -120,26 +186,16 @@ def _draft(scorer: Scorer, sources: Sources, table: ScoredList, best_first: list
         is_foreign = _is_unfamiliar((sentence.keys[:-1] > 0).tolist())
     else:
         is_foreign = language != expected or _is_unfamiliar([f.zipf > _FAMILIAR for f in facts])
-    is_pronounced = expected == ENGLISH and not is_foreign
-    others = [
-        (table.sentences[scored.index or 0].words, scored.sentence_posterior or 0)
-        for scored in best_first[1:]
-        if not scored.duplicate
-    ]
-    confidences = None
-    if of_pieces := own_confidences(table.hypotheses[place], sentence):
-        confidences = [1.0] * len(words)
-        for confidence, own in zip(of_pieces, sentence.words_of_pieces, strict=True):
-            confidences[own.start : own.stop] = [confidence] * len(own)
+    pronunciation = ANY_LANGUAGE if is_foreign else expected
     return Draft(
         sentence,
         language,
         is_foreign,
-        is_pronounced,
-        [sound_of(word, ENGLISH if is_pronounced else "") for word in words],
+        pronunciation,
+        [sound_of(word, pronunciation) for word in words],
         facts,
         table.word_scores(place)[NGRAM, :-1].tolist(),
-        Rivals(words, others[:MOST_RIVALS]),
+        Rivals(words, others),
         confidences,
     )
 

@@ -17,8 +17,8 @@ class Draft:
     """As far as it can be told from the sentence and the document."""
     is_foreign: bool
     """Whether that is a language which the model lacks."""
-    is_pronounced: bool
-    """False if spellings stand for sounds, as they do outside English."""
+    pronunciation: str
+    """The language that `sound_of` is asked for."""
     sounds: list[str]
     facts: list[WordFacts]
     ngram: list[float]

@@ -14,6 +14,8 @@ from multispan.rescoring.scorer import Scorer
 from multispan.text.sentence import Sentence
 from multispan.text.word_keys import START
 
+SUREST = 0.99
+"""The highest probability of any edit but a rule's."""
 _IN_THE_GAIN = np.array([-1, -1, -1, 0, 0, 1, 1, 1, 0, 0], np.float32)
 
 
@@ -46,6 +48,8 @@ class Edit:
     """Given only where the judge is not asked: see `spelling`."""
     span: tuple[int, int] | None = None
     """Its offsets in the text, if they are not just those of the words."""
+    weight: float = 1.0
+    """That of the listed term which it writes."""
 
 
 class Sums(NamedTuple):

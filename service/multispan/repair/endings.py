@@ -12,6 +12,19 @@ _LONGEST_PARTICLE = 3
 """In syllables. Korean writes a particle as part of the name before it."""
 _LONGEST_INFLECTION = 4
 """In letters, for a language whose endings are not known."""
+_ENDINGS_OF_NAMES = {
+    language: endings.split()
+    for language, endings in {
+        "ca": "s es a os",
+        "de": "s es e n en er ern ers em in innen",
+        "es": "s es a as o os",
+        "fr": "s x e es ne nes",
+        "it": "a e i o",
+        "nl": "s se en e",
+        "pt": "s es a as o os",
+    }.items()
+}
+"""All that a word with a capital may take, in languages that inflect such words little."""
 
 
 def clitic_of(written: str) -> str:
@@ -39,12 +52,29 @@ def share_a_stem(one: str, other: str) -> bool:
     return not {one, *stems(one)}.isdisjoint({other, *stems(other)})
 
 
-def may_be_inflections(one: str, other: str) -> bool:
-    """Whether two words of any language differ only in their last few letters, or in their length
-    past a whole stem, as a compound does."""
+def inflections_of(written: str, language: str) -> list[str]:
+    """Return each end of a word that may be an inflection, in a language other than English."""
+    ends = (written[-count:] for count in range(1, min(_LONGEST_INFLECTION, len(written) - 3)))
+    if language in _ENDINGS_OF_NAMES:  # The rest of them are as often part of a misheard name.
+        return ["s"] * (language == "de" and written.endswith("s"))
+    return [end for end in ends if end.isalpha()]
+
+
+def may_be_inflections(one: str, other: str, language: str) -> bool:
+    """Whether two words may be forms of one, in a language other than English.
+
+    Where its endings are not listed, that is if they differ only in their last few letters, or if
+    one goes on past the other, as a compound does.
+    """
+    if endings := _ENDINGS_OF_NAMES.get(language):
+        bare = [{word, *map(word.removesuffix, endings)} for word in (one, other)]
+        is_compound = one.startswith(other) or one.endswith(other)
+        return not bare[0].isdisjoint(bare[1]) or (is_compound and len(one) > len(other) + 1)
     shared = next(
         (at for at, pair in enumerate(zip(one, other, strict=False)) if len(set(pair)) > 1), None
     )
     if shared is None:
         return True
-    return shared >= max(min(len(one), len(other)) - _LONGEST_INFLECTION + 1, 3)
+    return one[-2:] != other[-2:] and shared >= max(
+        min(len(one), len(other)) - _LONGEST_INFLECTION + 1, 3
+    )

@@ -5,6 +5,7 @@ English is pronounced by a decision tree over each letter's neighbours (Daeleman
 Pronouncing Dictionary. In other languages the spelling, less its accents, stands for the sound.
 """
 
+import re
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -23,12 +24,31 @@ _CONSONANTS = dict(zip("bcdfghjklmnpqrstvwxz", _LETTER_NAMES.split(), strict=Tru
 REACH = 7
 NEIGHBOURS = (0, *(side * step for step in range(1, REACH + 1) for side in (1, -1)))
 """The order in which the tree asks about letters."""
+ANY_LANGUAGE = "any"
+"""For names in a language that the model lacks: spellings of one sound are made alike."""
+_SAME_SOUNDS = [
+    (re.compile(spellings), sound)
+    for spellings, sound in (
+        ("ph", "f"),
+        ("t?s?ch|sh|zh", "x"),
+        ("c(?=[eiy])|t?z", "s"),
+        ("c|qu?", "k"),
+        ("h", ""),
+        ("ou", "u"),
+        ("[yj]", "i"),
+        ("[wv]", "b"),
+        (r"(.)\1+", r"\1"),
+    )
+]
+"""Spellings that languages in the Latin script give to one sound, or nearly."""
 
 
 @lru_cache(1 << 16)
 def sound_of(word: str, language: str) -> str:
     """Return the phones of a lower-case word."""
     word = unaccented(word)
+    for spellings, sound in _SAME_SOUNDS if language == ANY_LANGUAGE else ():
+        word = spellings.sub(sound, word) or word
     return _pronounced(word) if language == ENGLISH and word.isascii() else word
 
 

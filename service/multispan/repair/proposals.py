@@ -14,18 +14,15 @@ from multispan.repair.corrections import LONGEST_MISTAKE
 from multispan.repair.document_words import DocumentWords
 from multispan.repair.draft import Draft
 from multispan.repair.edits import Edit, EditScores, score_edits
+from multispan.repair.foreign_names import accented_inflections, near_miss
 from multispan.repair.lexicon import Lexicon
-from multispan.repair.spelling import (
-    accented_inflections,
-    foreign_probability,
-    respelling_probability,
-    spelling_edits,
-)
+from multispan.repair.spelling import respelling_probability, spelling_edits
 from multispan.repair.term_edits import SoundSearch
 from multispan.repair.terms import TermList
 from multispan.rescoring.scorer import Scorer
 from multispan.text.critical import alters_meaning
 from multispan.text.frequency import ORDINARY, RARE, Frequencies
+from multispan.text.language import ENGLISH, UNDETERMINED
 from multispan.text.word_keys import END
 
 # On the dev sets, these drop most of the edits, and about 3% of what the judge would gain by them.
@@ -89,7 +86,14 @@ def propose(scorer: Scorer, draft: Draft, sources: Sources, is_listening: bool) 
     search = SoundSearch(draft, suspects, terms)
     of_terms = list(search.term_edits(terms, is_listening)) if terms and terms.entries else []
     of_corrections = list(_from_corrections(draft, document)) if document.mistakes else []
-    spelled += [edit for edit in of_corrections if edit.probability is not None]
+
+    def is_suppressed(edit: Edit) -> bool:
+        sides = sentence.words[: edit.start], edit.words, sentence.words[edit.stop :]
+        return bool(
+            terms and terms.suppressed and edit.source != "phrase" and terms.suppresses(*sides)
+        )
+
+    spelled += [e for e in of_corrections if e.probability is not None and not is_suppressed(e)]
 
     def is_allowed(edit: Edit) -> bool:
         completes_a_term = edit.term is not None and bool(edit.term.kept_keys)
@@ -104,15 +108,17 @@ def propose(scorer: Scorer, draft: Draft, sources: Sources, is_listening: bool) 
             and "".join(old) == "".join(edit.words)
         ):
             return False
+        if _doubles_a_neighbour(sentence.words, edit):
+            return False
         if edit.source == "correction" and _may_be_meant(draft, edit, document):
             return False
-        return not alters_meaning(old, edit.words, draft.language)
+        return not (alters_meaning(old, edit.words, draft.language) or is_suppressed(edit))
 
+    if terms and (draft.is_foreign or draft.language not in (ENGLISH, UNDETERMINED)):
+        whole_first = sorted(of_terms, key=lambda edit: bool(edit.term and edit.term.is_part))
+        spelled += filter(None, (near_miss(draft, e, terms) for e in whole_first if is_allowed(e)))
+        spelled += accented_inflections(draft, terms, sources.known)
     if draft.is_foreign:
-        for edit in filter(is_allowed, of_terms):
-            edit.probability = foreign_probability(draft, edit)
-            spelled.append(edit)
-        spelled += accented_inflections(draft, terms, sources.known) if terms else ()
         return Proposals([], None, spelled)
     named = [
         *_splits(draft, sources.lexicon),
@@ -225,6 +231,13 @@ def _from_corrections(draft: Draft, document: DocumentWords) -> Iterator[Edit]:
                     if lesson.neighbours_shared(words, start, stop) == 2:
                         edit.probability = max(edit.probability, _SURE_IN_PLACE)
                 yield edit
+
+
+def _doubles_a_neighbour(words: list[str], edit: Edit) -> bool:
+    """Whether the new words are the old ones and a neighbour that stays, as in `met, metformin`."""
+    new, old = "".join(edit.words), "".join(words[edit.start : edit.stop])
+    before, after = words[edit.start - 1] if edit.start else "", words[edit.stop : edit.stop + 1]
+    return new != old and new in (before + old, "".join([old, *after]))
 
 
 def _may_be_meant(draft: Draft, edit: Edit, document: DocumentWords) -> bool:

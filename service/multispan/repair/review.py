@@ -8,7 +8,7 @@ import numpy as np
 from multispan.kernels.arrays import Flags, Floats
 from multispan.neural.opinion import Change, SecondOpinion
 from multispan.repair.draft import Draft
-from multispan.repair.edits import Edit
+from multispan.repair.edits import SUREST, Edit
 from multispan.repair.evidence import NAMES, evidence
 from multispan.repair.judge import Judge, shipped_judge
 from multispan.repair.listening import Hearing, audio_gains, with_audio
@@ -19,8 +19,6 @@ _MARGIN = 0.6
 """An edit must be likelier to help than to harm, by this share of the threshold."""
 _SWAY = 1.6
 """The factor by which the neural model commonly moves an edit's odds, on ESPnet's dev lists."""
-_SUREST = 0.99
-"""Only a rule is certain."""
 _NO_EVIDENCE = np.zeros((0, len(NAMES)), np.float32)
 
 
@@ -80,12 +78,14 @@ def review(
                 # The looser edits were proposed only for the audio to check.
                 return review(scorer, repairer, draft, opinion)
             helps, harms = with_audio(hearing.is_own, judged, rows, np.array([helps, harms]), heard)
-            helps = np.minimum(helps, _SUREST)
+            helps = np.minimum(helps, SUREST)
     if proposals.spelled:
         given = np.array([edit.probability for edit in proposals.spelled])
         # The other reading of the same letters is no graver an error than this one.
         helps, harms = np.append(helps, given), np.append(harms, (1 - given) / 2)
     edits = judged + proposals.spelled
+    if any(edit.weight != 1 for edit in edits):
+        helps = _weighted(helps, harms, np.array([edit.weight for edit in edits]))
     chosen = accepted(edits, helps, harms, repairer.threshold)
     return Review(draft, edits, rows, helps, harms, chosen, gains, heard)
 
@@ -103,6 +103,21 @@ def accepted(edits: Sequence[Edit], helps: Floats, harms: Floats, threshold: flo
     return sorted(chosen, key=lambda number: edits[number].start)
 
 
+def _weighted(helps: Floats, harms: Floats, weights: Floats) -> Floats:
+    """Multiply each edit's odds of helping by its term's weight.
+
+    Its chance of harming stays, so no weight outbids words that are likely to be right.
+    """
+    most = np.maximum(helps, np.minimum(1 - harms, SUREST))
+    weighted: Floats = np.minimum(_with_odds_times(helps, weights), most)
+    return weighted
+
+
+def _with_odds_times(chances: Floats, factor: Floats | float) -> Floats:
+    changed: Floats = chances * factor / (chances * factor + 1 - chances)
+    return changed
+
+
 def _priority(edit: Edit) -> int:
     """Break a tie: the longer of two rules or spellings comes first, and the shorter guess."""
     return edit.stop - edit.start if edit.probability is None else edit.start - edit.stop
@@ -118,17 +133,13 @@ def _probabilities(
         taught := [n for n, edit in enumerate(edits) if edit.source == "correction"]
     ):
         helps[taught], harms[taught] = shipped_judge().probabilities(rows[taught])
-    return np.minimum(helps, _SUREST), harms
+    return np.minimum(helps, SUREST), harms
 
 
 def _close_calls(helps: Floats, harms: Floats, threshold: float) -> list[int]:
     """Find the edits whose fate a usual second opinion would change, one way or the other."""
-
-    def swayed(chance: Floats, odds: float) -> Floats:
-        return chance * odds / (chance * odds + 1 - chance)
-
     at_best, at_worst = (
-        _is_good(swayed(helps, odds), swayed(harms, 1 / odds), threshold)
+        _is_good(_with_odds_times(helps, odds), _with_odds_times(harms, 1 / odds), threshold)
         for odds in (_SWAY, 1 / _SWAY)
     )
     close: list[int] = np.flatnonzero(at_best & ~at_worst).tolist()

@@ -3,6 +3,7 @@
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -60,6 +61,37 @@ def applied(text: str, repairs: Sequence[Repair]) -> str:
         parts += [text[at : repair.start], repair.new]
         at = repair.end
     return "".join([*parts, text[at:]])
+
+
+def composed(text: str, first: Sequence[Repair], then: Sequence[Repair]) -> list[Repair]:
+    """Return the repairs of a text that do as `first`, and then `then` on the result.
+
+    Those that overlap become one, which has the source and the probability of the least sure.
+    """
+    between, shift = applied(text, first), 0
+    spans = [(repair.start, repair.end, False, repair) for repair in then]  # In `between`.
+    for repair in first:
+        spans.append((start := repair.start + shift, start + len(repair.new), True, repair))
+        shift += len(repair.new) - len(repair.old)
+    groups: list[list[tuple[int, int, bool, Repair]]] = []
+    reached = 0
+    for span in sorted(spans, key=lambda span: span[:2]):
+        if not groups or span[0] >= reached:
+            groups.append([])
+        groups[-1].append(span)
+        reached = max(reached, span[1])
+    found, shift = [], 0
+    for group in groups:
+        start, end = group[0][0], max(span[1] for span in group)
+        later = [repair for *_, is_first, repair in group if not is_first]
+        moved = [replace(r, start=r.start - start, end=r.end - start) for r in later]
+        begin = start - shift
+        shift += sum(len(r.new) - len(r.old) for *_, is_first, r in group if is_first)
+        old, new = text[begin : end - shift], applied(between[start:end], moved)
+        weakest = min((span[3] for span in group), key=lambda repair: repair.probability)
+        if old != new:
+            found.append(replace(weakest, start=begin, end=end - shift, old=old, new=new))
+    return found
 
 
 def rewritten(hypothesis: Hypothesis, old_text: str, repairs: Sequence[Repair]) -> Hypothesis:

@@ -10,12 +10,12 @@ import re
 from collections.abc import Iterator
 
 from multispan.repair.draft import Draft
-from multispan.repair.edits import Edit
-from multispan.repair.endings import clitic_of, ending_of, may_be_inflections, particles_of
+from multispan.repair.edits import SUREST, Edit
+from multispan.repair.endings import clitic_of, ending_of, particles_of
 from multispan.repair.terms import MOST_WORDS, Entry, TermList
 from multispan.text import letters
 from multispan.text.critical import alters_meaning
-from multispan.text.frequency import NAME, ORDINARY, Frequencies, WordFacts, log_probability
+from multispan.text.frequency import NAME, ORDINARY, UNLISTED, WordFacts, log_probability
 from multispan.text.language import ENGLISH
 from multispan.text.normaliser import UNKNOWN_WORD
 
@@ -27,10 +27,8 @@ _NATS_A_CAPITAL = 3.0
 """A capital inside a sentence is about twenty times likelier on a name than on ordinary words."""
 _EVERYDAY = 3.3
 """From this Zipf frequency up, a word that the dictionary lacks may still be an ordinary one."""
-_NATS_AN_EDIT = 7.0
-"""In a foreign language, this lets a non-word be just under one letter from a term."""
-_SUREST = 0.99
-"""Only a rule is certain."""
+_UNHEARD_OF = 2.0
+"""Below this Zipf frequency, a word beside a number or a negation may be the rest of a name."""
 _INITIALS = re.compile(r"(?:\w\. ?)+\w")
 _SYMBOLS_AT_ENDS = re.compile(r"(\W*).*?(\W*)", re.DOTALL)
 
@@ -60,38 +58,12 @@ def respelling_probability(draft: Draft, start: int, stop: int, new: str) -> flo
     is_plain = draft.sentence.is_cased and not is_capitalised and new.istitle()
     has_letter = any(len(w) == 1 and w not in "ai" for w in draft.sentence.words[start:stop])
     if has_letter or not all(_is_ordinary(word, draft.language, is_plain) for word in facts):
-        return _SUREST
+        return SUREST
     if is_capitalised and letters.unaccented(new.lower()) == old.lower() != new.lower():
-        return _SUREST  # A name that lacks only its accents.
+        return SUREST  # A name that lacks only its accents.
     if old.lower() == new.lower() and not is_capitalised:
         return 0  # An ordinary word never takes a name's capitals.
     return _chance_of_term(draft, start, stop, _NATS_A_CAPITAL * is_capitalised)
-
-
-def foreign_probability(draft: Draft, edit: Edit) -> float:
-    """Return the chance that a near miss of a term is one, where no language model applies."""
-    old, new = (
-        "".join(draft.sounds[edit.start : edit.stop]),
-        letters.plain_letters("".join(edit.words)),
-    )
-    if may_be_inflections(old, new) or letters.is_unspaced(old):
-        return 0
-    return _chance_of_term(draft, edit.start, edit.stop, -_NATS_AN_EDIT * edit.distance)
-
-
-def accented_inflections(draft: Draft, terms: TermList, known: Frequencies) -> Iterator[Edit]:
-    """Give an inflected form a term's accents, where that makes it a commoner word."""
-    for at, word in enumerate(draft.sentence.words):
-        stem = next(
-            (word[:n] for n in range(len(word) - 1, 4, -1) if word[:n] in terms.spelled), None
-        )
-        if stem and word.isascii() and draft.sentence.runs[at] > at:
-            new = "".join(terms.spelled[stem][0].words) + word[len(stem) :]
-            gain = known.of(new, draft.language).zipf - draft.facts[at].zipf
-            if len(new) == len(word) and gain > 0:
-                yield Edit(
-                    at, at + 1, (new,), "phrase", probability=min(1 / (1 + 10**-gain), _SUREST)
-                )
 
 
 def _chance_of_term(draft: Draft, start: int, stop: int, evidence: float) -> float:
@@ -100,7 +72,7 @@ def _chance_of_term(draft: Draft, start: int, stop: int, evidence: float) -> flo
     if not draft.is_foreign and (draft.sentence.keys[start:stop] > 0).all():
         ordinary = max(ordinary, sum(draft.ngram[start:stop]))
     log_odds = log_probability(_TERM_ZIPF) + evidence - ordinary
-    return min(0.5 + 0.5 * math.tanh(log_odds / 2), _SUREST)
+    return min(0.5 + 0.5 * math.tanh(log_odds / 2), SUREST)
 
 
 def _is_ordinary(word: WordFacts, language: str, is_plain: bool) -> bool:
@@ -133,7 +105,7 @@ def _spans_that_may_match(draft: Draft, terms: TermList) -> Iterator[tuple[int, 
 
 def _rule_for(draft: Draft, terms: TermList, start: int, stop: int, written: str) -> Edit | None:
     """Return the edit of the rule that hears some words, if there is one."""
-    if not terms.rules:
+    if not terms.rules or terms.is_inside_a_term(draft.sentence.words, start, stop):
         return None
     said = " ".join(draft.sentence.words[start:stop])
     for ending in ("", clitic_of(written), *particles_of(written)):
@@ -167,12 +139,21 @@ def _respelled(
     words = (*entry.words[:-1], entry.words[-1] + letters.lowered(ending))
     if UNKNOWN_WORD in said or "\n" in sentence.written(start, stop):
         return None
-    if alters_meaning(said[: len(said) - (said[-1] == "s")], entry.words, draft.language):
+    # The `no` of `no vartis` is a syllable, since the rest is no word.
+    is_in_pieces = len(entry.words) <= len(said) and any(
+        word.zipf < _UNHEARD_OF and word.dictionary == UNLISTED for word in draft.facts[start:stop]
+    )
+    is_in_pieces &= stop <= sentence.runs[start]
+    if not is_in_pieces and alters_meaning(
+        said[: len(said) - (said[-1] == "s")], entry.words, draft.language
+    ):
         return None
     chance = respelling_probability(draft, start, stop, new)
     span = _span_for(draft, start, stop, new)
     return (
-        Edit(start, stop, words, "phrase", new, probability=chance, span=span) if chance else None
+        Edit(start, stop, words, "phrase", new, probability=chance, span=span, weight=entry.weight)
+        if chance
+        else None
     )
 
 

@@ -13,8 +13,7 @@ from multispan.repair.endings import ending_of, share_a_stem
 from multispan.repair.pronunciation import sound_of
 from multispan.repair.sound_index import Allowance, Queries
 from multispan.repair.terms import Entry, TermList
-from multispan.text.frequency import RARE
-from multispan.text.language import ENGLISH
+from multispan.text.frequency import RARE, elision_of
 
 # By the most doubtful word of a span: ordinary, suspect, or no word at all. They were set by
 # hand; `make bench-modern ARGS=reach` measures how many errors they reach.
@@ -56,7 +55,7 @@ class SoundSearch:
 
     def term_edits(self, terms: TermList, is_listening: bool) -> Iterator[Edit]:
         """Yield edits towards the user's terms. Of two with the same words, the better is later."""
-        sounds, index = terms.by_sound(ENGLISH if self._draft.is_pronounced else "")
+        sounds, index = terms.by_sound(self._draft.pronunciation)
         allowances = (_NEAR_A_TERM + is_listening * _FOR_LISTENING)[self._doubts]
         hits = index.near(self._queries, allowances) + list(self._half_right(terms, sounds))
         hits = self._tightest(hits)
@@ -144,7 +143,7 @@ def _spans(draft: Draft, doubts: list[int], longest: int, all_spans: bool) -> It
 
     Unless `all_spans`, only those with a doubtful word.
     """
-    sentence, language = draft.sentence, ENGLISH if draft.is_pronounced else ""
+    sentence, language = draft.sentence, draft.pronunciation
     first, runs = 0, sentence.runs
     for last, word in enumerate(sentence.words):
         if last and runs[last - 1] <= last and not sentence.goes_on_after(last - 1):
@@ -153,6 +152,8 @@ def _spans(draft: Draft, doubts: list[int], longest: int, all_spans: bool) -> It
         if not (all_spans or any(doubts[first : last + 1])):
             continue
         forms = [("", draft.sounds[last])]
+        if draft.is_foreign and (elision := elision_of(word, draft.language)):
+            forms.append(("", sound_of(word[len(elision) :], language)))
         if (
             not draft.is_foreign
             and ending_of(word)
@@ -172,7 +173,7 @@ def _fitted(
     draft: Draft, span: _Span, entry: Entry, distance: float, phones: int
 ) -> Iterator[Edit]:
     """Yield the edit, if there is one, without the words at its ends that are right already."""
-    sentence, (start, stop), (term, first, last, _) = draft.sentence, span[:2], entry
+    sentence, (start, stop), (term, first, last, *_) = draft.sentence, span[:2], entry
     words, wanted = sentence.words, [*term.words]
     wanted[last - 1] = _with_ending(wanted[:last], span.ending)[-1]
     while start < stop - 1 and first < last - 1 and words[start] == wanted[first]:
@@ -180,8 +181,7 @@ def _fitted(
     while start < stop - 1 and first < last - 1 and words[stop - 1] == wanted[last - 1]:
         stop, last = stop - 1, last - 1
     old, new = words[start:stop], wanted[first:last]
-    # Making a term whole never adds or drops a word outright.
-    if old[0] == new[0] or old[-1] == new[-1] or _is_other_form(draft, start, old, new):
+    if _adds_or_drops_a_word(draft, start, old, new) or _is_other_form(draft, start, old, new):
         return
     is_whole = last - first == len(term.words)
     if stop > sentence.runs[start] or not (
@@ -194,7 +194,19 @@ def _fitted(
     kept = [*term.keys[entry.start : first].tolist(), *term.keys[last : entry.stop].tolist()]
     whole = entry.written.rstrip(".") + span.ending
     match = TermMatch(distance, phones, kept, entry.is_part, span[:2], whole)
-    yield Edit(start, stop, tuple(new), "phrase", written, match, distance)
+    yield Edit(start, stop, tuple(new), "phrase", written, match, distance, weight=entry.weight)
+
+
+def _adds_or_drops_a_word(draft: Draft, start: int, old: list[str], new: list[str]) -> bool:
+    """Whether a term would be made whole by adding a word that was not heard, or dropping one."""
+    if old[0] == new[0] or old[-1] == new[-1]:
+        return True
+    language, stop = draft.pronunciation, start + len(old)
+    heard, sounds = "".join(draft.sounds[start:stop]), [sound_of(word, language) for word in new]
+    distance = sound_distance_of(heard, "".join(sounds))
+    return len(new) > len(old) and any(
+        sound_distance_of(heard, "".join(rest)) < distance for rest in (sounds[1:], sounds[:-1])
+    )
 
 
 def _is_other_form(draft: Draft, start: int, old: list[str], new: list[str]) -> bool:

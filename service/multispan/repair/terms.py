@@ -8,7 +8,7 @@ from typing import NamedTuple
 from multispan.repair.pronunciation import sound_of
 from multispan.repair.sound_index import SoundIndex
 from multispan.text import letters
-from multispan.text.frequency import NAME, ORDINARY, RARE, Frequencies
+from multispan.text.frequency import NAME, ORDINARY, RARE, Frequencies, without_clitic
 from multispan.text.normaliser import UNKNOWN_WORD
 from multispan.text.phrase_syntax import parse_terms
 from multispan.text.sentence import Sentence
@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     stop: int
     heard: tuple[str, ...] = ()
     """The words that a rule hears, if the entry is to be found by their sound."""
+    weight: float = 1.0
 
     @property
     def words(self) -> list[str]:
@@ -59,7 +60,12 @@ class TermList:
     """Built once for a list, and shared by every document that uses it."""
 
     def __init__(self, lines: Sequence[str], vocabulary: Vocabulary, known: Frequencies) -> None:
-        terms, language = parse_terms(lines), vocabulary.normaliser.language
+        listed, language = parse_terms(lines), vocabulary.normaliser.language
+        self.suppressed = {tuple(vocabulary.words(t.written)) for t in listed if t.weight < 0} - {
+            ()
+        }
+        """The words of each term that repair must not write."""
+        terms = [term for term in listed if term.weight > 0]
         self.size, self.is_cased = len(terms), not _is_shouted([term.written for term in terms])
         self.words: set[str] = set()
         self.rules: dict[str, Rule] = {}
@@ -67,7 +73,7 @@ class TermList:
         wholes: dict[tuple[str, ...], Entry] = {}
         parts: dict[tuple[str, ...], Entry] = {}
         read = vocabulary.read([term.written for term in terms] or [""])
-        for term, (_, ways, _) in zip(read, terms, strict=False):
+        for term, (_, ways, weight) in zip(read, terms, strict=False):
             heard = [said for way in ways if (said := tuple(vocabulary.words(way)))]
             for way in ways:
                 self.rules.setdefault(" ".join(vocabulary.words(way)), Rule(way, term))
@@ -76,12 +82,19 @@ class TermList:
             self.words.update(term.words)
             for said in ((), *heard):
                 key = ("", *said) if said else tuple(term.words)
-                wholes.setdefault(key, Entry(term, 0, len(term.words), said))
+                wholes.setdefault(key, Entry(term, 0, len(term.words), said, weight))
             for at, word in enumerate(term.words if len(term.words) > 1 else ()):
                 facts = known.of(word, language)
                 is_rare = facts.zipf < RARE or facts.dictionary == NAME
                 if is_rare and len(word) >= _SHORTEST_PART and term.places[at].is_literal:
-                    parts.setdefault((word,), Entry(term, at, at + 1))
+                    parts.setdefault((word,), Entry(term, at, at + 1, (), weight))
+        self.rules = _without_cycles(self.rules)
+        self._containing: dict[str, list[list[str]]] = {}
+        """By each word that a rule may begin with, the words of the longer terms that have it."""
+        openers = {heard.partition(" ")[0] for heard in self.rules}
+        for term in read if self.rules else ():
+            for word in openers.intersection(term.words) if len(term.words) > 1 else ():
+                self._containing.setdefault(word, []).append(term.words)
         self.plurals = {
             term.text
             for term, *_ in wholes.values()
@@ -90,7 +103,11 @@ class TermList:
             and known.of(term.text[:-1], language).dictionary == ORDINARY
         }
         """Listed words that are plurals, whose singular may be what was said."""
-        self.entries = list((parts | wholes).values())
+        self.entries = [
+            entry
+            for entry in (parts | wholes).values()
+            if tuple(entry.words) not in self.suppressed
+        ]
         self.longest = max((len(e.heard or e.words) for e in self.entries), default=0)
         """In words."""
         self.spelled: dict[str, list[Entry]] = {}
@@ -115,6 +132,27 @@ class TermList:
         at = bisect_left(self._sorted, plain)
         return at < len(self._sorted) and self._sorted[at].startswith(plain)
 
+    def is_inside_a_term(self, words: list[str], start: int, stop: int) -> bool:
+        """Whether some words are part of a term that is there whole, as `node` in `Node.js`."""
+        return any(
+            len(term) > stop - start
+            and words[first : first + len(term) - 1] == term[:-1]
+            and without_clitic("".join(words[first + len(term) - 1 :][:1]))
+            == without_clitic(term[-1])
+            for term in self._containing.get(words[start], ())
+            for first in range(max(stop - len(term), 0), start + 1)
+        )
+
+    def suppresses(self, before: Sequence[str], new: Sequence[str], after: Sequence[str]) -> bool:
+        """Whether some new words would make a suppressed term, alone or with their neighbours."""
+        words = [*before[-MOST_WORDS:], *map(without_clitic, new), *after[:MOST_WORDS]]
+        first = len(before[-MOST_WORDS:])
+        return any(
+            tuple(words[start:stop]) in self.suppressed
+            for start in range(first + len(new))
+            for stop in range(max(start, first) + 1, len(words) + 1)
+        )
+
     def _by_sound(self, language: str) -> tuple[list[str], SoundIndex]:
         """Return each entry's sound, and an index of them."""
         sounds = [
@@ -122,6 +160,24 @@ class TermList:
             for entry in self.entries
         ]
         return sounds, SoundIndex(sounds)
+
+
+def _without_cycles(rules: dict[str, Rule]) -> dict[str, Rule]:
+    """Leave out the rules that undo one another, as `a -> b` and `b -> a` do."""
+    following = {
+        heard: written
+        for heard, rule in rules.items()
+        if (written := " ".join(rule.written.words)) != heard
+    }
+    seen, cyclic = set[str](), set[str]()
+    for heard in following:
+        path = []
+        while heard in following and heard not in seen:
+            seen.add(heard)
+            path.append(heard)
+            heard = following[heard]
+        cyclic.update(path[path.index(heard) :] if heard in path else ())
+    return {heard: rule for heard, rule in rules.items() if heard not in cyclic}
 
 
 def _is_shouted(terms: Sequence[str]) -> bool:
