@@ -50,6 +50,9 @@ class Choices:
         {"ge": 0, "le": 1},
     ] = None
     drop_fillers: Annotated[bool, "Take out hesitations and stutters."] = False
+    spoken_punctuation: Annotated[bool, "Write the marks that are dictated, such as `comma`."] = (
+        False
+    )
 
     def __post_init__(self) -> None:
         if self.repair_threshold is not None and not 0 <= self.repair_threshold <= 1:
@@ -67,6 +70,7 @@ class WritingOptions(TypedDict, total=False):
     """Switches for how the winner is written. Whatever gives text takes them."""
 
     drop_fillers: bool
+    spoken_punctuation: bool
 
 
 class RepairOptions(WritingOptions, total=False):

@@ -25,10 +25,12 @@ RepairSource: TypeAlias = Literal[
     "repetition",
     "silence",
     "filler",
+    "punctuation",
 ]
 """Where a change came from: the model's words; another hypothesis of the N-best list; the document
-so far; the user's terms, corrections, `heard -> written` rules or context. The last three delete:
-a loop or an overlap, a stock phrase written over silence, and a hesitation."""
+so far; the user's terms, corrections, `heard -> written` rules or context. The next three delete:
+a loop or an overlap, a stock phrase written over silence, and a hesitation. The last is a mark that
+was dictated."""
 NeuralUse: TypeAlias = Literal["judged", "not-needed", "timeout", "overload"]
 """What became of a request for the neural model. After the last two, the answer is the hybrid's."""
 FileKind: TypeAlias = Literal["text", "srt", "vtt", "ass", "sbv", "tsv", "csv", "json"]

@@ -294,7 +294,8 @@ class Document:
             terms,
             judge.is_wide,
         )
-        return Repairer(sources, judge, threshold)
+        latest = (c for _, c in self.log.kept(latest_first=True) if c.text and not c.is_context)
+        return Repairer(sources, judge, threshold, next((c.text for c in latest), ""))
 
     def _favouring(self, phrases: Sequence[str]) -> Scorer:
         """Return a scorer that also boosts one request's phrases."""

@@ -10,22 +10,25 @@ from multispan.model.options import Options
 from multispan.neural.opinion import SecondOpinion
 from multispan.ngram.prefix_tree import NGRAM
 from multispan.records import Repair, Scored
+from multispan.repair.commands import candidates, commands
 from multispan.repair.deletion import DroppedWords, with_deletions
 from multispan.repair.draft import Draft
 from multispan.repair.fillers import fillers
 from multispan.repair.invented import repetitions
 from multispan.repair.pronunciation import ANY_LANGUAGE, sound_of
 from multispan.repair.proposals import Sources
+from multispan.repair.punctuation import SpokenMark, opening_case, punctuated
 from multispan.repair.review import Repairer, Review, review
 from multispan.repair.rewriting import composed, origins, replacements, rewritten
 from multispan.repair.rivals import MOST_RIVALS, Rivals
+from multispan.repair.spelling import marks_of_rules
 from multispan.rescoring.confidence import own_confidences
 from multispan.rescoring.first_pass import Candidates
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import Scorer
 from multispan.text.alignment import aligned_places
 from multispan.text.identification import language_points, likeliest_language
-from multispan.text.language import UNDETERMINED
+from multispan.text.language import ENGLISH, UNDETERMINED
 from multispan.text.sentence import Sentence
 
 _FAMILIAR = 2.5
@@ -85,7 +88,7 @@ def repair_winner(
     options: Options,
     opinion: SecondOpinion | None,
 ) -> Repaired:
-    """Repair the first of a list's ranked sentences, or only drop its fillers, as was asked.
+    """Repair a ranking's winner, drop its fillers and write its marks, as far as was asked.
 
     One change may call for another, so the result is repaired again until nothing more changes.
     """
@@ -100,14 +103,20 @@ def repair_winner(
     draft = _draft(scorer, repairer.sources, table, place, others[:MOST_RIVALS], confidences)
     changes, reviewed = _one_round(scorer, repairer, draft, options, opinion)
     results = [Repaired(sentence, [], None, reviewed)]
-    if not changes:
+    terms = repairer.sources.terms
+    if not (changes or options.spoken_punctuation or (terms and terms.writes_marks)):
         return results[0]
     # What the audio, the neural model or the rivals left alone is changed only by a rule.
     if options.audio or opinion or others:
         repairer = replace(repairer, threshold=1)
     options = replace(options, audio=None, deletions=None if options.deletions is None else ())
     texts = [sentence.text]
-    while changes:
+    while True:
+        if not changes:  # Marks come last, when the words have settled.
+            changes = _marks(scorer, repairer, draft, options)
+            options = replace(options, spoken_punctuation=False) if changes else options
+        if not changes:
+            return results[-1]
         repairs = composed(sentence.text, results[-1].repairs, changes)
         new = rewritten(hypothesis, sentence.text, repairs)
         if new.text in texts:  # Any text of a cycle must lead to the same one.
@@ -116,15 +125,15 @@ def repair_winner(
             texts[1:] and len(new.text) > len(texts[1]) + _MOST_GROWTH
         ):
             return results[0]
-        candidates = Candidates.of(scorer.vocabulary, [new], [0])
-        scored = ScoredList.of(scorer, candidates, options.normalize)
+        scored = ScoredList.of(
+            scorer, Candidates.of(scorer.vocabulary, [new], [0]), options.normalize
+        )
         results.append(Repaired(sentence, repairs, scored, reviewed))
         texts.append(new.text)
         places = aligned_places(scored.sentences[0].words, sentence.words)[:-1]
         carried = confidences and [confidences[min(at, len(confidences) - 1)] for at in places]
         draft = _draft(scorer, repairer.sources, scored, 0, [], carried)
         changes = _one_round(scorer, repairer, draft, options, None)[0]
-    return results[-1]
 
 
 def _one_round(
@@ -141,6 +150,13 @@ def _one_round(
     if options.repair:
         reviewed = review(scorer, repairer, draft, opinion, options.audio)
         repairs = replacements(reviewed, repairer.sources)
+        for start, stop, _ in candidates(draft) if options.spoken_punctuation else ():
+            begin, end = draft.sentence.span(start, stop)
+            repairs = [
+                r
+                for r in repairs
+                if r.source in ("rule", "phrase") or r.end <= begin or r.start >= end
+            ]
         made = (reviewed.edits[number] for number in reviewed.accepted)
         dropped += [DroppedWords(e.start, e.stop, "rule", 1) for e in made if e.written == ""]
     if deletions is None:
@@ -154,6 +170,18 @@ def _one_round(
     if deletions or dropped:
         repairs = with_deletions(draft, repairs, deletions, dropped)
     return repairs, reviewed
+
+
+def _marks(scorer: Scorer, repairer: Repairer, draft: Draft, options: Options) -> list[Repair]:
+    """Return the changes that write the marks of the user's rules, and those that are dictated."""
+    terms, is_dictated = repairer.sources.terms, options.spoken_punctuation
+    spoken, taken = list[SpokenMark](), set[int]()
+    if terms and (is_dictated or (options.repair and terms.writes_marks)):
+        spoken, taken = marks_of_rules(draft, terms)
+    if is_dictated and not draft.is_foreign and draft.language in (ENGLISH, UNDETERMINED):
+        spoken += commands(scorer, draft, taken)
+    repairs = punctuated(draft, spoken, repairer.previous)
+    return opening_case(draft, repairs, repairer.previous) + repairs if is_dictated else repairs
 
 
 def _of_each_word(of_pieces: Sequence[float] | None, sentence: Sentence) -> list[float] | None:

@@ -29,6 +29,8 @@ class Repairer:
     sources: Sources
     judge: Judge
     threshold: float
+    previous: str = ""
+    """The utterance that was committed last, which a spoken mark may follow on from."""
 
 
 @dataclass(frozen=True)

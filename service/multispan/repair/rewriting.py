@@ -11,6 +11,7 @@ from multispan.records import Hypothesis, Repair, share_of
 from multispan.repair.edits import Edit
 from multispan.repair.proposals import Sources
 from multispan.repair.review import Review
+from multispan.repair.spelling import writes_marks
 from multispan.text.letters import capitalised, joined
 from multispan.text.sentence import Sentence
 
@@ -30,7 +31,7 @@ def replacements(review: Review, sources: Sources) -> list[Repair]:
     sentence, found = review.draft.sentence, list[Repair]()
     edits = [review.edits[number] for number in review.accepted]
     for edit, probability in zip(edits, review.helps[review.accepted].tolist(), strict=True):
-        if not (edit.words or edit.written):
+        if not (edit.words or edit.written) or writes_marks(edit):
             continue
         span, new = (
             edit.span or sentence.span(edit.start, edit.stop),

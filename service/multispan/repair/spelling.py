@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from multispan.repair.draft import Draft
 from multispan.repair.edits import SUREST, Edit
 from multispan.repair.endings import clitic_of, ending_of, particles_of
+from multispan.repair.punctuation import SpokenMark, is_punctuation
 from multispan.repair.terms import MOST_WORDS, Entry, TermList
 from multispan.text import letters
 from multispan.text.critical import alters_meaning
@@ -49,6 +50,22 @@ def spelling_edits(draft: Draft, terms: TermList) -> tuple[list[Edit], set[int]]
                     edits.append(edit)
                 break
     return edits, listed
+
+
+def marks_of_rules(draft: Draft, terms: TermList) -> tuple[list[SpokenMark], set[int]]:
+    """Return the marks that rules write, and the words that they or listed terms take up."""
+    edits, listed = spelling_edits(draft, terms)
+    found, taken = [], set[int]()
+    for edit in sorted(edits, key=lambda edit: edit.start - edit.stop):
+        if writes_marks(edit) and taken.isdisjoint(words := range(edit.start, edit.stop)):
+            found.append(SpokenMark(edit.start, edit.stop, edit.written or "", "rule", 1))
+            taken.update(words)
+    return found, taken | listed
+
+
+def writes_marks(edit: Edit) -> bool:
+    """Whether an edit is that of a rule which writes nothing but marks and line breaks."""
+    return edit.source == "rule" and is_punctuation(edit.written or "")
 
 
 def respelling_probability(draft: Draft, start: int, stop: int, new: str) -> float:
@@ -111,6 +128,8 @@ def _rule_for(draft: Draft, terms: TermList, start: int, stop: int, written: str
     for ending in ("", clitic_of(written), *particles_of(written)):
         heard = said[: len(said) - len(ending)]
         rule = terms.rules.get(heard)
+        if rule and ending and is_punctuation(rule.written.text):
+            return None
         if rule and (UNKNOWN_WORD not in heard or rule.heard.lower() == written.lower()):
             new = rule.written.text and rule.written.text + ending
             words, span = tuple(rule.written.words), _span_for(draft, start, stop, new)

@@ -6,6 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from multispan.repair.pronunciation import sound_of
+from multispan.repair.punctuation import is_punctuation
 from multispan.repair.sound_index import SoundIndex
 from multispan.text import letters
 from multispan.text.frequency import NAME, ORDINARY, RARE, Frequencies, without_clitic
@@ -89,6 +90,7 @@ class TermList:
                 if is_rare and len(word) >= _SHORTEST_PART and term.places[at].is_literal:
                     parts.setdefault((word,), Entry(term, at, at + 1, (), weight))
         self.rules = _without_cycles(self.rules)
+        self.writes_marks = any(is_punctuation(rule.written.text) for rule in self.rules.values())
         self._containing: dict[str, list[list[str]]] = {}
         """By each word that a rule may begin with, the words of the longer terms that have it."""
         openers = {heard.partition(" ")[0] for heard in self.rules}

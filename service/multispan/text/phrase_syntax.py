@@ -1,7 +1,8 @@
-"""Terms as people write them in a list.
+r"""Terms as people write them in a list.
 
 Siobhan (sounds like: shivawn, she von)
 cube control -> kubectl
+new line -> \n
 - Brett Ponton :2.5
 Kubernetes, Zendesk
 """
@@ -26,6 +27,8 @@ _BETWEEN_TERMS = re.compile(
     r"(?:(?<!\d),|,(?!\d))(?!\s*(?:Inc|Ltd|LLC|LLP|L\.?P|Co|Corp|Jr|Sr|PhD|MD)\b)|[;\t，、；()]|\s\|\s",
     re.IGNORECASE,
 )
+_PATH_OR_COMMAND = re.compile(r"^[A-Z]:\\|\\[^n]|^\\n[a-z]")
+"""In any other text that a rule writes, `\\n` is a line break."""
 _QUOTED = re.compile(r"""(["`]|\*\*|')(.*)\1|[“‘«](.*)[”’»]""")
 
 
@@ -58,7 +61,10 @@ def rule_line(term: Term) -> str:
     """Write a term as a line that reads back as the same term."""
     weight = "" if term.weight == 1 else f" :{term.weight:f}".rstrip("0").rstrip(".")
     heard = f" (sounds like: {', '.join(term.heard)})" if term.heard else ""
-    return term.written + weight + heard
+    written = term.written.replace("\n", "\\n")
+    # Bare, a mark could be read as a bullet or a heading.
+    is_mark = term.heard and term.written and not any(map(str.isalnum, term.written))
+    return (f'"{written}"' if is_mark else written) + weight + heard
 
 
 def _terms_of(line: str) -> Iterator[Term]:
@@ -92,7 +98,10 @@ def _rule(written: str, heard: str) -> Term:
     heard, weight = _split_weight(heard)
     written, weight = _split_weight(written, weight)
     ways = (way.strip(" \t\"'“”()[]") for way in re.split("[,;|]", heard))
-    return Term(_unquoted(written), tuple(way for way in ways if way), weight)
+    written = written.strip() if written.strip() in (",", ";", ":") else _unquoted(written)
+    if not _PATH_OR_COMMAND.search(written):
+        written = written.replace("\\n", "\n")
+    return Term(written, tuple(way for way in ways if way), weight)
 
 
 def _unquoted(term: str) -> str:

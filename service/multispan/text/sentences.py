@@ -16,6 +16,7 @@ _STOP = regex.compile(r"""[.!?…؟।։።]+[\p{Pf}\p{Pe}"']*(?=\s|$)|[。！�
 _PARAGRAPH = regex.compile(r"\n\s*\n\s*+(?!\p{Ll})")
 _LAST_WORD = regex.compile(r"(?r)[\p{L}\p{M}]*$")
 _NEXT_LETTER = regex.compile(r"\W{0,8}(\w)")
+_SHORTENED = regex.compile(r"(?:\p{L}\.)+\p{L}|Inc|Ltd|Corp")
 _LINES_FOR_EACH_STOP = 8
 
 
@@ -36,6 +37,11 @@ def sentence_ends(text: str) -> Iterator[int]:
     """Yield the offset after each full stop that ends a sentence."""
     is_cased = text != text.lower()
     return (stop.end() for stop in _STOP.finditer(text) if _ends_sentence(text, stop, is_cased))
+
+
+def is_abbreviation(token: str) -> bool:
+    """Whether a point after a token is its own, as after `Dr`, `Inc` or `a.m`."""
+    return token.lower() in ABBREVIATIONS or _SHORTENED.fullmatch(token) is not None
 
 
 def _cut(paragraph: str, is_cased: bool) -> list[str]:

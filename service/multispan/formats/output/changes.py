@@ -20,6 +20,7 @@ REASONS: dict[RepairSource, str] = {
     "repetition": "the recogniser repeated itself",
     "silence": "a stock phrase written over silence",
     "filler": "a hesitation",
+    "punctuation": "spoken punctuation",
 }
 _PREFERRED = "preferred to the first pass"
 
