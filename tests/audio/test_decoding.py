@@ -1,6 +1,9 @@
 import socket
 import tracemalloc
+from fractions import Fraction
+from io import BytesIO
 
+import av
 import numpy as np
 import pytest
 
@@ -39,6 +42,47 @@ def test_files_of_two_rates_joined_end_to_end():
     recording = Recording(b"".join(parts))
     assert pitch(recording.between(0.5, 1.5)) == pytest.approx(440, abs=3)
     assert pitch(recording.between(2.5, 3.5)) == pytest.approx(880, abs=3)
+
+
+def with_times(kind, codec, starts, has_video=False):
+    """A file with a second of tone at each time, each an octave above the last."""
+    with av.open(file := BytesIO(), "w", kind) as container:
+        track = container.add_stream(codec, RATE, layout="mono")
+        if has_video:
+            film = container.add_stream("mpeg4", 1, width=16, height=16)
+            picture = av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8))
+            container.mux([*film.encode(picture), *film.encode()])
+        for number, start in enumerate(starts):
+            sound = np.float32([tone(1.024, pitch=440 * 2**number)])
+            for at in range(0, sound.size, 1024):
+                frame = av.AudioFrame.from_ndarray(sound[:, at : at + 1024], "flt", "mono")
+                frame.sample_rate, frame.time_base = RATE, Fraction(1, RATE)
+                frame.pts = start * RATE + at
+                container.mux(track.encode(frame))
+        container.mux(track.encode())
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("kind", "codec", "starts", "has_video", "heard_at"),
+    [
+        ("mp4", "aac", [3, 5], True, [3, 5]),
+        ("matroska", "pcm_s16le", [0, 40], False, [0, 40]),
+        ("matroska", "pcm_s16le", [0, 99_000], False, [0, 1]),
+        ("mpegts", "aac", [900, 903], False, [0, 3]),
+    ],
+)
+def test_times_are_the_containers(kind, codec, starts, has_video, heard_at):
+    recording = Recording(with_times(kind, codec, starts, has_video))
+    for number, start in enumerate(heard_at):
+        heard = recording.between(start + 0.4, start + 0.9)
+        assert pitch(heard) == pytest.approx(440 * 2**number, abs=4)
+    assert recording.measure() == pytest.approx(heard_at[-1] + 1.05, abs=0.2)
+
+
+def test_a_gap_counts_toward_the_limit():
+    with pytest.raises(LimitError):
+        Recording(with_times("matroska", "pcm_s16le", [0, 3000]), 60).measure()
 
 
 def test_damage_is_skipped_with_a_warning_and_the_rest_is_read():

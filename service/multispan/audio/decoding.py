@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import nullcontext
 from io import BytesIO
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, NoReturn
 
@@ -19,6 +20,11 @@ except ImportError:
     raise MissingExtraError("reading audio", "whisper") from None
 
 RATE = 16_000
+_MEDIA_SUFFIXES = (
+    "3g2 3gp aac ac3 aif aifc aiff amr ape asf au avi caf dss eac3 flac flv gsm m2ts m4a m4b m4v "
+    "mka mkv mov mp2 mp3 mp4 mpeg mpg mpga mts mxf oga ogg ogv opus sph spx ts vob w64 wav weba "
+    "webm wma wmv wv"
+)
 _NO_PROTOCOLS = {"protocol_whitelist": "none"}
 """A playlist names files and addresses, which FFmpeg would otherwise open."""
 _UPLOAD_FORMATS = {
@@ -28,10 +34,25 @@ _UPLOAD_FORMATS = {
 """Strangers' bytes reach only these of FFmpeg's hundreds of demuxers."""
 _ANY_TAGS = {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
 """Until PyAV 19, which has no such argument, a title that is not UTF-8 was an error."""
+_LEAST_GAP: Seconds = 0.1
+"""Between two frames' times, for silence to be put there. A smaller one is a clock's jitter."""
+_LONGEST_GAP: Seconds = 3600
+_LONGEST_GAP_IN_A_STREAM: Seconds = 10
+"""A longer one is a clock that was set anew, as MPEG-TS and Ogg allow. FFmpeg's own limit."""
+_MAY_BE_DISCONTINUOUS = 0x200
+"""FFmpeg's flag for such formats."""
+
+
+def is_recording(file: Path) -> bool:
+    """Tell by its suffix. A folder of recordings often holds their transcripts too."""
+    return file.suffix[1:].lower() in _MEDIA_SUFFIXES.split()
 
 
 class Recording:
     """A file's first sound track. Only the samples last asked for are kept in memory.
+
+    Times are the container's, as a player shows them. Where the track starts late or has a gap,
+    there is silence.
 
     Args:
         source: A file, or the bytes of an upload.
@@ -105,6 +126,7 @@ class Recording:
     def _frames(self, container: Any) -> Iterator[Any]:
         """Yield each frame, with silence for a damaged one so that later times stay right."""
         seconds, damage, is_readable = 0.0, list[Seconds](), False
+        clock = _Clock(container)
         try:
             for packet in container.demux(container.streams.audio[0]):
                 try:
@@ -112,8 +134,9 @@ class Recording:
                     is_readable |= bool(frames)
                 except av.FFmpegError:
                     damage.append(seconds)
-                    frames = _silence(min(float((packet.duration or 0) * packet.time_base), 1))
-                for frame in frames:
+                    frames = [*_silence(min(float((packet.duration or 0) * packet.time_base), 1))]
+                gap = clock.gap_before(frames[0], seconds) if frames else 0
+                for frame in chain(_silence(gap), frames):
                     if (seconds := seconds + frame.samples / frame.sample_rate) > self._longest:
                         message = f"{self.name} is longer than the limit of {self._longest:g} s"
                         raise LimitError(message, field="file")
@@ -125,7 +148,7 @@ class Recording:
         if damage and not is_readable:
             raise self._unreadable("every frame is damaged")
         if damage:
-            self._warn(f"{len(damage)} damaged frame(s) were skipped, from {damage[0]:.1f} s")
+            self._warn(f"damaged frames were skipped, {len(damage)} in all, from {damage[0]:.1f} s")
         self.duration = seconds
 
     @staticmethod
@@ -157,15 +180,35 @@ class Recording:
             warnings.warn(f"{self.name}: {fault}", MultispanWarning, stacklevel=2)
 
 
+class _Clock:
+    """Compares frames' own times with the length of the sound that has been read."""
+
+    def __init__(self, container: Any) -> None:
+        self._origin: Seconds = (container.start_time or 0) / av.time_base
+        is_stream = container.format.flags & _MAY_BE_DISCONTINUOUS
+        self._longest = _LONGEST_GAP_IN_A_STREAM if is_stream else _LONGEST_GAP
+
+    def gap_before(self, frame: Any, seconds: Seconds) -> Seconds:
+        """Return the silence that belongs before a frame, after so many `seconds` of sound."""
+        gap: Seconds = 0 if frame.time is None else frame.time - self._origin - seconds
+        if abs(gap) < _LEAST_GAP:
+            return 0
+        if 0 < gap <= (self._longest if seconds else _LONGEST_GAP):
+            return gap
+        # The clock went back or leapt. No sound is dropped, and times go on from here.
+        if abs(gap) > 1:
+            self._origin += gap
+        return 0
+
+
 def _arrays(frames: list[Any]) -> Iterator[Any]:
     """Yield the samples of each frame that has any."""
     return (frame.to_ndarray()[0] for frame in frames if frame.samples)
 
 
-def _silence(seconds: Seconds) -> list[Any]:
-    """Return the frames for so many seconds of silence."""
-    if (count := round(seconds * RATE)) < 1:
-        return []
-    frame = av.AudioFrame.from_ndarray(np.zeros((1, count), np.int16), "s16", "mono")
-    frame.sample_rate = RATE
-    return [frame]
+def _silence(seconds: Seconds) -> Iterator[Any]:
+    """Yield so many seconds of silence, in frames of a second at most."""
+    for left in range(round(seconds * RATE), 0, -RATE):
+        frame = av.AudioFrame.from_ndarray(np.zeros((1, min(left, RATE)), np.int16), "s16", "mono")
+        frame.sample_rate = RATE
+        yield frame

@@ -4,19 +4,13 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 
-from multispan.audio.decoding import Recording
+from multispan.audio.decoding import Recording, is_recording
 from multispan.audio.locating import Track
 from multispan.audio.passages import Passage
 from multispan.audio.whisper import Whisper
 from multispan.errors import InputError
 from multispan.files.folders import files_under, uncompressed_name
 from multispan.records import Utterance
-
-_MEDIA_SUFFIXES = (
-    "3gp aac ac3 aif aiff amr au avi caf flac flv m4a m4b m4v mka mkv mov mp2 mp3 mp4 mpeg mpg "
-    "mpga oga ogg opus sph ts w64 wav webm wma wmv wv"
-)
-"""A folder of recordings often holds their transcripts too, under the same names."""
 
 
 class Listener:
@@ -31,7 +25,7 @@ class Listener:
         self._audio, self._whisper = audio, whisper
         self._by_name: dict[str, list[Path]] = {}
         for file in files_under(audio):
-            if file.suffix[1:].lower() in _MEDIA_SUFFIXES.split():
+            if is_recording(file):
                 for name in (file.stem, file.name):
                     self._by_name.setdefault(name, []).append(file)
         self._open: Track | None = None
