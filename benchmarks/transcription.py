@@ -12,8 +12,10 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
+import ctranslate2
 import numpy as np
 from faster_whisper import WhisperModel
 from rapidfuzz.distance import Levenshtein
@@ -21,12 +23,13 @@ from rapidfuzz.distance import Levenshtein
 import modern_data
 import multispan
 from chapters import Chapter, chapters, listed_terms
+from clips import judged, report_confidence
 from corpora import BOOKS_BUNDLE, BUILD, untuned
 from multispan.audio.decoding import Recording
 from multispan.audio.listener import Listener
-from multispan.audio.transcription import Transcriber, choosing_in
-from multispan.audio.whisper import Sound, Whisper
-from multispan.audio.windows import segments_of
+from multispan.audio.transcription import BEAM_SIZE, Transcriber, choosing_in
+from multispan.audio.whisper import Whisper
+from multispan.audio.windows import Segment, segments_of
 from multispan.evaluation.statistics import matched_pairs
 from multispan.model.document import DocumentSettings, DocumentStart
 from multispan.model.model import bundle_of
@@ -36,35 +39,16 @@ from multispan.text.alignment import shares
 from timing import heading, row
 
 FOLDER = BUILD / "chapters"
-BEAM_SIZE = 5
 model_at = cache(untuned)
 
 
-class RememberingWhisper(Whisper):
-    """Does each piece of work once for all the rows, and charges each row its full time."""
-
-    def __init__(self, weights: str) -> None:
-        super().__init__(weights, threads=1)
-        self.saved_seconds, self.done = 0.0, dict[str, tuple[Any, float]]()
-        for name in ("encode", "search", "logprobs", "timed_words"):
-            setattr(self, name, partial(self._once, getattr(self, name)))
-
-    def _once(self, work: Callable[..., Any], audio: Any, *given: Any, **named: Any) -> Any:
-        is_sound = isinstance(audio, Sound)
-        place = (audio.start, audio.end, audio.frames[0, :4]) if is_sound else len(audio)
-        if (key := repr((work.__name__, place, given, named))) in self.done:
-            self.saved_seconds += self.done[key][1]
-        else:
-            began = time.process_time()
-            self.done[key] = work(audio, *given, **named), time.process_time() - began
-        return self.done[key][0]
-
-
 class Contenders:
-    """Each method returns a chapter's transcript."""
+    """Each method returns a chapter's transcript. The first pass is shared, and charged to each."""
 
     def __init__(self, weights: str) -> None:
-        self.whisper = RememberingWhisper(weights)
+        ctranslate2.set_random_seed(1)  # For a window that goes badly, and is sampled.
+        self.whisper, self.saved_seconds = Whisper(weights, threads=1), 0.0
+        self._decoded: dict[str, tuple[list[Segment], float]] = {}
         self._peer = WhisperModel(weights, "cpu", compute_type="int8", cpu_threads=1)
 
     def peer(self, chapter: Chapter, has_list: bool = False) -> str:
@@ -74,16 +58,24 @@ class Contenders:
         options = {"beam_size": BEAM_SIZE, **(hints if has_list else {})}
         return "".join(s.text for s in self._peer.transcribe(str(chapter.audio), **options)[0])
 
+    def segments(self, chapter: Chapter) -> list[Segment]:
+        if chapter.name in self._decoded:
+            self.saved_seconds += self._decoded[chapter.name][1]
+        else:
+            began = time.process_time()
+            found = [*segments_of(Recording(chapter.audio), self.whisper, BEAM_SIZE)]
+            self._decoded = {chapter.name: (found, time.process_time() - began)}
+        return self._decoded[chapter.name][0]
+
     def first_pass(self, chapter: Chapter) -> str:
-        segments = segments_of(Recording(chapter.audio), self.whisper, BEAM_SIZE)
-        return " ".join(segment.text for segment in segments)
+        return " ".join(segment.text for segment in self.segments(chapter))
 
     def transcribe(self, chapter: Chapter, has_list: bool = False, bundle: Any = None) -> str:
         document = start_of(chapter, has_list, bundle)()
         choose = choosing_in(document, Options(repair=True, recombine=True))
-        found = Transcriber(self.whisper, BEAM_SIZE).transcribe(
-            Recording(chapter.audio), "", choose
-        )
+        found = [*Transcriber(self.whisper).ranked(self.segments(chapter), "", choose)]
+        if not (has_list or bundle):
+            file_of(chapter, "confidence").write_text(json.dumps(judged(found, chapter.reference)))
         return " ".join(each.ranking.best.text for each in found)
 
     def repair(self, chapter: Chapter, texts: str, has_list: bool, has_audio: bool) -> str:
@@ -122,6 +114,14 @@ def terms_of(name: str) -> tuple[str, ...]:
     return tuple(listed_terms(chapters_by_name()[name], model_at(None)))
 
 
+def file_of(chapter: Chapter, name: str) -> Path:
+    return FOLDER / f"{chapter.name}.{name}.json"
+
+
+def saved(name: str) -> list[Any]:
+    return [json.loads(file_of(c, name).read_text()) for c in chapters_by_name().values()]
+
+
 def start_of(chapter: Chapter, has_list: bool, bundle: Any = None) -> DocumentStart:
     settings = DocumentSettings(phrases=terms_of(chapter.name) if has_list else ())
     return DocumentStart(bundle_of(model_at(bundle)), settings)
@@ -131,15 +131,13 @@ def measure(contenders: Contenders, names: list[str]) -> None:
     for bundle in (None, BOOKS_BUNDLE):  # Loading is not timed, for us or for the peer.
         session = model_at(bundle).session(phrases=["Siobhan"])
         session.rescore([multispan.Hypothesis("We saw she von.")], repair=True, confidence=True)
-    whisper = contenders.whisper
     for chapter in chapters_by_name().values():
-        whisper.done.clear()
         terms_of(chapter.name)
         for name in names:
-            if not (file := FOLDER / f"{chapter.name}.{name}.json").exists():
-                began = time.process_time() + whisper.saved_seconds
+            if not (file := file_of(chapter, name)).exists():
+                began = time.process_time() + contenders.saved_seconds
                 text = contenders.rows()[name][0](chapter)
-                seconds = time.process_time() + whisper.saved_seconds - began
+                seconds = time.process_time() + contenders.saved_seconds - began
                 file.write_text(json.dumps([text, seconds]))
 
 
@@ -148,7 +146,7 @@ def outcome(name: str) -> tuple[Counter[str], np.ndarray]:
     """Return a row's totals, and its errors in each utterance."""
     totals, errors = Counter[str](), []
     for chapter in chapters_by_name().values():
-        text, seconds = json.loads((FOLDER / f"{chapter.name}.{name}.json").read_text())
+        text, seconds = json.loads(file_of(chapter, name).read_text())
         whole = modern_data.Recording(chapter.name, text, chapter.reference, terms_of(chapter.name))
         totals.update(modern_data.errors_in(text, whole), seconds=seconds)
         said, wanted = modern_data.words_of(text), [*map(modern_data.words_of, chapter.references)]
@@ -163,6 +161,12 @@ def report(contenders: Contenders, names: list[str]) -> None:
         counts = (totals[key] for key in ("errors", "listed missed", "listed false"))
         rate, chance = totals["errors"] / totals["words"], matched_pairs(errors - outcome(base)[1])
         row(name, f"{100 * rate:.2f}", *counts, round(totals["seconds"]), base, f"{chance:.2g}")
+    if "first-pass" in names:
+        pairs = zip(saved("peer"), saved("first-pass"), strict=True)
+        same = [theirs[0].split() == ours[0].split() for theirs, ours in pairs]
+        print(f"\nThe first pass is faster-whisper's text in {sum(same)} of {len(same)} chapters.")
+    if "no-list" in names:
+        report_confidence({"LibriSpeech": saved("confidence")})
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """OpenAI's own client against real servers, of which one is the other's upstream."""
 
+import email
 import json
 import threading
 import time
@@ -9,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import openai
 import pytest
+from openai.types.audio import TranscriptionDiarized
 
 import speech
 from processes import Server
@@ -24,7 +26,7 @@ def client_of(server, key=KEY):
 
 def transcribe(server, file=speech.MEETING, key=KEY, **fields):
     with client_of(server, key) as client:
-        return client.audio.transcriptions.create(model="whisper-1", file=file, **fields)
+        return client.audio.transcriptions.create(file=file, **{"model": "whisper-1"} | fields)
 
 
 def texts_in(server, session):
@@ -50,6 +52,8 @@ class Scripted(BaseHTTPRequestHandler):
         if status:
             self.send_response(status)
             self.send_header("Location", "/elsewhere")
+            if status in (429, 503):
+                self.send_header("Retry-After", "17")
             self.end_headers()
             self.wfile.write(json.dumps(body).encode())
 
@@ -104,6 +108,9 @@ def test_a_session_gives_its_terms_and_takes_the_text_once(own):
         ({"file": ("a.wav", bytes(600_000))}, 413, "file"),
         ({"file": ("a.flac", speech.encoded(np.zeros(61 * 8000), 8000, "FLAC"))}, 413, "file"),
         ({"language": "de"}, 400, "language"),
+        ({"language": "German"}, 400, "language"),
+        ({"languages": ["de", "fr"]}, 400, "languages"),
+        ({"response_format": "diarized_json"}, 400, "response_format"),
         ({"response_format": "yaml"}, 400, "response_format"),
         ({"extra_body": {"session": "none"}}, 404, None),
     ],
@@ -113,6 +120,32 @@ def test_errors_have_openais_shape(own, fields, status, param):
         transcribe(own, **fields)
     assert (caught.value.status_code, caught.value.param) == (status, param)
     assert caught.value.body["message"]
+
+
+def test_interim_and_uncommitted_text_leave_the_session_alone(own):
+    session, start = own.session(), ("a.wav", speech.encoded(speech.samples()[: 3 * 16_000]))
+    for more in ({"partial": True}, {"commit": False}):
+        found = transcribe(own, start, extra_body={"session": session.rpartition("/")[2], **more})
+        assert "weekly" in found.text
+    assert texts_in(own, session) == []
+
+
+def test_keywords_languages_and_logprobs_with_our_whisper(own):
+    part = "a.wav", speech.encoded(speech.samples()[55_000:110_000])
+    found = transcribe(
+        own, part, keywords=["loratadine"], languages=["de", "en"], include=["logprobs"]
+    )
+    type(found).model_validate(found.model_dump())
+    assert "takes loratadine every" in found.text
+    assert [language.code for language in found.languages] == ["en"]
+    assert "".join(each.token for each in found.logprobs) == found.text
+
+
+@pytest.mark.filterwarnings("ignore:deprecated")
+def test_translation_is_refused_in_openais_shape(own):
+    with client_of(own) as client, pytest.raises(openai.NotFoundError) as caught:
+        client.audio.translations.create(model="whisper-1", file=speech.MEETING)
+    assert "only /v1/audio/transcriptions" in caught.value.body["message"]
 
 
 def test_a_body_that_is_no_form_is_refused(own):
@@ -182,8 +215,7 @@ def test_a_stream_an_answer_with_no_times_and_silence(scripted):
 @pytest.mark.parametrize(
     ("script", "status"),
     [
-        ((401, {"error": {"message": f"bad key {KEY}"}}, 0), 502),
-        ((400, {"error": {"message": f"bad form, with {KEY}"}}, 0), 502),
+        ((500, {"error": {"message": f"bad key {KEY}"}}, 0), 502),
         ((307, {}, 0), 502),
         ((200, ["no transcript"], 0), 502),
         ((200, {"text": "a", "segments": [{"start": "soon"}]}, 0), 502),
@@ -199,6 +231,116 @@ def test_an_upstreams_failure_commits_nothing_and_hides_the_key(scripted, script
     assert caught.value.status_code == status
     assert KEY not in caught.value.response.text + front.log.read_text()
     assert texts_in(front, session) == []
+
+
+def fields_seen(upstream):
+    headers, body = upstream.seen
+    form = email.message_from_bytes(f"Content-Type: {headers['Content-Type']}\n\n".encode() + body)
+    parts = [(p.get_param("name", header="content-disposition"), p) for p in form.get_payload()]
+    return sorted((name, part.get_payload()) for name, part in parts if name != "file")
+
+
+def test_an_upstream_gets_every_field_but_ours_and_its_own_figures_come_back(scripted):
+    front, upstream = scripted
+    usage = {"type": "tokens", "input_tokens": 5, "output_tokens": 2, "total_tokens": 7}
+    more = {"languages": [{"code": "en"}], "usage": usage}
+    upstream.script = 200, {"text": "We moved it to Kubernetis and Zendesque.", **more}, 0
+    found = transcribe(
+        front,
+        model="gpt-transcribe",
+        keywords=["Kubernetes"],
+        languages=["en", "de"],
+        temperature=0,
+        chunking_strategy={"type": "server_vad"},
+        extra_body={"hotwords": "Ada, Zendesk", "vad_filter": True, "drop_fillers": True},
+    )
+    assert found.text == "We moved it to Kubernetes and Zendesk."
+    assert found.model_dump(exclude_none=True).items() >= more.items()
+    assert fields_seen(upstream) == [
+        ("chunking_strategy[type]", "server_vad"),
+        ("hotwords", "Ada, Zendesk"),
+        ("keywords[]", "Kubernetes"),
+        ("languages[]", "de"),
+        ("languages[]", "en"),
+        ("model", "gpt-transcribe"),
+        ("response_format", "json"),
+        ("temperature", "0"),
+        ("vad_filter", "true"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "asked"),
+    [
+        ("gpt-transcribe", "json"),
+        ("openai/gpt-4o-mini-transcribe-2025-12-15", "json"),
+        ("gpt-4o-transcribe-diarize", "diarized_json"),
+        ("whisper-1", "verbose_json"),
+        ("Systran/faster-whisper-small", "verbose_json"),
+    ],
+)
+def test_an_upstream_is_asked_only_for_a_format_that_its_model_has(scripted, name, asked):
+    front, upstream = scripted
+    upstream.script = 200, {"text": "We saw the ship."}, 0
+    fields = {"response_format": "verbose_json", "timestamp_granularities": ["word"]}
+    assert len(transcribe(front, model=name, **fields).words) == 4
+    seen = dict(fields_seen(upstream))
+    assert seen["response_format"] == asked
+    assert ("timestamp_granularities[]" in seen) == (asked == "verbose_json")
+
+
+def test_an_upstreams_speakers_are_kept_and_their_words_repaired(scripted):
+    front, upstream = scripted
+    turns = [
+        {"type": "transcript.text.segment", "id": f"seg_{n}", "start": n, "end": n + 1}
+        | {"speaker": speaker, "text": text}
+        for n, (speaker, text) in enumerate([("A", " Is she von here?"), ("agent", " Yes.")])
+    ]
+    upstream.script = 200, {"text": "Is she von here? Yes.", "segments": turns}, 0
+    fields = {"response_format": "diarized_json", "keywords": ["she von -> Siobhan"]}
+    found = transcribe(front, model="gpt-4o-transcribe-diarize", **fields)
+    TranscriptionDiarized.model_validate(found.model_dump())
+    assert [(s.speaker, s.text) for s in found.segments] == [
+        ("A", " Is Siobhan here?"),
+        ("agent", " Yes."),
+    ]
+    with client_of(front) as client:
+        events = client.audio.transcriptions.create(
+            model="gpt-4o-transcribe-diarize", file=speech.MEETING, stream=True, **fields
+        )
+        assert [event.speaker for event in events if event.type.endswith("segment")] == [
+            "A",
+            "agent",
+        ]
+    with pytest.raises(openai.BadRequestError, match="does not tell speakers apart"):
+        transcribe(front, model="gpt-transcribe", **fields)
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "wanted"),
+    [
+        (400, {"error": {"message": f"Too short, {KEY}", "param": "file"}}, "Too short"),
+        (401, {"error": {"message": "Wrong key: oper****cret."}}, "Wrong key.*UPSTREAM_KEY"),
+        (404, {"detail": "No such model"}, "No such model"),
+        (413, {"error": "Too large"}, "Too large"),
+        (422, {"detail": [{"msg": "Field required"}]}, "Field required"),
+        (429, {"error": {"message": "Slow down, org-a1b2c3d4", "code": "quota"}}, "Slow down"),
+    ],
+)
+def test_an_upstreams_refusal_reaches_the_client_without_the_key(scripted, status, body, wanted):
+    front, upstream = scripted
+    upstream.script = status, body, 0
+    with pytest.raises(openai.APIStatusError, match=wanted) as caught:
+        transcribe(front)
+    response = caught.value.response
+    assert response.status_code == status
+    assert response.headers.get("Retry-After") == ("17" if status == 429 else None)
+    assert (caught.value.param, caught.value.code) == {
+        400: ("file", None),
+        401: (None, "invalid_api_key"),
+        429: (None, "quota"),
+    }.get(status, (None, None))
+    assert not any(secret in response.text for secret in (KEY, "cret", "a1b2"))
 
 
 def test_requests_past_the_limit_are_told_to_wait(scripted):

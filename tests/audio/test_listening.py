@@ -1,16 +1,22 @@
 """`transcribe`, and `repair --audio`."""
 
+import os
+import pty
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import speech
-from multispan import Hypothesis, InputError, Utterance
+from multispan import Hypothesis, InputError, Ranking, Utterance
 from multispan.audio.decoding import Recording
 from multispan.audio.locating import Track
-from multispan.audio.whisper import Whisper
+from multispan.audio.transcription import Transcriber
+from multispan.audio.whisper import HeardWord, Whisper
+from multispan.audio.windows import Segment
 from multispan.cli import app
 from multispan.repair.listening import TextChange
 from support import DATA, json_lines, write
@@ -109,6 +115,55 @@ def test_transcribing_in_process_and_through_a_server_agree(model, server):
     )
     assert here == there
     assert "welcome to the weekly meeting" in here[0]["text"]
+
+
+def test_a_folder_gets_a_file_for_each_recording_and_its_language_is_said(tmp_path):
+    start = speech.encoded(speech.samples()[:52_000])
+    for name in ("monday.wav", "old/monday.wav", "old/monday.mp3"):
+        write(tmp_path / "in" / name, start)
+    write(tmp_path / "in" / "notes.txt", "Not a recording.")
+    flags = ["--out", tmp_path / "out", "--output-format", "srt", "--beam-size", 1]
+    done = run("transcribe", tmp_path / "in", *flags, status=1)
+    for name in ("monday.srt", "old/monday.srt"):
+        assert "Good morning" in (tmp_path / "out" / name).read_text()
+    assert not done.stdout
+    for message in ("passed over 1 file ", "monday.wav: the language is en", "already the result"):
+        assert message in done.stderr
+
+
+def test_a_terminal_gets_plain_text(tmp_path):
+    file = write(tmp_path / "a.wav", speech.encoded(speech.samples()[:52_000]))
+    terminal, own = pty.openpty()
+    command = ["-m", "multispan", "transcribe", file, "--whisper", speech.weights()]
+    subprocess.run([sys.executable, *command], stdout=own, stderr=subprocess.DEVNULL, check=True)
+    assert os.read(terminal, 9999).decode().strip().endswith("the weekly meeting.")
+    os.close(own), os.close(terminal)
+
+
+@pytest.mark.parametrize(("name", "code"), [("German", "de"), ("Español", "es"), ("englsh", "en")])
+def test_a_languages_name_gets_its_code_suggested(name, code):
+    with pytest.raises(InputError, match=f"no language '{name}'.*did you mean '{code}'"):
+        speech.whisper().known_languages([name])
+
+
+def test_confidence_is_lower_for_a_word_that_whisper_doubted():
+    lines = json_lines(run("transcribe", speech.MEETING, "--no-repair").stdout)
+    words = {
+        w["word"].strip(".,").lower(): w["confidence"] for line in lines for w in line["words"]
+    }
+    said = " ".join(speech.SAID).lower()
+    wrong = [sure for word, sure in words.items() if word not in said]
+    assert wrong and min(wrong) < 0.5
+    assert min(words[word] for word in ("morning", "welcome", "meeting")) > max(0.9, *wrong)
+
+
+def test_rivals_in_another_language_than_the_models_are_not_judged():
+    listed = [Hypothesis("Wir fahren heim.", 0), Hypothesis("We are far in time.", -0.1)]
+    segment = Segment([HeardWord("Wir", 0, 1, 0.9)], listed, [], "de", -0.3, 0, 1, 0, None)
+    for language, count in (("en", 1), ("de", 2), ("und", 2)):
+        transcriber = Transcriber(None, document_language=language)
+        (found,) = transcriber.ranked([segment], "a", lambda *_: Ranking([], False, 0, 0))
+        assert len(found.utterance.hypotheses) == count
 
 
 def test_babble_gives_nothing():

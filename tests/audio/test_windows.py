@@ -1,24 +1,46 @@
+from io import BytesIO
+from itertools import pairwise
+
 import numpy as np
 import pytest
-from faster_whisper import WhisperModel
+from faster_whisper import WhisperModel, decode_audio
 
 import speech
-from multispan import InputError
 from multispan.audio.decoding import Recording
 from multispan.audio.rivals import rival_text
 from multispan.audio.timing import times_of
-from multispan.audio.whisper import HeardWord, Whisper
-from multispan.audio.windows import segments_of, split_at_timestamps
+from multispan.audio.whisper import HeardWord
+from multispan.audio.windows import Spectrogram, segments_of
 
 
-def test_segments_are_faster_whispers_and_words_lie_in_their_sentences():
-    ours = list(segments_of(Recording(speech.MEETING), speech.whisper(), 5))
+def test_the_first_pass_is_faster_whispers_over_windows_of_unequal_loudness():
+    sound = speech.samples()
+    file = speech.encoded(np.concatenate([sound, np.zeros(10 * 16_000), 0.05 * sound]))
+    ours = list(segments_of(Recording(file), speech.whisper(), 5))
     peer = WhisperModel(speech.weights(), "cpu", compute_type="int8", cpu_threads=1)
-    theirs = list(peer.transcribe(Recording(speech.MEETING).between(0, 30))[0])
-    assert [segment.text for segment in ours] == [segment.text.strip() for segment in theirs]
-    words = {word.text.strip(".,"): word for segment in ours for word in segment.words}
+    theirs = list(peer.transcribe(BytesIO(file))[0])
+    assert len({segment.seek for segment in theirs}) > 1
+    assert [(s.text, s.tokens, s.mean_logprob) for s in ours] == [
+        (s.text.strip(), s.tokens, s.avg_logprob) for s in theirs
+    ]
+    assert any(len(segment.hypotheses) > 1 for segment in ours)
+    heard = [word for segment in ours for word in segment.words]
+    assert all(one.start <= one.end <= other.start for one, other in pairwise(heard))
+    words = {word.text.strip(".,"): word for word in heard if word.end < 14}
     for word, (start, end) in zip(["welcome", "takes", "move", "wind"], speech.SPANS, strict=True):
         assert start < words[word].start < words[word].end < end
+
+
+@pytest.mark.parametrize("length", [170, 80_033, 480_000, 480_100, 480_700, 1_200_091])
+def test_the_spectrogram_is_that_of_the_whole_recording(length):
+    file = speech.encoded(np.resize(speech.samples(), length) * np.linspace(0.01, 1, length))
+    extractor = speech.whisper().model.feature_extractor
+    ours, whole = (
+        Spectrogram(Recording(file), extractor, BytesIO()),
+        extractor(decode_audio(BytesIO(file))),
+    )
+    assert ours.shape == whole.shape
+    assert np.allclose(ours[:, :], whole[:, :-1], rtol=0, atol=1e-6)
 
 
 def test_times_count_from_the_start_of_a_recording_of_several_windows():
@@ -26,21 +48,6 @@ def test_times_count_from_the_start_of_a_recording_of_several_windows():
     last = list(segments_of(Recording(speech.encoded(sound)), speech.whisper(), 1))[-1]
     assert "weekly meeting" in last.text
     assert last.span == pytest.approx((33, 33 + speech.SPANS[0][1]), abs=0.7)
-
-
-@pytest.mark.parametrize(
-    ("tokens", "parts", "reached"),
-    [
-        ([100, 1, 150, 150, 2, 200], [(0, 1, [100, 1, 150]), (1, 2, [150, 2, 200])], 30),
-        ([100, 1, 150, 150, 2], [(0, 1, [100, 1, 150])], 1),
-        ([100, 1, 150, 175], [(0, 1, [100, 1, 150])], 1),
-        ([100, 1, 2], [(0, 30, [100, 1, 2])], 30),
-        ([100, 100, 1], [], 30),
-        ([], [], 30),
-    ],
-)
-def test_a_window_is_cut_at_its_timestamps(tokens, parts, reached):
-    assert split_at_timestamps(tokens, 100, 30) == (parts, reached)
 
 
 @pytest.mark.parametrize(
@@ -60,14 +67,3 @@ def test_new_words_share_the_time_of_those_that_they_replace():
     heard = [HeardWord(word, n, n + 1, 1) for n, word in enumerate(["Ask", "she", "von", "now."])]
     assert times_of(["ask", "Siobhan", "now"], heard) == [(0, 1), (1, 3), (3, 4)]
     assert times_of(["ask", "she", "von", "it", "now"], heard)[3:] == [(3, 3), (3, 4)]
-
-
-@pytest.mark.parametrize("path", ["models/tny", "./small.en", "/no/such/folder", "smal.en"])
-def test_a_mistyped_path_is_not_sent_to_a_hub(path, monkeypatch):
-    def snapshot_download(name, local_files_only=False, **_):
-        assert local_files_only
-        raise FileNotFoundError(name)
-
-    monkeypatch.setattr("huggingface_hub.snapshot_download", snapshot_download)
-    with pytest.raises(InputError, match=f"there is no folder {path}"):
-        Whisper(path)

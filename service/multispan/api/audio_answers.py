@@ -11,6 +11,7 @@ from starlette.responses import Response
 
 from multispan.api.problems import fault_of, headers_for
 from multispan.api.uploads import TranscriptionForm
+from multispan.audio.upstream import UpstreamError, UpstreamRefusal
 from multispan.errors import MultispanError
 from multispan.formats.output.subtitles import subtitles
 from multispan.records import Ranking, Seconds, Utterance, share_of
@@ -39,6 +40,8 @@ class Transcription:
     details: list[dict[str, Any]] = field(default_factory=list)
     utterance_id: str | None = None
     """What it was committed to a session as."""
+    from_upstream: dict[str, Any] = field(default_factory=dict)
+    """Fields of an upstream's answer that the client gets as they are."""
 
     @property
     def text(self) -> str:
@@ -54,25 +57,25 @@ class Transcription:
     def response(self, form: TranscriptionForm) -> Response:
         """Return it in the format that the form asks for."""
         kind = form.response_format
-        if form.stream and kind in ("json", "text"):
-            events = (
-                {"type": "transcript.text.delta", "delta": self.text},
-                {"type": "transcript.text.done", "text": self.text},
-            )
-            return _text("".join(f"data: {json.dumps(e)}\n\n" for e in events), "text/event-stream")
+        if form.stream and kind in ("json", "text", "diarized_json"):
+            events = "".join(f"data: {json.dumps(event)}\n\n" for event in self._events(form))
+            return _text(events, "text/event-stream")
         if kind == "text":
             return _text(f"{self.text}\n", "text/plain")
         if kind == "srt":
             return _text(subtitles(self.segments, "srt"), "text/plain")
         if kind == "vtt":
             return _text(subtitles(self.segments, "vtt"), "text/vtt")
-        answer: dict[str, Any] = {"text": self.text}
+        answer = self._summary(form)
+        if kind != "json":
+            answer |= {"task": "transcribe", "duration": round(self.duration, 2)}
+            answer["segments"] = list(self._segments() if kind == "verbose_json" else self._turns())
         if kind == "verbose_json":
-            answer |= {"task": "transcribe", "language": self.language}
-            answer |= {"duration": round(self.duration, 2), "segments": list(self._segments())}
+            answer["language"] = self.language
             if "word" in form.timestamp_granularities:
                 answer["words"] = list(self._words())
-        answer["usage"] = {"type": "duration", "seconds": math.ceil(self.duration)}
+        if kind == "verbose_json" or "usage" not in answer:
+            answer["usage"] = {"type": "duration", "seconds": math.ceil(self.duration)}
         answer["repairs"] = [
             {"old": r.old, "new": r.new, "source": r.source, "probability": r.probability}
             for _, ranking in self.segments
@@ -81,6 +84,40 @@ class Transcription:
         if self.utterance_id:
             answer["utterance_id"] = self.utterance_id
         return _text(json.dumps(answer, ensure_ascii=False), "application/json")
+
+    def _summary(self, form: TranscriptionForm) -> dict[str, Any]:
+        """Return what every answer in JSON has, and the last event of a stream."""
+        summary: dict[str, Any] = {"text": self.text}
+        if 2 <= len(self.language) <= 3:  # Some upstreams give a name, and no code.
+            summary["languages"] = [{"code": self.language}]
+        if "logprobs" in form.include:
+            summary["logprobs"] = list(self._logprobs())
+        return summary | self.from_upstream
+
+    def _events(self, form: TranscriptionForm) -> Iterator[dict[str, Any]]:
+        """Yield the events of a stream, which all come once the text is whole."""
+        yield {"type": "transcript.text.delta", "delta": self.text}
+        if form.response_format == "diarized_json":
+            yield from self._turns()
+        done = self._summary(form)
+        if not (isinstance(usage := done.get("usage"), dict) and usage.get("type") == "tokens"):
+            done.pop("usage", None)  # This event has no other kind.
+        yield {"type": "transcript.text.done", **done}
+
+    def _logprobs(self) -> Iterator[dict[str, Any]]:
+        """Yield each word as one of OpenAI's tokens, with the log of its confidence."""
+        words = (word for _, ranking in self.segments for word in ranking.words or ())
+        for number, word in enumerate(words):
+            token = word.word if not number or is_unspaced(word.word) else f" {word.word}"
+            logprob = math.log(max(word.confidence, 1e-9))
+            yield {"token": token, "logprob": logprob, "bytes": [*token.encode(errors="replace")]}
+
+    def _turns(self) -> Iterator[dict[str, Any]]:
+        """Yield the `segments` of OpenAI's `diarized_json`."""
+        for (utterance, _), own in zip(self.segments, self._segments(), strict=True):
+            kept = {name: own[name] for name in ("start", "end", "text")}
+            names = {"id": f"seg_{own['id']}", "speaker": utterance.speaker or ""}
+            yield {"type": "transcript.text.segment", **names, **kept}
 
     def _segments(self) -> Iterator[dict[str, Any]]:
         """Yield the `segments` of OpenAI's `verbose_json`."""
@@ -106,10 +143,15 @@ class Transcription:
 def error_response(error: MultispanError | ValidationError) -> Response:
     """Return an error as OpenAI's clients read it. They expect 400 for a bad field."""
     status, message, param = fault_of(error)
-    status = 400 if status == 422 else status
+    status, details = 400 if status == 422 else status, dict[str, str]()
+    if isinstance(error, UpstreamRefusal):
+        status, details = error.status, dict(error.details)
+    headers = headers_for(status)
+    if isinstance(error, UpstreamError) and error.retry_after:
+        headers["Retry-After"] = error.retry_after
     kind = "server_error" if status >= 500 else "invalid_request_error"
     body = {"message": message, "type": kind, "param": param, "code": _ERROR_CODES.get(status)}
-    return Response(json.dumps({"error": body}), status, headers_for(status), "application/json")
+    return Response(json.dumps({"error": body | details}), status, headers, "application/json")
 
 
 def _text(text: str, media_type: str) -> Response:

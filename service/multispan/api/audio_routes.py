@@ -37,15 +37,16 @@ async def transcribe(request: Request, call: Caller) -> Response:
         return await recogniser.lane.run_while(call.hang_up(), work)
 
     with recogniser.admitted():
-        form, name = await read_form(request, service.settings)
+        upload = await read_form(request, service.settings)
+        form = upload.form
         document, duration = await in_lane(partial(_prepared, call, recogniser, form))
         if recogniser.upstream:
-            fields = recogniser.upstream_fields(form)
-            answer = await recogniser.upstream.transcribe(form.file, name, fields)
+            fields = recogniser.upstream_form(upload)
+            answer = await recogniser.upstream.transcribe(form.file, upload.file_name, fields)
             found = await in_lane(partial(recogniser.repair, document, form, duration, answer))
         else:
             found = await in_lane(partial(recogniser.transcribe, document, form, duration))
-        if form.session and found.text:
+        if form.session and found.text and form.commit and not form.partial:
             await call.change(form.session, True, partial(_commit, found, form.utterance_id))
         for _, ranking in found.segments:
             service.metrics.rescoring(ranking)
@@ -63,6 +64,11 @@ async def get_model(request: Request, call: Caller) -> Response:
         if model["id"] == request.path_params["model"]:
             return JSONResponse(model)
     raise Refusal(404, "there is no such model; see GET /v1/models")
+
+
+async def refuse_other_audio(request: Request, call: Caller) -> Response:
+    """Refuse the rest of OpenAI's audio API, such as translation and speech."""
+    raise Refusal(404, "of OpenAI's audio API, Multispan has only /v1/audio/transcriptions")
 
 
 def add_audio_routes(app: FastAPI, settings: ServerSettings) -> None:
@@ -87,6 +93,9 @@ def add_audio_routes(app: FastAPI, settings: ServerSettings) -> None:
             include_in_schema=bool(app.state.recogniser),
             openapi_extra=more,
         )
+    app.router.add_route(
+        "/v1/audio/{other:path}", _admitting(refuse_other_audio), ["POST"], None, False
+    )
 
 
 def recogniser_for(settings: ServerSettings) -> "Recogniser | None":
@@ -121,7 +130,7 @@ def _prepared(
 ) -> tuple[Document, Seconds]:
     """Make every check that can come before recognition. Return the context, and the length."""
     service = call.service
-    service.check_phrases(form.phrases)
+    service.check_phrases(form.terms)
     service.check_words([form.prompt], "prompt")
     session = (
         service.sessions.load(call.key(form.session))

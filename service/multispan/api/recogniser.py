@@ -1,6 +1,5 @@
 """The work behind the audio route: Whisper or an upstream transcribes, and a document repairs."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,9 +10,9 @@ from multispan.api.audio_answers import Transcription
 from multispan.api.bodies import past_limit
 from multispan.api.lanes import Lane
 from multispan.api.settings import ServerSettings
-from multispan.api.uploads import TranscriptionForm
+from multispan.api.uploads import TranscriptionForm, Upload
 from multispan.audio.decoding import Recording
-from multispan.audio.upstream import Upstream, UpstreamError
+from multispan.audio.upstream import Fields, Upstream, UpstreamError, form_for
 from multispan.errors import InputError, LimitError, OverloadError
 from multispan.formats.phrases import read_phrases
 from multispan.formats.reading import parse_response
@@ -22,12 +21,14 @@ from multispan.model.log import Commit
 from multispan.recordings.batch import results
 from multispan.records import Seconds, Utterance
 from multispan.repair.listening import Hearing
+from multispan.training.machine.workers import cores
 
 if TYPE_CHECKING:
     from multispan.audio.whisper import Whisper
 
 _THREADS = 2
 """So that one long recording does not hold up all the short ones."""
+_PASSED_BACK = ("usage", "languages", "logprobs")
 
 
 class Recogniser:
@@ -67,35 +68,32 @@ class Recogniser:
     def prepared(self, session: Document, form: TranscriptionForm) -> Document:
         """Return a copy of a session to work in, with the operator's terms and the prompt."""
         document, own = session.before(form.utterance_id).copy(), session.settings
-        document.configure(replace(own, phrases=[*self._phrases, *own.phrases, *form.phrases]))
+        document.configure(replace(own, phrases=[*self._phrases, *own.phrases, *form.terms]))
         if form.prompt:
             context, log = Commit(form.prompt, 0, is_context=True), document.log
             document.catch_up({len(log.commits): context}, log.revision)
         return document
 
-    def upstream_fields(self, form: TranscriptionForm) -> dict[str, str | list[str]]:
-        """Return the upstream's form. It asks for times only if needed: some models have none."""
-        fields: dict[str, Any] = {
-            "model": self._settings.upstream_model or form.model,
-            "language": form.language,
-            "prompt": form.prompt,
-            "temperature": form.temperature and str(form.temperature),
-            "response_format": "json",
-        }
-        if form.response_format not in ("json", "text"):
-            fields["response_format"] = "verbose_json"
-            if "word" in form.timestamp_granularities:
-                fields["timestamp_granularities[]"] = ["word", "segment"]
-        return {name: value for name, value in fields.items() if value}
+    def upstream_form(self, upload: Upload) -> Fields:
+        """Return the fields to send to the upstream."""
+        model = self._settings.upstream_model or upload.form.model
+        return form_for(upload.passed_on, model, upload.form.response_format)
 
     def transcribe(
         self, document: Document, form: TranscriptionForm, duration: Seconds
     ) -> Transcription:
         """Transcribe with our own Whisper."""
-        from multispan.audio.transcription import Transcriber, choosing_in
+        from multispan.audio.transcription import BEAM_SIZE, Transcriber, choosing_in
 
         assert self._whisper
-        transcriber = Transcriber(self._whisper, language=form.language)
+        if form.response_format == "diarized_json":
+            message = "this server's Whisper does not tell speakers apart; ask for verbose_json"
+            raise InputError(message, field="response_format")
+        languages = self._whisper.known_languages([form.language] if form.language else [])
+        languages = languages or self._whisper.known_languages(form.languages, "languages")
+        width = 1 if form.partial else BEAM_SIZE
+        own = document.bundle.vocabulary.normaliser.language
+        transcriber = Transcriber(self._whisper, width, languages, form.partial, own)
         choose = choosing_in(document, form.options(recombine=True))
         found = Transcription(duration, form.language or "")
         for utterance, ranking, heard in transcriber.transcribe(Recording(form.file), "a", choose):
@@ -116,6 +114,9 @@ class Recogniser:
     ) -> Transcription:
         """Repair the upstream's answer."""
         found = Transcription(duration, str(answer.get("language") or form.language or ""))
+        found.from_upstream = {
+            name: answer[name] for name in _PASSED_BACK if answer.get(name) is not None
+        }
         try:
             utterances = parse_response(answer) if answer["text"].strip() else []
         except InputError as error:
@@ -155,5 +156,5 @@ def _whisper(settings: ServerSettings) -> "Whisper | None":
         return None
     from multispan.audio.whisper import Whisper
 
-    threads = settings.whisper_threads or max((os.cpu_count() or 1) // (2 * settings.workers), 1)
-    return Whisper(settings.whisper, settings.device, settings.compute_type, threads)
+    threads = settings.whisper_threads or max(cores() // (_THREADS * settings.workers), 1)
+    return Whisper(settings.whisper, settings.device, settings.compute_type, threads, _THREADS)

@@ -1,8 +1,9 @@
 """Reading the form of `POST /v1/audio/transcriptions`, within its limits."""
 
 import asyncio
+import re
 from collections.abc import AsyncGenerator
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, field_validator
 from starlette.formparsers import MultiPartException, MultiPartParser
@@ -12,46 +13,85 @@ from multispan.api.bodies import past_limit
 from multispan.api.problems import Refusal
 from multispan.api.schemas import Asking, with_options
 from multispan.api.settings import ServerSettings
+from multispan.audio.languages import language_code, suggestion_for
+from multispan.audio.upstream import Fields
 from multispan.errors import InputError
 from multispan.options import TranscriptOptions
 
-_LISTS = ("timestamp_granularities", "phrases")
+_LISTS = ("timestamp_granularities", "languages", "keywords", "hotwords", "include", "phrases")
 _MOST_FIELDS = 2000
-_BESIDE_THE_FILE = 1 << 20
-"""Bytes allowed for the other fields."""
+_BESIDE_THE_FILE = 8 << 20
+"""Bytes allowed for the other fields. Samples of known speakers are among them."""
 
 
 @with_options(TranscriptOptions, repair=True)
-class TranscriptionForm(Asking):
-    """OpenAI's fields, and then ours. Any others are ignored."""
+class OwnFields(Asking):
+    """The fields that Multispan adds to OpenAI's. No upstream is sent them."""
+
+    session: str | None = Field(None, description="Gives the context, and is given the text.")
+    commit: bool = Field(True, description="Whether the session is given the text.")
+    utterance_id: str | None = Field(None, max_length=200, description="Makes a retry safe.")
+    partial: bool = Field(False, description="For an interim result: quick, and not committed.")
+    phrases: list[str] = Field([], description="Terms, beside the operator's and the session's.")
+
+
+class TranscriptionForm(OwnFields):
+    """OpenAI's fields, and ours. Any others matter only to an upstream."""
 
     file: bytes = Field(repr=False, json_schema_extra={"format": "binary"})
     model: str = Field("whisper-1", max_length=200, description="Matters only to an upstream.")
-    language: str | None = Field(None, pattern="^[a-z]{2,3}$", description="Default: detected.")
+    language: str | None = Field(None, description="A code such as de. Default: detected.")
+    languages: list[str] = Field([], description="The codes that the language is detected among.")
     prompt: str = Field("", description="Context: earlier text, or names.")
-    response_format: Literal["json", "text", "srt", "vtt", "verbose_json"] = "json"
+    keywords: list[str] = Field([], description="Terms, as `phrases` are.")
+    hotwords: list[str] = Field([], description="The same, as other servers name them.")
+    response_format: Literal["json", "text", "srt", "vtt", "verbose_json", "diarized_json"] = "json"
     timestamp_granularities: list[Literal["word", "segment"]] = Field([])
+    include: list[str] = Field([], description="`logprobs` adds those to `json`.")
     temperature: float | None = Field(None, ge=0, le=1, description="Matters only to an upstream.")
     stream: bool = False
-    session: str | None = Field(None, description="Gives the context, and is given the text.")
-    utterance_id: str | None = Field(None, max_length=200, description="Makes a retry safe.")
-    phrases: list[str] = Field([], description="Terms, beside the operator's and the session's.")
 
-    @field_validator("language", mode="before")
+    @property
+    def terms(self) -> list[str]:
+        """All that the request lists, under any name."""
+        return [*self.phrases, *self.keywords, *self.hotwords]
+
+    @field_validator("language")
     @classmethod
-    def _primary_subtag(cls, given: object) -> str | None:
-        """Apps also send `en-US` and `auto`."""
-        code = str(given).lower().replace("_", "-").partition("-")[0]
-        return None if code == "auto" else code
+    def _code(cls, tag: str) -> str | None:
+        return _checked_code(tag)
+
+    @field_validator("languages")
+    @classmethod
+    def _codes(cls, tags: list[str]) -> list[str]:
+        return [code for listed in tags for code in map(_checked_code, listed.split(",")) if code]
 
 
-async def read_form(request: Request, settings: ServerSettings) -> tuple[TranscriptionForm, str]:
-    """Return the form, and its file's name."""
+class Upload(NamedTuple):
+    """A request's form, and what an upstream needs beside it."""
+
+    form: TranscriptionForm
+    file_name: str
+    passed_on: Fields
+    """The fields that are not ours, as they came. We read an upstream's answer whole, so `stream`
+    is not among them."""
+
+
+def _checked_code(tag: str) -> str | None:
+    """Return a language's code. Apps also send `en-US` and `auto`."""
+    if (code := language_code(tag)) and not re.fullmatch("[a-z]{2,3}", code):
+        raise ValueError(f"give a code such as 'en'{suggestion_for(code)}")
+    return code
+
+
+async def read_form(request: Request, settings: ServerSettings) -> Upload:
+    """Read and check a request's form."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         raise InputError("send the audio as the field `file` of multipart/form-data", field="file")
     parser = MultiPartParser(
         request.headers, _chunks(request, settings), max_files=1, max_fields=_MOST_FIELDS
     )
+    parser.max_part_size = _BESIDE_THE_FILE
     try:
         parts = await parser.parse()
     except (MultiPartException, ValueError) as error:
@@ -65,7 +105,13 @@ async def read_form(request: Request, settings: ServerSettings) -> tuple[Transcr
         fields: dict[str, Any] = {name: value for name, value in parts.items() if value != ""}
         fields |= {name: parts.getlist(name) + parts.getlist(f"{name}[]") for name in _LISTS}
         fields["file"] = await upload.read()
-        return TranscriptionForm.model_validate(fields), upload.filename or ""
+        form, passed_on = TranscriptionForm.model_validate(fields), Fields()
+        for name, value in parts.multi_items():
+            is_ours = name.removesuffix("[]") in (*OwnFields.model_fields, "stream", "language")
+            if isinstance(value, str) and value and not is_ours:
+                passed_on.setdefault(name, []).append(value)
+        passed_on |= {"language": [form.language]} if form.language else {}
+        return Upload(form, upload.filename or "", passed_on)
     finally:
         await parts.close()
 

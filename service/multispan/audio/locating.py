@@ -96,7 +96,7 @@ class Track:
             if not len(samples):
                 return Sound(samples, start, start), self._language
             window = self._window = self._whisper.encode(samples, start)
-            self._language = self._whisper.language_of(window)[0]
+            self._language = next(iter(self._whisper.languages_in(window)))
         return window.between(start, end), self._language
 
     def _is_said_at(self, cues: Sequence[tuple[Span, str]]) -> bool:
@@ -110,7 +110,7 @@ class Track:
             tokenizer = self._whisper.tokenizer(language)
             # With no silence after it to end on, Whisper may say a sentence over and over.
             most = 2 * len(tokenizer.encode(text.encode(errors="replace").decode()))
-            beam = self._whisper.search(sound, language, 1, has_times=False, most_tokens=most)[0]
+            beam = self._whisper.greedy(sound, language, most, has_times=False)
             if not are_alike(text, tokenizer.decode(beam.tokens)):
                 return False
         return True

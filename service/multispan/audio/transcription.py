@@ -1,10 +1,11 @@
 """From audio to text: Whisper proposes, and a document chooses and repairs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
+from multispan.audio.confidence import confidences
 from multispan.audio.decoding import Recording
 from multispan.audio.passages import MARGIN, Passage
 from multispan.audio.timing import times_of
@@ -14,7 +15,10 @@ from multispan.model.document import Document
 from multispan.model.options import Options
 from multispan.records import Ranking, Utterance
 from multispan.repair.invented import invented_text
+from multispan.text.language import UNDETERMINED
 from multispan.text.letters import one_field
+
+BEAM_SIZE = 5
 
 Choose: TypeAlias = Callable[[Utterance, Passage], Ranking]
 """Ranks and repairs an utterance, and commits the winner."""
@@ -33,23 +37,33 @@ class Transcriber:
     """Whisper, and how it is to decode."""
 
     whisper: Whisper
-    beam_size: int = 5
-    language: str | None = None
-    """None has it detected, in each recording anew."""
-
-    def __post_init__(self) -> None:
-        self.whisper.check_language(self.language)
+    beam_size: int = BEAM_SIZE
+    languages: Sequence[str] = ()
+    """The codes that each recording's language is detected among. Default: all."""
+    is_hasty: bool = False
+    """Whether it is for interim results, which are better soon than right."""
+    document_language: str = UNDETERMINED
+    """That of the model which ranks. It is given no rivals to judge in any other."""
 
     def transcribe(self, recording: Recording, name: str, choose: Choose) -> Iterator[Transcribed]:
         """Yield each segment, once it is ranked. `name` is the recording's, for their ids."""
-        whisper, name = self.whisper, one_field(name)
-        segments = segments_of(recording, whisper, self.beam_size, self.language)
+        segments = segments_of(
+            recording, self.whisper, self.beam_size, self.languages, self.is_hasty
+        )
+        return self.ranked(segments, name, choose)
+
+    def ranked(
+        self, segments: Iterable[Segment], name: str, choose: Choose
+    ) -> Iterator[Transcribed]:
+        """Rank the first pass's segments, and give the winners' words times and confidences."""
+        name = one_field(name)
         for number, segment in enumerate(segments, 1):
+            can_judge = self.document_language in (UNDETERMINED, segment.language)
             start, end = segment.span
-            passage = Passage(whisper, partial(_sound_of, segment), is_own=True)
+            passage = Passage(self.whisper, partial(_sound_of, segment), is_own=True)
             utterance = Utterance(
                 f"{name}-{number}",
-                segment.hypotheses,
+                segment.hypotheses if can_judge else segment.hypotheses[:1],
                 doc=name,
                 start=start,
                 end=end,
@@ -58,10 +72,9 @@ class Transcriber:
             )
             ranking = choose(utterance, passage)
             words = ranking.words or []
-            for word, span in zip(
-                words, times_of([w.word for w in words], segment.words), strict=True
-            ):
-                word.start, word.end = span
+            times = times_of([word.word for word in words], segment.words)
+            for word, span, sure in zip(words, times, confidences(words, segment), strict=True):
+                word.start, word.end, word.confidence = *span, sure
             yield Transcribed(utterance, ranking, segment)
 
 

@@ -1,5 +1,6 @@
 """A Whisper model through faster-whisper and CTranslate2: encoding, decoding and scoring."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,17 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multispan.audio.decoding import RATE
+from multispan.audio.languages import language_code, suggestion_for
 from multispan.errors import InputError, MissingExtraError
 from multispan.kernels.arrays import Floats
 from multispan.kernels.interruption import stop_if_abandoned
 from multispan.records import Seconds
+from multispan.text.letters import is_unspaced
+from multispan.training.machine.workers import cores
 
 try:
     import ctranslate2
-    from faster_whisper import WhisperModel, available_models, download_model
+    from faster_whisper import WhisperModel
     from faster_whisper.audio import pad_or_trim
+    from faster_whisper.feature_extractor import FeatureExtractor
     from faster_whisper.tokenizer import Tokenizer
-    from faster_whisper.transcribe import get_suppressed_tokens
+    from faster_whisper.transcribe import get_compression_ratio, get_suppressed_tokens
+
+    from multispan.audio.weights import checked_weights
 except ImportError:
     raise MissingExtraError("listening to audio", "whisper") from None
 
@@ -27,7 +34,8 @@ WINDOW: Seconds = 30
 FRAME: Seconds = 0.02
 """The step of its encoder's output, and of its timestamps."""
 MOST_TOKENS = 448
-_HUB_PREFIX = "hf://"
+_USUAL_THREADS = 4
+"""CTranslate2's own default."""
 _OPENING_MARKS = "\"'“¿([{-"
 _CLOSING_MARKS = "\"'.。,，!！?？:：”)]}、"
 _LEAST_PROBABILITY = 1e-12
@@ -41,6 +49,13 @@ class Sound:
     start: Seconds
     end: Seconds
     """Where the audio stops. Any frames after that are of padding."""
+
+    @classmethod
+    def of(cls, encoded: Any, start: Seconds, end: Seconds) -> "Sound":
+        """Copy the encoder's output from CTranslate2."""
+        if encoded.device != "cpu":
+            encoded = encoded.to_device(ctranslate2.Device.cpu)
+        return cls(np.array(encoded.to(ctranslate2.DataType.float32))[0], start, end)
 
     def between(self, start: Seconds, end: Seconds) -> "Sound":
         """Return a part. The decoder then attends to that speech alone, and is much quicker."""
@@ -57,6 +72,11 @@ class Beam(NamedTuple):
     logprob: float
     no_speech: float
     """The probability that the audio has no speech."""
+
+    @property
+    def mean_logprob(self) -> float:
+        """For each token, counting the one that ends the text."""
+        return self.logprob / (len(self.tokens) + 1)
 
 
 class HeardWord(NamedTuple):
@@ -76,88 +96,109 @@ class Whisper:
             `hf://OWNER/NAME`. Nothing else is ever sent to the hub.
         device: `cpu`, `cuda` or `auto`.
         compute_type: CTranslate2's number format, such as `int8` or `float16`.
-        threads: For the processor. 0 is `OMP_NUM_THREADS`, or else 4.
+        threads: For each call on the processor. 0 is `OMP_NUM_THREADS`, or else up to 4 of the
+            cores that this process may use.
+        calls: How many threads may compute with it at once. They share its weights.
     """
 
     def __init__(
-        self, model: str | Path, device: str = "cpu", compute_type: str = "int8", threads: int = 0
+        self,
+        model: str | Path,
+        device: str = "cpu",
+        compute_type: str = "int8",
+        threads: int = 0,
+        calls: int = 1,
     ) -> None:
+        if not (threads or os.environ.get("OMP_NUM_THREADS")):
+            threads = min(cores(), _USUAL_THREADS)
         try:
-            self._model = WhisperModel(
-                _weights(str(model)), device, compute_type=compute_type, cpu_threads=threads
-            )
-        except (OSError, RuntimeError, ValueError) as error:
+            with checked_weights(str(model)) as folder:
+                self.model = WhisperModel(
+                    folder,
+                    device,
+                    compute_type=compute_type,
+                    cpu_threads=threads,
+                    num_workers=calls,
+                )
+        except Exception as error:  # The tokeniser's library raises no narrower kind.
             message = f"Whisper's model cannot be loaded: {error}"
             raise InputError(message, field="whisper") from None
+        # The weights say how many mel bands they take. Their folder may not, or may be wrong.
+        self.model.feature_extractor = FeatureExtractor(self.model.model.n_mels)
         self._tokenizers: dict[str, Any] = {}
 
-    def check_language(self, language: str | None) -> None:
-        """Raise `InputError` if a language is given that the model lacks."""
-        if language and language not in self._model.supported_languages:
-            raise InputError(f"this Whisper model has no language {language!r}", field="language")
+    def known_languages(self, tags: Sequence[str], field: str = "language") -> list[str]:
+        """Return the codes of those languages that the model has. It must have one, of any."""
+        codes = [code for tag in tags if (code := language_code(tag))]
+        own = [
+            code
+            for code in self.model.supported_languages
+            if code in codes and self.model.hf_tokenizer.token_to_id(f"<|{code}|>")
+        ]
+        if codes and not own:
+            message = f"this Whisper model has no language {tags[0]!r}"
+            only = "" if self.model.model.is_multilingual else " (it has only 'en')"
+            raise InputError(message + only + suggestion_for(codes[0]), field=field)
+        return own
 
     def tokenizer(self, language: str) -> Any:
         """Return faster-whisper's tokeniser for a language."""
         if language not in self._tokenizers:
-            model = self._model
+            model = self.model
             self._tokenizers[language] = Tokenizer(
                 model.hf_tokenizer, model.model.is_multilingual, "transcribe", language
             )
         return self._tokenizers[language]
 
+    def decoding_options(self, language: str, **changes: Any) -> Any:
+        """Return the options that faster-whisper's `transcribe` would use, given `changes`."""
+        _, info = self.model.transcribe(np.zeros(RATE // 10, np.float32), language, **changes)
+        return info.transcription_options
+
     def encode(self, samples: Floats, start: Seconds) -> Sound:
         """Encode up to a `WINDOW` of samples, which begin at `start` in their recording."""
+        encoded = self.encoded(self.model.feature_extractor(samples)[:, :-1])
+        return Sound.of(encoded, start, start + len(samples) / RATE)
+
+    def encoded(self, features: Floats) -> Any:
+        """Encode up to a `WINDOW` of a spectrogram, and leave the result with CTranslate2."""
         stop_if_abandoned()
-        features = pad_or_trim(self._model.feature_extractor(samples)[:, :-1])
-        encoded = self._model.model.encode(_stored(features), to_cpu=True)
-        frames = np.array(encoded.to(ctranslate2.DataType.float32))[0]
-        return Sound(frames, start, start + len(samples) / RATE)
+        return self.model.encode(pad_or_trim(features))
 
-    def language_of(self, sound: Sound) -> tuple[str, float]:
-        """Return the likeliest language's code, and its probability."""
-        if not self._model.model.is_multilingual:
-            return "en", 1
-        token, probability = self._model.model.detect_language(self._input(sound))[0][0]
-        return token.strip("<|>"), probability
+    def languages_in(self, sound: Sound) -> dict[str, float]:
+        """Return each language's probability, by its code, and the likeliest first."""
+        if not self.model.model.is_multilingual:
+            return {"en": 1}
+        (found,) = self.model.model.detect_language(self._input(sound))
+        return {token.strip("<|>"): probability for token, probability in found}
 
-    def search(
-        self,
-        sound: Sound,
-        language: str,
-        width: int,
-        *,
-        prompt: Sequence[int] = (),
-        temperature: float = 0,
-        has_times: bool = True,
-        most_tokens: int = MOST_TOKENS,
-    ) -> list[Beam]:
-        """Decode by beam search, or by sampling at a temperature above 0. The best comes first."""
+    def greedy(self, sound: Sound, language: str, most_tokens: int, has_times: bool) -> Beam:
+        """Decode a sound greedily, with no prompt."""
         stop_if_abandoned()
         tokenizer = self.tokenizer(language)
-        start = self._model.get_prompt(tokenizer, [*prompt], without_timestamps=not has_times)
-        sampling = {"beam_size": 1, "sampling_topk": 0, "sampling_temperature": temperature}
-        (found,) = self._model.model.generate(
+        start = self.model.get_prompt(tokenizer, [], without_timestamps=not has_times)
+        (found,) = self.model.model.generate(
             self._input(sound),
             [start],
-            num_hypotheses=width,
+            beam_size=1,
             # CTranslate2 decodes half of this at most.
             max_length=min(2 * max(most_tokens, len(start)), MOST_TOKENS),
             return_scores=True,
             return_no_speech_prob=True,
             suppress_tokens=get_suppressed_tokens(tokenizer, [-1]),
-            **(sampling if temperature else {"beam_size": width}),
         )
-        return [
-            Beam(tokens, score * len(tokens), found.no_speech_prob)
-            for tokens, score in zip(found.sequences_ids, found.scores, strict=True)
-        ]
+        return beams_of(found)[0]
+
+    def compression_ratio(self, language: str, beam: Beam) -> float:
+        """Return how many times smaller a beam's text is when compressed. A loop's is high."""
+        return float(get_compression_ratio(self.tokenizer(language).decode(beam.tokens).strip()))
 
     def logprobs(self, sound: Sound, language: str, tokens: Sequence[int]) -> list[float]:
         """Return each token's log probability, given the sound and the tokens before it."""
         stop_if_abandoned()
         start = self.tokenizer(language).sot_sequence
         # Only the probabilities are wanted, so the alignment is made over next to no frames.
-        (found,) = self._model.model.align(
+        (found,) = self.model.model.align(
             self._input(sound), start, [list(tokens)], 2, median_filter_width=1
         )
         logprobs: list[float] = np.log(np.fmax(found.text_token_probs, _LEAST_PROBABILITY)).tolist()
@@ -167,13 +208,14 @@ class Whisper:
         self, sound: Sound, language: str, segments: Sequence[tuple[Seconds, Seconds, list[int]]]
     ) -> list[list[HeardWord]]:
         """Return the words of each segment, given its times within the sound and its tokens."""
+        stop_if_abandoned()
         aligned: list[dict[str, Any]] = [
             {"seek": 0, "start": start, "end": end, "tokens": tokens}
             for start, end, tokens in segments
         ]
         features = max(round(2 * (sound.end - sound.start) / FRAME), 2)
         marks = _OPENING_MARKS, _CLOSING_MARKS
-        self._model.add_word_timestamps(
+        self.model.add_word_timestamps(
             [aligned], self.tokenizer(language), self._input(sound), features, *marks, 0.0
         )
         return [_spaced(segment["words"], sound) for segment in aligned]
@@ -181,27 +223,16 @@ class Whisper:
     def _input(self, sound: Sound) -> Any:
         """Return an encoded sound in the form that CTranslate2's decoder takes."""
         # CTranslate2 takes frames that are as many as the mel bands for a spectrogram.
-        is_ambiguous = len(sound.frames) == self._model.model.n_mels
+        is_ambiguous = len(sound.frames) == self.model.model.n_mels
         return _stored(sound.frames[:-1] if is_ambiguous else sound.frames)
 
 
-def _weights(model: str) -> str:
-    """Return a folder, or a name that is meant for the hub."""
-    if (folder := Path(model).expanduser()).is_dir():
-        if not (folder / "model.bin").is_file():
-            raise ValueError(
-                f"{model} has no model.bin; convert it with ct2-transformers-converter"
-            )
-        return str(folder)
-    if model in available_models() or model.startswith(_HUB_PREFIX):
-        return model.removeprefix(_HUB_PREFIX)
-    try:
-        return str(download_model(model, local_files_only=True))
-    except (OSError, ValueError):
-        raise ValueError(
-            f"there is no folder {model}. To download a model, give {_HUB_PREFIX}OWNER/NAME "
-            f"or one of {', '.join(available_models())}"
-        ) from None
+def beams_of(found: Any) -> list[Beam]:
+    """Return the beams of one of CTranslate2's results, whose scores are for each token."""
+    return [
+        Beam(tokens, score * len(tokens), found.no_speech_prob)
+        for tokens, score in zip(found.sequences_ids, found.scores, strict=True)
+    ]
 
 
 def _stored(array: Floats) -> Any:
@@ -210,14 +241,14 @@ def _stored(array: Floats) -> Any:
 
 
 def _spaced(parts: list[dict[str, Any]], sound: Sound) -> list[HeardWord]:
-    """Join the parts that no space divides, as in `well-known`."""
+    """Join the parts that no space divides, as in `well-known`, unless the script has none."""
     words: list[HeardWord] = []
     for part in parts:
         start, end = (
             round(min(sound.start + float(part[key]), sound.end), 2) for key in ("start", "end")
         )
         text, probability = part["word"], float(part["probability"])
-        if words and not text[0].isspace():
+        if words and not (text[0].isspace() or is_unspaced(text)):
             before = words.pop()
             text, start = before.text + text, before.start
             probability = min(probability, before.probability)

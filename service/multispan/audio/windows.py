@@ -1,39 +1,43 @@
-"""Decoding a recording a window at a time, as in Radford et al. (2022), section 4.5.
+"""The first pass: faster-whisper's own loop over a recording's 30-second windows.
 
-Whisper writes a timestamp round each segment. A window's last segment is usually cut off, so the
-next window starts where the last whole one ended, and is prompted with the text so far. A
-window that decodes badly is tried again at higher temperatures, and one that seems silent is
-skipped. The thresholds are faster-whisper's.
+So the text is faster-whisper's, by its windows, prompts, fallback and test for silence. Its loop
+keeps only each window's best beam, so it is given a model that also keeps the other beams, and
+the encoder's output for repair to listen to.
 
 No list of names goes in the prompt: on the dev chapters one made tiny.en skip whole sentences.
 """
 
-import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
+from tempfile import SpooledTemporaryFile
+from types import SimpleNamespace
+from typing import IO, Any
+
+import numpy as np
 
 from multispan.audio.decoding import RATE, Recording
 from multispan.audio.rivals import lists_of
-from multispan.audio.whisper import FRAME, MOST_TOKENS, WINDOW, Beam, HeardWord, Sound, Whisper
+from multispan.audio.whisper import WINDOW, Beam, HeardWord, Sound, Whisper, beams_of
+from multispan.kernels.arrays import Floats
+from multispan.kernels.interruption import stop_if_abandoned
 from multispan.records import Hypothesis, Seconds
 
-_TEMPERATURES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
-_SAMPLES = 5
-"""Drawn at each temperature above 0."""
-_REPETITIVE = 2.4
-"""Text that compresses by more than this is a loop."""
-_UNLIKELY = -1.0
-"""A mean log probability below this is a failure, or silence."""
-_SILENT = 0.6
-"""The probability of no speech above which unlikely text is taken for silence."""
+_HOP = 160
+"""Samples in each frame of the spectrogram."""
+_FRAMES = round(WINDOW * RATE / _HOP)
+_MARGIN = 4
+"""Frames on each side of a window, so that its own are as in the whole recording's spectrogram."""
+_BYTES_IN_MEMORY = 32 << 20
+"""Of a spectrogram: a quarter of an hour. A longer one goes to a temporary file."""
 _SILENT_LOOP = 0.5
-"""Likewise for a loop. This one is ours: sampling would turn babble into other invented words."""
-_UNRELIABLE = 0.5
-"""Text that was sampled above this temperature is no prompt for the next window."""
+"""A loop is skipped above this probability of no speech. Sampling would only invent other words."""
 _SURE_OF_LANGUAGE = 0.5
-_SHORTEST: Seconds = 0.1
-"""A remainder as short as this holds no word."""
+_WINDOWS_FOR_LANGUAGE = 10
+_HASTY_TOKENS_A_SECOND = 8
+"""More than anyone says. It stops a loop early."""
 
 
 @dataclass(frozen=True)
@@ -66,96 +70,176 @@ def segments_of(
     recording: Recording,
     whisper: Whisper,
     beam_size: int,
-    language: str | None = None,
+    languages: Sequence[str] = (),
+    is_hasty: bool = False,
 ) -> Iterator[Segment]:
-    """Yield a recording's segments, in order.
+    """Yield a recording's segments in order, with times that never go back.
 
     Args:
         recording: The audio.
         whisper: The model.
         beam_size: The width of the search.
-        language: Its code. By default it is that of the first window with clear speech.
+        languages: The codes of those that it may be in. Default: any.
+        is_hasty: Whether to decode each window once however badly it goes, for an interim result.
     """
-    start, before = 0.0, list[int]()
-    while len(samples := recording.between(start, start + WINDOW)) > _SHORTEST * RATE:
-        sound = whisper.encode(samples, start)
-        spoken, certainty = (language, 1.0) if language else whisper.language_of(sound)
-        tokenizer, length = whisper.tokenizer(spoken), sound.end - start
-        if found := _with_fallback(whisper, sound, spoken, beam_size, before):
-            (beam, *rest), temperature = found
-            language = spoken if certainty > _SURE_OF_LANGUAGE else None
-            parts, length = split_at_timestamps(beam.tokens, tokenizer.timestamp_begin, length)
-            ratio = _compression_ratio(whisper, spoken, beam)
-            quality = _mean_logprob(beam), beam.no_speech, ratio, temperature
-            timed = whisper.timed_words(sound, spoken, parts) if parts else []
-            kept = [(words, part[2]) for words, part in zip(timed, parts, strict=True) if words]
-            answers = [" ".join(word.text for word in words) for words, _ in kept]
-            # Beams end at different times, so they are compared by the token.
-            others = [
-                (tokenizer.decode(b.tokens), (_mean_logprob(b) - quality[0]) * len(beam.tokens))
-                for b in rest
-            ]
-            for (words, tokens), listed in zip(kept, lists_of(answers, others), strict=True):
-                before = [*before, *tokens][-MOST_TOKENS:]
-                yield Segment(words, listed, tokens, spoken, *quality, sound)
-            before = [] if temperature > _UNRELIABLE else before
-        start = round(start + length, 4)
+    with SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
+        spectrogram = Spectrogram(recording, whisper.model.feature_extractor, file)
+        if not spectrogram.frames:
+            return
+        first = whisper.encoded(spectrogram.window(0))
+        language = _language_of(spectrogram, first, whisper, languages)
+        haste = {}
+        if is_hasty:  # CTranslate2 decodes half of this number at most.
+            most = 2 * round(_HASTY_TOKENS_A_SECOND * (spectrogram.seconds + 1))
+            haste = {"temperature": 0, "max_new_tokens": min(most, 220)}
+        options = whisper.decoding_options(language, beam_size=beam_size, **haste)
+        loop = copy(whisper.model)
+        loop.model = tap = _Tap(whisper, language, options, _Window(first))
+        found = loop.generate_segments(
+            spectrogram, whisper.tokenizer(language), options, False, first
+        )
+        reached = 0.0
+        for window, own in groupby(found, lambda _: tap.window):
+            segments = _segments_in(window, [*own], whisper, language, spectrogram.seconds, reached)
+            reached = segments[-1].span[1]
+            yield from segments
 
 
-def split_at_timestamps(
-    tokens: list[int], first_timestamp: int, length: Seconds
-) -> tuple[list[tuple[Seconds, Seconds, list[int]]], Seconds]:
-    """Return each whole segment's start, end and tokens, and how far they take the window."""
-    times = [(token - first_timestamp) * FRAME for token in tokens]
-    are_stamps = [token >= first_timestamp for token in tokens]
-    cuts = [at for at in range(1, len(tokens)) if are_stamps[at - 1] and are_stamps[at]]
-    if not cuts:
-        end = max(times, default=0) if max(times, default=0) > 0 else length
-        parts, reached = [(0.0, end, tokens)], length
-    else:
-        is_complete = are_stamps[-2:] == [False, True]
-        cuts += [len(tokens)] * is_complete
-        parts = [(times[a], times[b - 1], tokens[a:b]) for a, b in pairwise([0, *cuts])]
-        reached = length if is_complete else parts[-1][1] or length
-    within = ((max(start, 0), min(end, length), own) for start, end, own in parts)
-    return [
-        (start, end, own)
-        for start, end, own in within
-        if start < end and min(own, default=first_timestamp) < first_timestamp
-    ], reached
+class Spectrogram:
+    """A recording's log-mel spectrogram, as faster-whisper makes it but a window at a time.
 
-
-def _compression_ratio(whisper: Whisper, language: str, beam: Beam) -> float:
-    text = whisper.tokenizer(language).decode(beam.tokens).strip().encode()
-    return len(text) / len(zlib.compress(text))
-
-
-def _with_fallback(
-    whisper: Whisper, sound: Sound, language: str, beam_size: int, prompt: list[int]
-) -> tuple[list[Beam], float] | None:
-    """Return the first acceptable decoding and its temperature, or else the least bad.
-
-    None is silence.
+    Every value has a floor that is set by the recording's loudest, so all must be read first.
     """
-    failures = []
-    for temperature in _TEMPERATURES:
-        width = _SAMPLES if temperature else beam_size
-        beams = whisper.search(sound, language, width, prompt=prompt, temperature=temperature)
-        beam = beams[0]
-        is_varied = _compression_ratio(whisper, language, beam) <= _REPETITIVE
-        is_likely = _mean_logprob(beam) > _UNLIKELY
-        if not is_likely and beam.no_speech > _SILENT:
-            return None
-        if not is_varied and beam.no_speech > _SILENT_LOOP:
-            # A prompt alone can raise that probability, so it is asked again without one.
-            plain = whisper.search(sound, language, 1, most_tokens=1)[0]
-            if plain.no_speech > _SILENT_LOOP:
-                return None
-        if is_varied and is_likely:
-            return beams, temperature
-        failures.append((is_varied, _mean_logprob(beam), beams, temperature))
-    return max(failures)[2:]
+
+    def __init__(self, recording: Recording, extractor: Any, file: IO[bytes]) -> None:
+        self._file, self._floor, self.frames = file, np.float32("-inf"), 0
+        while True:
+            stop_if_abandoned()
+            before = min(self.frames, _MARGIN)
+            start, stop = self.frames - before, self.frames + _FRAMES + _MARGIN
+            samples = recording.between(start * _HOP / RATE, stop * _HOP / RATE)
+            count = min(len(samples) // _HOP - before, _FRAMES)
+            # Silence after the samples comes out at their floor.
+            features = extractor(samples, padding=_MARGIN * _HOP)
+            self._floor, self._bands = max(self._floor, features.min()), len(features)
+            file.write(features[:, before : before + count].T.astype(np.float32).tobytes())
+            self.frames += count
+            if count < _FRAMES:
+                break
+        self.seconds = self.frames * _HOP / RATE
+        self.shape = self._bands, self.frames + 1  # faster-whisper leaves out its last frame.
+
+    def __getitem__(self, place: tuple[slice, slice]) -> Floats:
+        start, stop, _ = place[1].indices(self.frames)
+        size = self._bands * np.float32().nbytes
+        self._file.seek(start * size)
+        rows = np.frombuffer(self._file.read((stop - start) * size), np.float32)
+        features: Floats = np.maximum(rows.reshape(-1, self._bands).T, self._floor)
+        return features
+
+    def window(self, first: int) -> Floats:
+        """Return a window's frames, from the one numbered `first`."""
+        return self[:, first : first + _FRAMES]
 
 
-def _mean_logprob(beam: Beam) -> float:
-    return beam.logprob / (len(beam.tokens) + 1)
+@dataclass(eq=False)
+class _Window:
+    """The encoder's output for one window, and the beams of each attempt to decode it."""
+
+    encoded: Any
+    attempts: list[list[Beam]] = field(default_factory=list)
+
+
+@dataclass
+class _Tap:
+    """Stands for the CTranslate2 model in faster-whisper's loop, and keeps the latest window."""
+
+    whisper: Whisper
+    language: str
+    options: Any
+    window: _Window
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.whisper.model.model, name)
+
+    def encode(self, features: Any, to_cpu: bool) -> Any:
+        stop_if_abandoned()
+        self.window = _Window(self.whisper.model.model.encode(features, to_cpu=to_cpu))
+        return self.window.encoded
+
+    def generate(self, encoded: Any, prompts: Any, **settings: Any) -> list[Any]:
+        stop_if_abandoned()
+        settings.setdefault("num_hypotheses", settings["beam_size"])
+        (found,) = self.whisper.model.model.generate(encoded, prompts, **settings)
+        self.window.attempts.append(beams := beams_of(found))
+        if self._is_babble(beams[0]) or self._would_stand_still(beams[0]):
+            # The loop takes this for silence, and skips the window.
+            return [SimpleNamespace(sequences_ids=[[0]], scores=[-np.inf], no_speech_prob=1)]
+        return [found]
+
+    def _would_stand_still(self, beam: Beam) -> bool:
+        """Whether its last whole segment ends at 0, so that the loop would never move on."""
+        zero = self.whisper.tokenizer(self.language).timestamp_begin
+        ends = [end for end, start in pairwise(beam.tokens) if min(end, start) >= zero]
+        return ends[-1:] == [zero]
+
+    def _is_babble(self, beam: Beam) -> bool:
+        """Whether the window is a loop, and likelier silent than not."""
+        whisper, language = self.whisper, self.language
+        if beam.no_speech <= _SILENT_LOOP:
+            return False
+        if whisper.compression_ratio(language, beam) <= self.options.compression_ratio_threshold:
+            return False
+        # A prompt alone can raise that probability, so it is asked again without one.
+        sound = Sound.of(self.window.encoded, 0, WINDOW)
+        return whisper.greedy(sound, language, 1, has_times=True).no_speech > _SILENT_LOOP
+
+
+def _language_of(
+    spectrogram: Spectrogram, first: Any, whisper: Whisper, allowed: Sequence[str]
+) -> str:
+    """Return the language of the first window that has a clear one, or else the likeliest."""
+    if len(allowed) == 1:
+        return allowed[0]
+    totals = Counter[str]()
+    for start in range(0, spectrogram.frames, _FRAMES)[:_WINDOWS_FOR_LANGUAGE]:
+        encoded = whisper.encoded(spectrogram.window(start)) if start else first
+        chances = whisper.languages_in(Sound.of(encoded, 0, WINDOW))
+        chances = {code: chance for code, chance in chances.items() if code in (allowed or chances)}
+        if chances[best := max(chances, key=chances.__getitem__)] > _SURE_OF_LANGUAGE:
+            return best
+        totals.update(chances)
+    return totals.most_common(1)[0][0]
+
+
+def _segments_in(
+    window: _Window,
+    found: Sequence[Any],
+    whisper: Whisper,
+    language: str,
+    duration: Seconds,
+    reached: Seconds,
+) -> list[Segment]:
+    """Give one window's segments their rivals and their words, timed from `reached` on."""
+    first = found[0]
+    start = first.seek * _HOP / RATE
+    sound = Sound.of(window.encoded, start, min(start + WINDOW, duration))
+    beam, *rest = min(window.attempts, key=lambda own: abs(own[0].mean_logprob - first.avg_logprob))
+    # Beams end at different times, so they are compared by the token.
+    decode = whisper.tokenizer(language).decode
+    others = [
+        (decode(b.tokens), (b.mean_logprob - beam.mean_logprob) * len(beam.tokens)) for b in rest
+    ]
+    lists = lists_of([" ".join(each.text.split()) for each in found], others)
+    parts = [(each.start - start, each.end - start, each.tokens) for each in found]
+    quality = first.avg_logprob, first.no_speech_prob, first.compression_ratio, first.temperature
+    segments = []
+    for each, listed, heard in zip(
+        found, lists, whisper.timed_words(sound, language, parts), strict=True
+    ):
+        words = []
+        for word in heard or [HeardWord(listed[0].text, reached, reached, 1)]:
+            begin = max(word.start, reached)
+            words.append(word._replace(start=begin, end=(reached := max(word.end, begin))))
+        segments.append(Segment(words, listed, each.tokens, language, *quality, sound))
+    return segments

@@ -20,6 +20,11 @@ def say(message: str) -> None:
     sys.stderr.write("".join(c if c.isprintable() else repr(c)[1:-1] for c in message) + "\n")
 
 
+def counted(number: int, noun: str) -> str:
+    """Return a number with its noun, as in `1 repair` and `2 repairs`."""
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def show(lines: Iterable[str]) -> None:
     """Print `lines` of results on standard output."""
     with writing("standard output"):

@@ -1,7 +1,7 @@
 """Which file of an output folder each input goes to. No input is ever written over."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -25,24 +25,48 @@ class Task(NamedTuple):
     """None is standard output."""
 
 
+class Destinations:
+    """Gives each input its file in an output folder, which is never an input or another's.
+
+    Args:
+        folder: It is made if need be.
+        protected: Files that must not be written over.
+    """
+
+    def __init__(self, folder: Path, protected: Iterable[Path]) -> None:
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        check_writable(folder / ".probe")
+        self._folder, self._protected = folder, set(map(_identity, protected))
+        self._taken: dict[str, str] = {}
+
+    def claim(self, path: Path, name: Path) -> Path:
+        """Return the file of this name for the input `path`, or raise `FormatError`."""
+        file = self._folder / name
+        if file.exists() and _identity(file) in self._protected:
+            raise FormatError(path, None, f"{file} is an input, and stays; choose another --out")
+        # Some file systems ignore case.
+        if (key := str(file).casefold()) in self._taken:
+            raise FormatError(path, None, f"{file} is already the result of {self._taken[key]}")
+        self._taken[key] = str(path)
+        return file
+
+
 class OutputFolder:
     """Reads inputs one at a time, and makes a task of each."""
 
     def __init__(
         self, folder: Path, inputs: InputOptions, phrases: Path | None, output_format: str
     ) -> None:
-        with writing(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-        check_writable(folder / ".probe")
         self.tasks: list[Task] = []
         self._folder, self._inputs, self._format = folder, inputs, output_format
         beside = (phrases, inputs.references, inputs.segments, inputs.manifest, inputs.words)
-        self._companions = {
-            _identity(f) for p in beside if p and p.exists() for f in files_under(p)
-        }
+        companions = [
+            file for path in beside if path and path.exists() for file in files_under(path)
+        ]
+        self._companions = set(map(_identity, companions))
         given = (file for path in inputs.paths if path.exists() for file in self._files_of(path))
-        self._protected = self._companions | set(map(_identity, given))
-        self._taken: dict[str, str] = {}
+        self._destinations = Destinations(folder, [*companions, *given])
 
     def add(self, path: Path, attempt: Callable[[Callable[[], None]], None]) -> None:
         """Add a file, or each file of a folder under its own path. `attempt` runs each one."""
@@ -78,13 +102,7 @@ class OutputFolder:
             return
         if utterances[0].error and all(utterance.error for utterance in utterances):
             raise utterances[0].error
-        file = self._folder / name_for(name, utterances, self._format)
-        if file.exists() and _identity(file) in self._protected:
-            raise FormatError(path, None, f"{file} is an input, and stays; choose another --out")
-        # Some file systems ignore case.
-        if (key := str(file).casefold()) in self._taken:
-            raise FormatError(path, None, f"{file} is already the result of {self._taken[key]}")
-        self._taken[key] = str(path)
+        file = self._destinations.claim(path, name_for(name, utterances, self._format))
         self.tasks.append(Task(str(path), utterances, file))
 
 

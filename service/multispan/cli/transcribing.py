@@ -1,18 +1,22 @@
 """`transcribe`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 from multispan.cli import options as shared
-from multispan.cli.console import progress_bars, say
+from multispan.cli.batches import OutFolder
+from multispan.cli.console import counted, progress_bars, say
+from multispan.cli.destinations import Destinations
 from multispan.cli.listening import WHISPER_HELP, ComputeType, Device
-from multispan.cli.results import FORMAT_HELP, OutputFormat, write_results
+from multispan.cli.results import OutputFormat, write_results
 from multispan.errors import FormatError, InputError
+from multispan.files.folders import files_under
 from multispan.options import TranscriptOptions
 from multispan.records import Ranking, Utterance
 
@@ -21,16 +25,22 @@ if TYPE_CHECKING:
     from multispan.client import Client
     from multispan.client.calls import SessionOptions
 
+_FORMAT_HELP = "`text` is Kaldi's. Default: `plain` text on a terminal, and otherwise `jsonl`."
+
 
 @shared.with_groups
 def transcribe(
-    audio: Annotated[list[Path], Argument(help="Recordings, in any format that FFmpeg reads.")],
-    whisper: Annotated[str, Option(help=WHISPER_HELP)],
+    call: Context,
+    audio: Annotated[
+        list[Path],
+        Argument(metavar="AUDIO...", help="Recordings that FFmpeg reads, or folders of them."),
+    ],
+    whisper: Annotated[str, Option(metavar="MODEL", help=WHISPER_HELP)],
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
     asked: Annotated[TranscriptOptions, {"repair": True}],
     server: Annotated[
-        str | None, Option(help="A Multispan server's URL, to use in place of --model.")
+        str | None, Option(metavar="URL", help="A Multispan server, to use in place of --model.")
     ] = None,
     api_key: Annotated[str | None, Option(envvar="MULTISPAN_API_KEY", help="For --server.")] = None,
     phrases: shared.PhraseFile = None,
@@ -40,73 +50,123 @@ def transcribe(
     language: Annotated[str | None, Option(help="A code such as de. Default: detected.")] = None,
     device: Device = "cpu",
     compute_type: ComputeType = "int8",
-    output_format: Annotated[OutputFormat, Option(help=FORMAT_HELP)] = OutputFormat.jsonl,
+    out: OutFolder = None,
+    output_format: Annotated[
+        OutputFormat, Option(help=_FORMAT_HELP, show_default=False)
+    ] = OutputFormat.jsonl,
 ) -> None:
     """Turn recordings into text, with Whisper and a session for each."""
     from multispan.audio.transcription import Transcriber, choosing_in
     from multispan.audio.whisper import Whisper
     from multispan.client import Client
-    from multispan.files.folders import files_under
     from multispan.formats.context import read_context
+    from multispan.formats.output.writers import name_for
     from multispan.formats.phrases import read_phrases
     from multispan.model.cascade import warn_of_timeouts
     from multispan.model.document import DocumentSettings, DocumentStart
     from multispan.model.model import bundle_of
     from multispan.model.options import Options
 
-    files = [file for path in audio for file in files_under(path)]
-    if len(files) > 1 and output_format in ("srt", "vtt"):
-        raise InputError("subtitles are for one recording; give one at a time")
+    source = call.get_parameter_source("output_format")
+    is_for_a_reader = source and source.name == "DEFAULT" and not out and sys.stdout.isatty()
+    if is_for_a_reader or output_format == "same":
+        output_format = OutputFormat.plain
+    recordings = _recordings(audio)
+    if len(recordings) > 1 and output_format in ("srt", "vtt") and not out:
+        raise InputError("subtitles are for one recording; give --out DIR to get a file for each")
     if server and second.neural:
         raise InputError("--neural needs the model in this process, so it cannot go with --server")
     terms, text = read_phrases(phrases, None) if phrases else [], read_context(context or ())
-    transcriber = Transcriber(Whisper(whisper, device, compute_type), beam_size, language)
+    beside = [file for path in (phrases, *(context or ())) if path for file in files_under(path)]
+    inputs = [file for file in (*beside, *(file for file, _ in recordings)) if file.exists()]
+    destinations = Destinations(out, inputs) if out else None
+    model = Whisper(whisper, device, compute_type)
+    languages = model.known_languages([language or "auto"])
     found: list[tuple[Utterance, Ranking]] = []
     failures = 0
     with ExitStack() as stack:
+        session: Callable[[], AbstractContextManager[Choose]]
         if server:
             client = stack.enter_context(Client(server, api_key=api_key))
-            settings: SessionOptions = {"phrases": terms, "context": text}
-            if profile:
-                settings["profile"] = profile
+            settings: SessionOptions = {"phrases": terms, "context": text, "profile": profile}
+            session, facts = partial(_choosing_on, client, settings, asked), client.model()
         else:
             chosen = DocumentSettings(phrases=terms, profile=profile)
-            start = DocumentStart(bundle_of(bundle.open(second)), chosen, text)
+            loaded = bundle_of(bundle.open(second))
+            start, facts = DocumentStart(loaded, chosen, text), loaded.describe()
             options = Options(recombine=True, neural=None, **asked)
+            session = lambda: nullcontext(choosing_in(start(), options))  # noqa: E731
+        transcriber = Transcriber(model, beam_size, languages, document_language=facts["language"])
         progress = stack.enter_context(progress_bars())
-        for file in files:
-            with (
-                _choosing_on(client, settings, asked)
-                if server
-                else nullcontext(choosing_in(start(), options))
-            ) as choose:
-                try:
-                    found += list(_results(transcriber, file, choose, partial(progress, file.name)))
-                except FormatError as error:
-                    if len(files) == 1:
-                        raise
-                    say(f"error: {error}")
-                    failures += 1
-    write_results(found, output_format)
+        for file, name in recordings:
+            try:
+                result = destinations and destinations.claim(
+                    file, name_for(_bare(name), (), output_format)
+                )
+                with session() as choose:
+                    own = _results(transcriber, file, name, choose, partial(progress, str(name)))
+                if result:
+                    write_results(own, output_format, file=result)
+                found += own
+            except FormatError as error:
+                if len(recordings) == 1:
+                    raise
+                say(f"error: {error}")
+                failures += 1
+    if not out:
+        write_results(found, output_format)
     warn_of_timeouts(ranking for _, ranking in found)
     if failures:
-        say(f"{failures} of {len(files)} recordings could not be read, and were left out")
+        say(f"{failures} of {counted(len(recordings), 'recording')} failed, and gave no text")
         raise Exit(1)
 
 
+def _recordings(paths: Sequence[Path]) -> list[tuple[Path, Path]]:
+    """List each recording, with its name: the file's own, or its path within its folder."""
+    from multispan.audio.decoding import is_recording
+
+    found = []
+    for path in paths:
+        files = files_under(path)
+        if not path.is_dir():
+            found.append((path, Path(path.name)))
+        elif own := [(file, file.relative_to(path)) for file in files if is_recording(file)]:
+            found += own
+            if others := len(files) - len(own):
+                say(f"{path}: passed over {counted(others, 'file')} with no suffix of a recording")
+        else:
+            raise InputError(f"there are no recordings in {path}")
+    return found
+
+
+def _bare(name: Path) -> Path:
+    """Return a recording's name with a suffix that a result's can replace, as `.mp3` cannot."""
+    return name.with_suffix(".audio")
+
+
 def _results(
-    transcriber: "Transcriber", file: Path, choose: "Choose", progress: Callable[[float], None]
-) -> Iterator[tuple[Utterance, Ranking]]:
-    """Transcribe one file, and yield each utterance with its ranking."""
+    transcriber: "Transcriber",
+    file: Path,
+    name: Path,
+    choose: "Choose",
+    progress: Callable[[float], None],
+) -> list[tuple[Utterance, Ranking]]:
+    """Transcribe one file, say what language it is in, and return each utterance's ranking."""
     from multispan.audio.decoding import Recording
 
-    recording = Recording(file)
+    recording, found = Recording(file), list[tuple[Utterance, Ranking]]()
     progress(0)
-    for utterance, ranking, segment in transcriber.transcribe(recording, file.stem, choose):
+    stem = name.with_suffix("").as_posix()
+    for utterance, ranking, segment in transcriber.transcribe(recording, stem, choose):
+        if not found:
+            say(f"{file}: the language is {segment.language}")
         if segment.span[1] < recording.duration:
             progress(segment.span[1] / recording.duration)
-        yield utterance, ranking
+        found.append((utterance, ranking))
     progress(1)
+    if not found:
+        say(f"{file}: no speech was heard")
+    return found
 
 
 @contextmanager
