@@ -34,6 +34,12 @@ def release_source(commit: str, folder: Path) -> Path:
     return folder / "service"
 
 
+def source_of(version: str, folder: Path) -> Path:
+    """Return what goes on the path for another checkout's folder, or for a commit."""
+    source = Path(version, "service")
+    return source.resolve() if source.is_dir() else release_source(version, folder)
+
+
 def read_corpus(files: list[Path], scratch: Path) -> Corpus:
     return CorpusReader(scratch, Reading(), Workers()).read(files_of(files))
 

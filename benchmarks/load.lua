@@ -1,4 +1,5 @@
--- For wrk: posts each "path<TAB>body" line of a file in turn, and prints rate, p99 and failures.
+-- For wrk: posts each "path<TAB>body" line of a file in turn.
+-- It prints rate, p99, count and failures.
 local requests, turn = {}, 0
 
 function init(arguments)
@@ -16,5 +17,6 @@ end
 function done(summary, latency)
   local errors = summary.errors
   local failures = errors.status + errors.read + errors.write + errors.connect + errors.timeout
-  print(1e6 * summary.requests / summary.duration, latency:percentile(99) / 1000, failures)
+  local rate = 1e6 * summary.requests / summary.duration
+  print(rate, latency:percentile(99) / 1000, summary.requests, failures)
 end

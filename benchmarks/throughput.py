@@ -1,5 +1,6 @@
 """10-best requests a second over HTTP, beside a bare FastAPI route. Needs Debian's wrk."""
 
+import argparse
 import json
 import statistics
 import subprocess
@@ -7,15 +8,24 @@ import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
-from corpora import BOOKS_BUNDLE, chapters_of
+from corpora import BOOKS_BUNDLE, chapters_of, source_of
 from processes import Process, Redis, Server, free_port, wait_until
 from timing import heading, row
 
 HERE = Path(__file__).parent
-CONNECTIONS, SECONDS, ROUNDS = 16, 4, 5
+CONNECTIONS = 16
+
+
+class Result(NamedTuple):
+    rate: float
+    slowest: float
+    """The 99th percentile, in milliseconds."""
+    cost: float
+    """The server's processor time for a request, in microseconds. Redis's own is left out."""
 
 
 class BareServer(Process):
@@ -41,14 +51,19 @@ def write_requests(server: Server, path: Path, **extra: object) -> Path:
     return path
 
 
-def load(url: str, requests: Path) -> tuple[float, float]:
-    """Requests a second, and the 99th percentile in milliseconds."""
-    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{SECONDS}s", "-s", HERE / "load.lua", url]
-    output = subprocess.check_output([*command, "--", requests], text=True)
-    rate, slowest, failures = map(float, output.splitlines()[-1].split())
+def processor_seconds(server: Process) -> float:
+    top = psutil.Process(server.process.pid)
+    return sum(sum(process.cpu_times()[:2]) for process in (top, *top.children()))
+
+
+def load(server: Server | BareServer, requests: Path, seconds: int) -> Result:
+    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "-s", HERE / "load.lua"]
+    before = processor_seconds(server)
+    output = subprocess.check_output([*command, server.url, "--", requests], text=True)
+    rate, slowest, count, failures = map(float, output.splitlines()[-1].split())
     if failures:
         raise RuntimeError(output)
-    return rate, slowest
+    return Result(rate, slowest, 1e6 * (processor_seconds(server) - before) / count)
 
 
 def megabytes(server: Server) -> tuple[float, float]:
@@ -59,45 +74,63 @@ def megabytes(server: Server) -> tuple[float, float]:
     return sum(region.pss for region in bundle) / 1e6, sum(region.pss for region in maps) / 1e6
 
 
-def started(stack: ExitStack, folder: Path, workers: int, store: str | None = None) -> Server:
-    server = stack.enter_context(Server(BOOKS_BUNDLE, folder, "--workers", workers, store=store))
-    wait_until(lambda: server.log.read_text().count('"event": "ready"') == workers, 120)
+def started(
+    stack: ExitStack,
+    folder: Path,
+    workers: int,
+    store: str | None = None,
+    source: Path | None = None,
+) -> Server:
+    """A server that is ready, of this checkout or of the one at `source`."""
+    program = source and ["env", f"PYTHONPATH={source}", sys.executable, "-m", "multispan"]
+    server = Server(BOOKS_BUNDLE, folder, "--workers", workers, store=store, program=program)
+    stack.enter_context(server)
+    wait_until(lambda: server.log.read_text().count('"event": "ready"') == workers, 240)
     return server
 
 
-def compare_rates(folder: Path) -> None:
+def compare_rates(folder: Path, given: argparse.Namespace) -> None:
+    sources = {"now": None}
+    if given.against:
+        sources[given.against] = source_of(given.against, folder)
     with ExitStack() as stack:
-        one, two = started(stack, folder, 1), started(stack, folder, 2)
-        remote = started(stack, folder, 1, stack.enter_context(Redis(folder)).url)
-        requests = write_requests(one, folder / "plain")
-        contenders = {
-            "bare FastAPI and KenLM": (stack.enter_context(BareServer(folder)).url, requests),
-            "multispan": (one.url, requests),
-            "multispan, two workers": (two.url, requests),
-            "multispan, with `commit`": (one.url, write_requests(one, folder / "c", commit=True)),
-            "multispan, Redis": (remote.url, write_requests(remote, folder / "redis")),
-            "multispan, Redis, with `commit`": (
-                remote.url,
-                write_requests(remote, folder / "both", commit=True),
-            ),
-        }
-        rounds = [{name: load(*c) for name, c in contenders.items()} for _ in range(ROUNDS + 1)][1:]
+        contenders, bare = {}, stack.enter_context(BareServer(folder))
+        for number, (version, source) in enumerate(sources.items()):
+            (own := folder / str(number)).mkdir()
+            for store in given.stores:
+                url = stack.enter_context(Redis(own)).url if store == "redis" else None
+                server = started(stack, own, given.workers, url, source)
+                for work, extra in (("scoring", {}), ("with `commit`", {"commit": True})):
+                    requests = write_requests(server, own / f"{store}{len(extra)}", **extra)
+                    contenders.setdefault(("bare FastAPI and KenLM", "now"), (bare, requests))
+                    contenders[f"{store}, {work}", version] = server, requests
+        rounds = [
+            {name: load(*contender, seconds) for name, contender in sorted(contenders.items())}
+            for seconds in [1, *[given.seconds] * given.rounds]
+        ][1:]
     found = {
-        name: [statistics.median(results[name][part] for results in rounds) for part in (0, 1)]
-        for name in contenders
+        name: Result(*map(statistics.median, zip(*(own[name] for own in rounds), strict=True)))
+        for name in sorted(contenders)
     }
-    bare_rate, bare_slowest = found["bare FastAPI and KenLM"]
-    heading("Server", "Requests a second", "Over bare", "p99, ms", "Over bare")
-    for name, (rate, slowest) in found.items():
-        row(
-            name,
-            f"{rate:.0f}",
-            f"{rate / bare_rate:.2f}",
-            f"{slowest:.1f}",
-            f"{slowest / bare_slowest:.2f}",
-        )
-    scaling = found["multispan, two workers"][0] / found["multispan"][0]
-    print(f"\nTwo workers answer {scaling:.2f} times as many as one.")
+    peer = found["bare FastAPI and KenLM", "now"]
+    heading(
+        "Server",
+        "Version",
+        "Requests a second",
+        "Over bare",
+        "p99, ms",
+        "Processor µs",
+        "Bare's over this",
+    )
+    for name, (rate, slowest, cost) in found.items():
+        ratios = f"{rate / peer.rate:.2f}", f"{peer.cost / cost:.2f}"
+        row(*name, f"{rate:.0f}", ratios[0], f"{slowest:.1f}", f"{cost:.0f}", ratios[1])
+    if given.against:
+        heading(f"Times as fast as {given.against}", "By rate", "By processor time")
+        for (name, version), old in found.items():
+            if version != "now":
+                new = found[name, "now"]
+                row(name, f"{new.rate / old.rate:.2f}", f"{old.cost / new.cost:.2f}")
 
 
 def compare_memory(folder: Path) -> None:
@@ -105,11 +138,23 @@ def compare_memory(folder: Path) -> None:
     for workers in (1, 2):
         with ExitStack() as stack:
             server = started(stack, folder, workers)
-            load(server.url, write_requests(server, folder / "plain"))
+            load(server, write_requests(server, folder / "plain"), 4)
             row(workers, *(f"{size:.0f}" for size in megabytes(server)))
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", help="another checkout's folder, or a commit, to run too")
+    parser.add_argument(
+        "--stores", nargs="+", choices=["sqlite", "redis"], default=["sqlite", "redis"]
+    )
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--seconds", type=int, default=2, help="of each turn")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--memory", action="store_true", help="measure memory instead")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        compare_rates(Path(scratch))
-        compare_memory(Path(scratch))
+        if arguments.memory:
+            compare_memory(Path(scratch))
+        else:
+            compare_rates(Path(scratch), arguments)
