@@ -14,7 +14,7 @@ from http_calls import PAIR, assert_problem, committed
 from multispan import InputError
 from multispan.errors import UnavailableError
 from multispan.sessions.opening import open_store
-from multispan.sessions.store import Stored, Write
+from multispan.sessions.store import Copy, Stored, Write
 from processes import Redis, Server, free_port, wait_until
 from support import FIXTURES, program
 
@@ -115,3 +115,28 @@ def test_a_write_does_not_revive_an_expired_session(store):
         time.sleep(0.1)
         assert opened.write([Write("brief", "first", 0, "second", {0: "[]"})]) == [False]
         assert opened.read("brief", 0) is None
+
+
+def test_checking_copies_tells_the_current_ones_and_use_keeps_them_alive(store):
+    copies = [Copy("kept", "new", 1), Copy("kept", "old", 1), Copy("none", "new", 1)]
+    with closing(open_store(store[0], 1)) as opened:
+        assert opened.create("kept", Stored("{}", "new", ["[]"]), 10**6)
+        assert opened.peek([*copies, copies[0]]) == [True, False, False, True]
+        for _ in range(8):
+            time.sleep(0.2)
+            assert opened.peek(copies[:1])[0] or opened.read("kept", 0)
+
+
+def test_writes_of_one_batch_apply_in_order_and_only_on_the_head_that_they_expect(store):
+    with closing(open_store(store[0], 60)) as opened:
+        for key in ("one", "two"):
+            assert opened.create(key, Stored("{}", "a", ["x"]), 10**6)
+        writes = [
+            Write("one", "a", 1, "b", {1: 'é "y"'}),
+            Write("one", "a", 1, "lost", {1: "rival"}),
+            Write("two", "a", 1, "b", {0: "z"}, "[1]", True),
+            Write("one", "b", 2, "c", {0: "w", 2: "v"}),
+        ]
+        assert opened.write(writes) == [True, False, True, True]
+        assert opened.read("one", 0) == Stored("{}", "c", ["w", 'é "y"', "v"])
+        assert opened.read("two", 0) == Stored("[1]", "b", ["z"])

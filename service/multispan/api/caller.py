@@ -52,7 +52,7 @@ class Caller:
         Short work on a session at hand runs at once: a thread would cost more than it does.
         """
         sessions, key = self.service.sessions, self.key(session_id)
-        session = sessions.peek(key) if self.service.is_warm and not is_long else None
+        session = await sessions.peek(key) if self.service.is_warm and not is_long else None
         if session and session.scorer.method.is_quick and not self.has_neural:
             return work(session)
         return await self.run(is_long, lambda: work(session or sessions.load(key)))

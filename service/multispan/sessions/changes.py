@@ -8,7 +8,7 @@ built on it fails, and starts again. Nothing is answered until the store has agr
 import asyncio
 import random
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
@@ -16,8 +16,8 @@ from weakref import WeakValueDictionary
 
 from multispan.errors import ConflictError, LimitError, OverloadError, UnknownUtteranceError
 from multispan.model.document import Document
+from multispan.sessions.batching import Batcher
 from multispan.sessions.encoding import Head, encoded_commit, encoded_settings
-from multispan.sessions.group_commit import GroupCommit
 from multispan.sessions.manager import SessionManager
 from multispan.sessions.recent import Rebuilt
 from multispan.sessions.store import Write
@@ -39,12 +39,17 @@ class _Chain:
     is_broken: bool = False
 
 
+class _Turn(asyncio.Lock):
+    """What the changes to one session that are in progress take in turn, and build on."""
+
+    chain: _Chain | None = None
+
+
 class Changes:
     def __init__(self, sessions: SessionManager) -> None:
         self._sessions = sessions
-        self._group = GroupCommit(lambda writes: sessions.call(sessions.store.write, writes))
-        self._chains: WeakValueDictionary[str, _Chain] = WeakValueDictionary()
-        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._group = Batcher(self._write_together, "multispan-writer")
+        self._turns: WeakValueDictionary[str, _Turn] = WeakValueDictionary()
 
     async def make(
         self,
@@ -57,12 +62,13 @@ class Changes:
 
         Work that `is_quick` on a session is done on the event loop.
         """
-        turn, deadline = self._turns.setdefault(key, asyncio.Lock()), None
+        turn = self._turns.get(key) or self._turns.setdefault(key, _Turn())
+        deadline = None
         while deadline is None or time.monotonic() < deadline:
             async with turn:
-                chain = self._chain(key, is_retry=deadline is not None)
+                chain = self._chain(key, turn.chain, is_retry=deadline is not None)
                 chain = chain or _Chain(await in_thread(partial(self._sessions.current, key)), True)
-                self._chains[key], base = chain, chain.latest
+                turn.chain, base = chain, chain.latest
                 attempt = partial(_attempt, base, work)
                 changed, result = attempt() if is_quick(base.session) else await in_thread(attempt)
                 chain.latest, written = changed, self._group.submit(_write(key, base, changed))
@@ -83,9 +89,22 @@ class Changes:
     def close(self) -> None:
         self._group.close()
 
-    def _chain(self, key: str, is_retry: bool) -> _Chain | None:
+    def _write_together(self, given: Sequence[Write]) -> list[bool]:
+        """Make writes durable in one sync, with each session's successive ones merged."""
+        writes, numbers, latest = list[Write](), [], dict[str, int]()
+        for write in given:
+            number = latest.get(write.key)
+            if number is not None and writes[number].head == write.expected:
+                writes[number] = writes[number].then(write)
+            else:
+                number = latest[write.key] = len(writes)
+                writes.append(write)
+            numbers.append(number)
+        applied = self._sessions.call(self._sessions.store.write, writes)
+        return [applied[number] for number in numbers]
+
+    def _chain(self, key: str, chain: _Chain | None, is_retry: bool) -> _Chain | None:
         """Return the copies to build on, or None if the store must be read first."""
-        chain = self._chains.get(key)
         if chain and chain.latest.session.bundle is self._sessions.bundle:
             return None if chain.is_broken or (is_retry and not chain.is_from_store) else chain
         known = None if is_retry else self._sessions.known(key)

@@ -2,7 +2,6 @@
 
 import hashlib
 import secrets
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -11,9 +10,10 @@ from multispan.model.document import Document, DocumentSettings
 from multispan.model.loaded import LoadedBundle
 from multispan.model.log import Commit
 from multispan.sessions import encoding
+from multispan.sessions.batching import Batcher
 from multispan.sessions.encoding import Head
 from multispan.sessions.recent import Rebuilt, RecentSessions
-from multispan.sessions.store import Store, Stored
+from multispan.sessions.store import Copy, Store, Stored
 from multispan.sessions.watched import Watched
 
 
@@ -36,6 +36,13 @@ class SessionManager:
         self.bundle, self.store, self.call = bundle, store, Watched(observe)
         self._most_sessions = most_sessions
         self.recent = RecentSessions(cache_bytes)
+        self._checks = Batcher[Copy](
+            lambda copies: self.call(store.peek, copies),
+            "multispan-checker" if store.is_remote else None,
+        )
+
+    def close(self) -> None:
+        self._checks.close()
 
     def create(self, owner: str, session: Document) -> str:
         """Store a new session, and return its id."""
@@ -53,13 +60,12 @@ class SessionManager:
         known = self.recent.get(key)
         return known if known and known.session.bundle is self.bundle else None
 
-    def peek(self, key: str) -> Document | None:
-        """Return the session, if this worker's copy can be shown current without waiting."""
-        known, began = self.known(key), time.perf_counter()
-        if known and self.store.peek(key) == known.stored_head:
-            self.call.observe("peek", time.perf_counter() - began)
-            return known.session
-        return None
+    async def peek(self, key: str) -> Document | None:
+        """Return the session, if this worker's copy is current. Waiting requests share a check."""
+        if (known := self.known(key)) is None:
+            return None
+        is_current = await self._checks.submit(Copy(key, known.stored_head, known.head.commits))
+        return known.session if is_current else None
 
     def load(self, key: str) -> Document:
         """Return the current session, for scoring only: it is shared with other threads."""

@@ -11,7 +11,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from multispan.errors import InputError, UnavailableError
-from multispan.sessions.store import FORMAT_VERSION, Lifetime, Stored, Write, check_format
+from multispan.sessions.store import FORMAT_VERSION, Copy, Lifetime, Stored, Write, check_format
 
 _TIMEOUT_SECONDS = 1.5
 """To connect, and for each answer, so that an outage gives a 503 soon. Set by hand."""
@@ -29,6 +29,16 @@ local function prolong(call)
 end
 """
 _SCRIPTS = {
+    "peek": """
+        local current = ''
+        for _, copy in ipairs(cjson.decode(ARGV[3])) do
+          session, log = KEYS[3 + 2 * #current], KEYS[4 + 2 * #current]
+          local same = redis.call('HGET', session, 'head') == copy[2]
+            and redis.call('LLEN', log) == copy[3]
+          if same and redis.call('PTTL', session) <= idle then prolong(redis.pcall) end
+          current = current .. (same and '1' or '0')
+        end
+        return current""",
     "read": """
         local found = redis.call('HMGET', session, 'settings', 'head')
         if not found[1] then return nil end
@@ -77,6 +87,8 @@ _SCRIPTS = {
 class RedisStore:
     """A `Store` in the Redis at `url`, whose sessions expire after `lifetime`."""
 
+    is_remote = True
+
     def __init__(self, url: str, lifetime: Lifetime) -> None:
         self._redis = _client(url)
         self._times = (round(1000 * lifetime.granted), round(1000 * lifetime.idle_seconds))
@@ -91,12 +103,14 @@ class RedisStore:
         except redis.RedisError as error:
             # After a failover the connections lead to a replica. New ones find the new primary.
             self._redis.connection_pool.disconnect(inuse_connections=False)
-            # The message may quote the command, and so the dictated text.
-            raise UnavailableError(f"the session store failed: {type(error).__name__}") from None
+            raise UnavailableError(f"the session store failed: {_cause(error)}") from None
 
-    def peek(self, key: str) -> str | None:
-        """Return None: every read of Redis waits on the network."""
-        return None
+    def peek(self, copies: Sequence[Copy]) -> list[bool]:
+        """Tell in one round trip which copies are current, and prolong their sessions."""
+        distinct = list(dict.fromkeys(copies))
+        flags = self._run("peek", [copy.key for copy in distinct], json.dumps(distinct))
+        current = {copy for copy, flag in zip(distinct, flags, strict=True) if flag == "1"}
+        return [copy in current for copy in copies]
 
     def read(self, key: str, skip: int) -> Stored | None:
         """Return the session under `key`, less its first `skip` commits, and prolong it."""
@@ -141,6 +155,12 @@ class RedisStore:
     def close(self) -> None:
         """Close the connections."""
         self._redis.close()
+
+
+def _cause(error: redis.RedisError) -> str:
+    """Say why Redis failed. Its own message may quote the command, and so the dictated text."""
+    reason = error.__context__.strerror if isinstance(error.__context__, OSError) else None
+    return type(error).__name__ + (f" ({reason})" if reason else "")
 
 
 def _client(url: str) -> redis.Redis:

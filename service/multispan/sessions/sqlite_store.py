@@ -1,17 +1,17 @@
 """Sessions in one SQLite file, shared by the workers of one machine."""
 
+import fcntl
 import json
+import os
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from multispan.errors import InputError, UnavailableError
-from multispan.sessions.store import FORMAT_VERSION, Lifetime, Stored, Write, check_format
+from multispan.sessions.store import FORMAT_VERSION, Copy, Lifetime, Stored, Write, check_format
 
 _BUSY_SECONDS = 2
 _SCHEMA = (
@@ -32,10 +32,61 @@ _SCHEMA = (
     "CREATE TABLE probe (filler BLOB)",
 )
 _LIVE = "SELECT sessions - (SELECT count(*) FROM sessions WHERE expires <= ?) FROM tally"
+# Each step of a statement gives up the GIL, and a busy event loop is slow to give it back. So these
+# take a whole batch as JSON, in one step.
+_HEADS = """
+    SELECT json_group_object(sessions.key, json_array(head, expires))
+    FROM json_each(?) AS wanted CROSS JOIN sessions ON sessions.key = wanted.value
+    WHERE expires > ?"""
+_SET_HEADS = """
+    INSERT INTO sessions SELECT key, value, 0 FROM json_each(?) WHERE true
+    ON CONFLICT (key) DO UPDATE SET head = excluded.head"""
+_PROLONG = "UPDATE sessions SET expires = ? WHERE key IN (SELECT value FROM json_each(?))"
+_PUT = """
+    INSERT OR REPLACE INTO commits SELECT log.key, CAST(entry.key AS INTEGER), entry.value
+    FROM json_each(?) AS log, json_each(log.value) AS entry"""
+
+
+class _WorkersLock:
+    """A lock on a file that stays open, since opening it for each commit costs more than that."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._file: int | None = None
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        deadline = time.monotonic() + _BUSY_SECONDS
+        while (file := self._try()) is None:
+            if time.monotonic() > deadline:
+                raise UnavailableError("the session store is too busy")
+            time.sleep(0.0005)
+        try:
+            yield
+        finally:
+            fcntl.flock(file, fcntl.LOCK_UN)
+
+    def close(self) -> None:
+        if self._file is not None:
+            os.close(self._file)
+            self._file = None
+
+    def _try(self) -> int | None:
+        """Return the file if it could be locked, and nobody has removed it meanwhile."""
+        if self._file is None:
+            self._file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o600)
+        with suppress(BlockingIOError):
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if os.fstat(self._file).st_nlink:
+                return self._file
+            self.close()
+        return None
 
 
 class SqliteStore:
     """A `Store`, whose protocol describes each public method."""
+
+    is_remote = False
 
     def __init__(self, path: Path, lifetime: Lifetime) -> None:
         self._path, self._lifetime = path, lifetime
@@ -44,7 +95,7 @@ class SqliteStore:
         self._writer = threading.Lock()
         # SQLite up to 3.51.2 can lose a commit that races another connection's checkpoint. Every
         # commit, with the checkpoint that may follow it, therefore holds this too.
-        self._among_workers = FileLock(f"{path}-lock", mode=0o600, thread_local=False)
+        self._among_workers = _WorkersLock(Path(f"{path}-lock"))
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             if not path.exists():
@@ -104,10 +155,8 @@ class SqliteStore:
         if not self._writer.acquire(timeout=_BUSY_SECONDS):
             raise UnavailableError("the session store is too busy")
         try:
-            with self._among_workers.acquire(_BUSY_SECONDS, 0.0005), self._connection() as db:
+            with self._among_workers.held(), self._connection() as db:
                 yield db
-        except Timeout:
-            raise UnavailableError("the session store is too busy") from None
         except OSError as error:
             raise UnavailableError(f"the session store failed: {error.strerror}") from None
         finally:
@@ -120,15 +169,13 @@ class SqliteStore:
             yield db
             db.execute("COMMIT")
 
-    def peek(self, key: str) -> str | None:
-        query = "SELECT head FROM sessions WHERE key = ? AND expires > ?"
+    def peek(self, copies: Sequence[Copy]) -> list[bool]:
+        lasting = time.time() + self._lifetime.idle_seconds
         try:
-            rows = self._peeker.execute(
-                query, (key, time.time() + self._lifetime.idle_seconds)
-            ).fetchall()
+            found = _heads(self._peeker, [copy.key for copy in copies], lasting)
         except sqlite3.Error:
-            return None
-        return rows[0][0] if rows else None
+            found = {}
+        return [key in found and found[key][0] == head for key, head, _ in copies]
 
     def read(self, key: str, skip: int) -> Stored | None:
         now = time.time()
@@ -147,7 +194,7 @@ class SqliteStore:
         settings, head, expires = found[0]
         if expires <= now + self._lifetime.idle_seconds:
             with suppress(UnavailableError), self._writing() as db:
-                db.execute("UPDATE sessions SET expires = ? WHERE key = ?", (self._expiry(), key))
+                db.execute(_PROLONG, (self._expiry(), json.dumps([key])))
         return Stored(settings, head, commits, skip)
 
     def create(self, key: str, session: Stored, most_sessions: int) -> bool:
@@ -157,27 +204,30 @@ class SqliteStore:
                     "INSERT INTO sessions VALUES (?, ?, ?)", (key, session.head, self._expiry())
                 )
                 db.execute("INSERT INTO settings VALUES (?, ?)", (key, session.settings))
-                _put(db, key, enumerate(session.commits))
+                _put(db, {key: dict(enumerate(session.commits))})
         return has_room
 
     def write(self, writes: Sequence[Write]) -> list[bool]:
         with self._writing() as db:
-            return [self._applied(db, write) for write in writes]
-
-    def _applied(self, db: sqlite3.Connection, write: Write) -> bool:
-        """Make one write if the session is live with the expected head, and say whether it was."""
-        swap = (
-            "UPDATE sessions SET head = ?, expires = ? WHERE key = ? AND head = ? AND expires > ?"
-        )
-        key, now = write.key, time.time()
-        if not db.execute(swap, (write.head, self._expiry(), key, write.expected, now)).rowcount:
-            return False
-        if write.clears:
-            db.execute("DELETE FROM commits WHERE key = ?", (key,))
-        if write.settings:
-            db.execute("UPDATE settings SET value = ? WHERE key = ?", (write.settings, key))
-        _put(db, key, write.commits.items())
-        return True
+            now, won, outcomes = time.time(), dict[str, Write](), []
+            found = _heads(db, [write.key for write in writes], now)
+            for write in writes:
+                earlier = won.get(key := write.key)
+                head = earlier.head if earlier else key in found and found[key][0]
+                outcomes.append(head == write.expected)
+                if outcomes[-1]:
+                    won[key] = earlier.then(write) if earlier else write
+            for write in won.values():
+                if write.clears:
+                    db.execute("DELETE FROM commits WHERE key = ?", (write.key,))
+                if write.settings:
+                    change = "UPDATE settings SET value = ? WHERE key = ?"
+                    db.execute(change, (write.settings, write.key))
+            if fading := [key for key in won if found[key][1] <= now + self._lifetime.idle_seconds]:
+                db.execute(_PROLONG, (self._expiry(), json.dumps(fading)))
+            db.execute(_SET_HEADS, (json.dumps({key: write.head for key, write in won.items()}),))
+            _put(db, {key: write.commits for key, write in won.items()})
+        return outcomes
 
     def delete(self, key: str) -> bool:
         with self._writing() as db:
@@ -213,12 +263,17 @@ class SqliteStore:
     def close(self) -> None:
         for db in (*self._idle, self._peeker):
             db.close()
+        self._among_workers.close()
 
     def _expiry(self) -> float:
         return time.time() + self._lifetime.granted
 
 
-def _put(db: sqlite3.Connection, key: str, commits: Iterable[tuple[int, str]]) -> None:
-    """Write commits in one statement, since each of SQLite's steps gives up the GIL."""
-    query = "INSERT OR REPLACE INTO commits SELECT ?, CAST(key AS INTEGER), value FROM json_each(?)"
-    db.execute(query, (key, json.dumps(dict(commits), ensure_ascii=False)))
+def _heads(db: sqlite3.Connection, keys: list[str], moment: float) -> dict[str, tuple[str, float]]:
+    """Return the head and the expiry of each of these sessions that outlives a moment."""
+    return dict(json.loads(db.execute(_HEADS, (json.dumps(keys), moment)).fetchall()[0][0]))
+
+
+def _put(db: sqlite3.Connection, logs: Mapping[str, Mapping[int, str]]) -> None:
+    """Write the commits of some sessions, by key and place."""
+    db.execute(_PUT, (json.dumps(logs, ensure_ascii=False),))

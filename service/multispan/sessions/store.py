@@ -24,6 +24,14 @@ class Stored(NamedTuple):
     """How many commits the store holds before those."""
 
 
+class Copy(NamedTuple):
+    """What a worker holds of the session under `key`: its head, and the length of its log."""
+
+    key: str
+    head: str
+    length: int
+
+
 class Write(NamedTuple):
     """A change to the session under `key`, which applies only if its head is still `expected`."""
 
@@ -60,8 +68,14 @@ class Lifetime:
 class Store(Protocol):
     """Where sessions are kept. A method that fails raises `UnavailableError`, within seconds."""
 
-    def peek(self, key: str) -> str | None:
-        """Return the head under `key`, if it can be had with no waiting and no writing."""
+    is_remote: bool
+    """Whether `peek` waits on the network."""
+
+    def peek(self, copies: Sequence[Copy]) -> list[bool]:
+        """Tell which of some copies are current, with their expiry far enough off.
+
+        It must be quick, so False may also mean that a `read` is needed to tell.
+        """
 
     def read(self, key: str, skip: int) -> Stored | None:
         """Return one consistent view of the session under `key`, less its first `skip` commits.
