@@ -28,7 +28,8 @@ groups:
       - alert: MultispanManyUnknownWords
         expr: >
           sum(rate(multispan_unknown_words_total[15m]))
-          / sum(rate(multispan_words_scored_total[15m])) > 0.1
+          / (sum(rate(multispan_words_scored_total[15m]))
+          - (sum(rate(multispan_other_language_words_total[15m])) or vector(0))) > 0.1
         for: 15m
         labels: {severity: warning}
         annotations: {summary: Over 10% of words are unknown. The model may not suit the traffic.}

@@ -52,6 +52,25 @@ def test_metrics_are_right_across_workers_and_outlive_one(model, tmp_path):
         assert [metric(server, name) for name in counts] == [180, 20, 20, 1]
 
 
+def test_another_language_is_counted_apart_from_unknown_words(english_server):
+    def growth(text):
+        names = ("unknown_words_total", "other_language_words_total")
+        before = [metric(english_server, name) for name in names]
+        english_server.ok("/v1/rescore", hypotheses=[{"text": text}])
+        return [metric(english_server, name) - old for name, old in zip(names, before, strict=True)]
+
+    assert growth("El barco sale del puerto cuando sube la marea") == [0, 9]
+    assert growth("The zorblat was in the quuxle") == [2, 0]
+
+
+def test_repairs_are_counted_by_source_and_slow_requests_have_buckets(server):
+    before = metric(server, "repairs_total", source="rule")
+    said = [{"text": "the sheep sails"}]
+    server.ok("/v1/rescore", hypotheses=said, repair=True, phrases=["sheep -> ship"])
+    assert metric(server, "repairs_total", source="rule") == before + 1
+    assert {"2.5", "5.0", "10.0", "60.0"} <= {s.labels.get("le") for s in samples(server)}
+
+
 def queries():
     rules = yaml.safe_load((DOCKER / "alerts.yml").read_text())["groups"][0]["rules"]
     panels = json.loads((DOCKER / "grafana" / "dashboards" / "multispan.json").read_text())[

@@ -55,6 +55,7 @@ class Segment:
 class Transcript:
     text: str
     utterances: list[Segment]
+    warnings: list[str]
 
 
 @dataclass(slots=True)

@@ -19,17 +19,18 @@ from starlette.routing import Match
 
 from multispan import __version__
 from multispan.api.audio_routes import add_audio_routes
-from multispan.api.middleware import PathPrefix, Tracing
 from multispan.api.operations import add_operations
 from multispan.api.problems import Problem, problem
-from multispan.api.reloading import watch
 from multispan.api.routes import add_routes
+from multispan.api.routing import DirectRouting, PathPrefix
 from multispan.api.service import Service
 from multispan.api.settings import read_settings
+from multispan.api.tracing import Tracing
 from multispan.api.warmup import warm_up
 from multispan.errors import UnavailableError
 
 _SWEEP_SECONDS = 30
+_RETRY_SECONDS = 0.5
 _log = logging.getLogger("multispan")
 
 
@@ -61,6 +62,7 @@ def app_for(service: Service) -> FastAPI:
     add_audio_routes(app, settings)
     add_operations(app)
     app.openapi = lambda: _openapi(app, bool(settings.keys()))  # type: ignore[method-assign]
+    app.add_middleware(DirectRouting, routes=app.routes)
     app.add_middleware(Tracing, settings=settings, metrics=service.metrics)
     if settings.cors_origin:
         app.add_middleware(
@@ -82,8 +84,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     # A thread that parses a large lattice then yields to short requests within a millisecond.
     sys.setswitchinterval(0.001)
     tasks = [asyncio.create_task(_upkeep(service))]
-    if service.settings.watch and service.settings.model:
-        tasks.append(asyncio.create_task(watch(service, service.settings.model)))
+    if service.settings.watch:
+        watching = service.reloader.watch(service.sessions, service.admission)
+        tasks.append(asyncio.create_task(watching))
     yield
     for task in tasks:
         task.cancel()
@@ -103,6 +106,11 @@ async def _upkeep(service: Service) -> None:
         raise
     gc.freeze()  # The compiler's many objects would slow every later collection.
     service.is_warm = True
+    if fault := await service.watch.run(service.store_fault):
+        _log.warning("not ready: %s", fault)
+    while await service.watch.run(service.store_fault):
+        await asyncio.sleep(_RETRY_SECONDS)
+        service.bodies.refuse_stalled()
     _log.info("ready")
     while True:
         await asyncio.sleep(min(settings.session_ttl, settings.body_timeout, _SWEEP_SECONDS))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from starlette.types import Receive
 
-from multispan.api.problems import Refusal
+from multispan.api.problems import HUNG_UP, Refusal
 from multispan.api.settings import ServerSettings
 from multispan.errors import LimitError
 
@@ -52,7 +52,7 @@ class BodyReader:
             finally:
                 self._waiting.pop(task, None)
             if message["type"] == "http.disconnect":
-                raise Refusal(400, "the client hung up")
+                raise Refusal(HUNG_UP, "the client hung up")
             chunks.append(message.get("body", b""))
             size, has_more = size + len(chunks[-1]), message.get("more_body", False)
         raise past_limit("the body's size in bytes", "max_body_bytes", self._settings)

@@ -8,6 +8,7 @@ from contextvars import copy_context
 from threading import Event
 from typing import TypeVar
 
+from multispan.api.problems import HUNG_UP, Refusal
 from multispan.errors import OverloadError
 from multispan.kernels.interruption import abandoned, stop_if_abandoned
 
@@ -60,6 +61,10 @@ class Lane:
 
         try:
             return await self.run(lambda: context.run(unless_abandoned))
+        except OverloadError:
+            if flag.is_set():
+                raise Refusal(HUNG_UP, "the client hung up") from None
+            raise
         finally:
             watcher.cancel()
 

@@ -1,7 +1,9 @@
 """Prometheus metrics, summed over every worker through files in `PROMETHEUS_MULTIPROC_DIR`."""
 
 import os
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
@@ -9,12 +11,24 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 
 from multispan.records import Ranking
 
-_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10)
+_SECONDS = (
+    *(0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5),
+    *(1, 2.5, 5, 10, 30, 60, 120, 300),
+)
+_SUSPECT_SHARE = 0.1
+"""A text with more unknown words than this has its language checked. The alert starts here too."""
 
 
 class Metrics:
-    def __init__(self) -> None:
-        self._own = CollectorRegistry()
+    """One worker's counts. They wait in a queue until `publish`, which adds up those of a series.
+
+    Args:
+        is_foreign: Tells whether a text is in another language than the model.
+    """
+
+    def __init__(self, is_foreign: Callable[[str], bool]) -> None:
+        self._own, self._is_foreign = CollectorRegistry(), is_foreign
+        self._pending: deque[tuple[Counter, float]] = deque()
 
         def counter(name: str, meaning: str, *labels: str) -> Counter:
             return Counter(f"multispan_{name}", meaning, labels, registry=self._own)
@@ -32,7 +46,9 @@ class Metrics:
         self._latency = cache(histogram("request_seconds", "Time to answer.", "route").labels)
         self._store = cache(histogram("store_seconds", "Time in the store.", "operation").labels)
         self._words = counter("words_scored", "Words in the hypotheses that were ranked.")
-        self._unknown = counter("unknown_words", "Those of them that the n-gram lacks.")
+        self._unknown = counter("unknown_words", "Those in its language that the n-gram lacks.")
+        self._foreign = counter("other_language_words", "Those in another language.")
+        self._repairs = cache(counter("repairs", "Changes made to winners.", "source").labels)
         self._rescorings = counter("rescorings", "Lists and lattices that were ranked.")
         self._changes = counter("winner_changes", "Those whose winner was not the first pass's.")
         self._neural = cache(
@@ -41,10 +57,10 @@ class Metrics:
 
     def request(self, route: str, method: str, status: int, seconds: float) -> None:
         """Count a finished request and its time."""
-        self._requests(route, method, status).inc()
+        self._pending.append((self._requests(route, method, status), 1))
         self._latency(route).observe(seconds)
         if status >= 400:
-            self._errors(route, status).inc()
+            self._pending.append((self._errors(route, status), 1))
 
     def store(self, operation: str, seconds: float) -> None:
         """Count the time of one call to the store."""
@@ -52,14 +68,28 @@ class Metrics:
 
     def rescoring(self, ranking: Ranking) -> None:
         """Count a ranking's words, and what became of it."""
-        self._rescorings.inc()
-        self._words.inc(ranking.words_scored)
-        if ranking.unknown_words:
-            self._unknown.inc(ranking.unknown_words)
+        count, best, words = self._pending.append, ranking.best, ranking.words_scored
+        count((self._rescorings, 1))
+        count((self._words, words))
+        if unknown := ranking.unknown_words:
+            is_foreign = unknown > _SUSPECT_SHARE * words and self._is_foreign(best.text)
+            count((self._foreign, words) if is_foreign else (self._unknown, unknown))
         if ranking.neural:
-            self._neural(ranking.neural).inc()
-        if ranking.best.text != ranking.first_pass:
-            self._changes.inc()
+            count((self._neural(ranking.neural), 1))
+        if best.text != ranking.first_pass:
+            count((self._changes, 1))
+        for repair in best.repairs or ():
+            count((self._repairs(repair.source), 1))
+
+    def publish(self) -> None:
+        """Write what has been counted to where a scrape of any worker finds it."""
+        totals: dict[Counter, float] = {}
+        with suppress(IndexError):
+            while True:
+                series, amount = self._pending.popleft()
+                totals[series] = totals.get(series, 0) + amount
+        for series, total in totals.items():
+            series.inc(total)
 
     def exposition(self, sessions: int | None) -> bytes:
         """Return every metric as Prometheus's text. `sessions` is None while the store is down."""

@@ -11,6 +11,8 @@ from multispan import errors
 from multispan.audio.upstream import UpstreamError, UpstreamTimeoutError
 
 MEDIA_TYPE = "application/problem+json"
+HUNG_UP = 499
+"""nginx's status for a request whose client left. Only the log and the metrics see it."""
 
 _STATUSES: dict[type[Exception], int] = {
     errors.LimitError: 413,
@@ -60,7 +62,8 @@ class Refusal(errors.MultispanError):
 
 def problem(status: int, detail: str, field: str | None = None, **headers: str) -> Response:
     """Return a problem document, with the usual remedy for its status."""
-    remedy, title = REMEDIES.get(status, ""), HTTPStatus(status).phrase
+    remedy = REMEDIES.get(status, "")
+    title = "Client Closed Request" if status == HUNG_UP else HTTPStatus(status).phrase
     detail = detail.encode(errors="replace").decode()
     body = Problem(title=title, status=status, detail=detail, field=field, remedy=remedy)
     content = to_json(body, exclude_none=True)

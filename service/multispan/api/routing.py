@@ -1,18 +1,21 @@
-"""The class of the `/v1` routes, which hands a body's bytes straight to pydantic.
+"""How a request reaches a `/v1` endpoint.
 
-Requests reach it through FastAPI's middleware and router, and FastAPI reads each endpoint's
-signature for the schema. Only its parsing of bodies is replaced: ours has limits and reads gzip.
+FastAPI reads each endpoint's signature for the schema. Its router and its parsing of bodies are
+passed by: they cost as much as ranking does, and our parsing has limits and reads gzip.
 """
 
 import inspect
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from functools import partial
 from typing import Any, get_args
 
 from fastapi.routing import APIRoute
 from pydantic import TypeAdapter, ValidationError
+from starlette.datastructures import QueryParams
 from starlette.requests import Request
 from starlette.responses import Response
+from starlette.routing import BaseRoute
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from multispan.api.bodies import json_text
 from multispan.api.caller import Caller
@@ -38,15 +41,15 @@ class ServiceRoute(APIRoute):
         self._listed = getattr(schema, "listed", None)
         self._body_is_optional = body and body.default is None
         self._serialiser = TypeAdapter(signature.return_annotation).serializer
-        return self._respond
+        return lambda request: self.respond(request.scope, request.receive)
 
-    async def _respond(self, request: Request) -> Response:
+    async def respond(self, scope: Scope, receive: Receive) -> Response:
         """Admit a request, and turn its answer or its error into a response."""
-        service: Service = request.app.state.service
-        headers, status = dict(request.scope["headers"]), self.status_code or 200
+        service: Service = scope["app"].state.service
+        headers, status = dict(scope["headers"]), self.status_code or 200
         try:
             with service.admission.admitted(headers) as owner:
-                answer = await self._answer(request, headers, service, owner)
+                answer = await self._answer(scope, receive, headers, service, owner)
         except (MultispanError, ValidationError) as error:
             return problem_from(error)
         if answer is None:
@@ -54,22 +57,27 @@ class ServiceRoute(APIRoute):
         return Response(self._serialiser.to_json(answer), status, None, "application/json")
 
     async def _answer(
-        self, request: Request, headers: dict[bytes, bytes], service: Service, owner: str
+        self,
+        scope: Scope,
+        receive: Receive,
+        headers: dict[bytes, bytes],
+        service: Service,
+        owner: str,
     ) -> Any:
         """Read and validate the request's query and body, and call the endpoint with them."""
-        arguments, size = dict(request.path_params), 0
+        arguments, size = dict(scope["path_params"]), 0
         if self._query:
-            given, lists = request.query_params, self._query.repeated
+            given, lists = QueryParams(scope["query_string"]), self._query.repeated
             fields = {name: given.getlist(name) if name in lists else given[name] for name in given}
             arguments["query"] = self._query.model_validate(fields)
         if self._validator:
-            raw = await service.bodies.read(request.receive, headers.get(b"content-length", b""))
+            raw = await service.bodies.read(receive, headers.get(b"content-length", b""))
             encoding = headers.get(b"content-encoding", b"").lower()
             parse = partial(self._parse, raw, encoding, service)
             is_slow = encoding or len(raw) > _SLOW_TO_PARSE_BYTES
             size, arguments["body"] = await service.short.run(parse) if is_slow else parse()
         return await self.endpoint(
-            call=Caller(service, owner, size > _LONG_BODY_BYTES, request.receive), **arguments
+            call=Caller(service, owner, size > _LONG_BODY_BYTES, receive), **arguments
         )
 
     def _parse(self, raw: bytes, encoding: bytes, service: Service) -> tuple[int, Any]:
@@ -78,3 +86,37 @@ class ServiceRoute(APIRoute):
         if not plain and self._body_is_optional:
             return 0, None
         return len(plain), self._validator.validate_json(plain)
+
+
+class DirectRouting:
+    """The innermost middleware. It hands a request for a `ServiceRoute` straight to that."""
+
+    def __init__(self, app: ASGIApp, routes: Sequence[BaseRoute]) -> None:
+        self._app = app
+        self._by_method: dict[str, list[ServiceRoute]] = {}
+        for route in routes:
+            if isinstance(route, ServiceRoute):
+                for method in route.methods or ():
+                    self._by_method.setdefault(method, []).append(route)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        for route in self._by_method.get(scope.get("method", ""), ()):
+            path = scope["path"].removeprefix(scope.get("root_path", ""))
+            if found := route.path_regex.fullmatch(path):
+                scope["route"], scope["path_params"] = route, found.groupdict()
+                response = await route.respond(scope, receive)
+                return await response(scope, receive, send)
+        return await self._app(scope, receive, send)
+
+
+class PathPrefix:
+    """Some proxies strip the prefix and some do not. Mounted files are found only with it."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and not scope["path"].startswith(f"{scope['root_path']}/"):
+            bare = "/" if scope["path"] == scope["root_path"] else scope["path"]
+            scope["path"] = scope["root_path"] + bare
+        await self._app(scope, receive, send)

@@ -1,6 +1,7 @@
 """Request bodies. Types are strict and unknown fields refused, so a slip is never silent."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, Field, RootModel, create_model, with_config
@@ -190,6 +191,11 @@ class Scoring(Favouring, Asking):
             own = {CLIENT + name: value for name, value in weights.pop("features", {}).items()}
             changes["weights"] = weights | own
         return super().options(**changes)
+
+    @cached_property
+    def asked(self) -> Options:
+        """The request's options, which are worked out once."""
+        return self.options()
 
 
 @with_options(options.ListOptions)

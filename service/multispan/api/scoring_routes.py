@@ -14,6 +14,7 @@ from multispan.formats.reading import parse_response
 from multispan.model.document import Document, DocumentSettings
 from multispan.recordings.batch import results
 from multispan.semantic.inference import Classifier
+from multispan.text.letters import joined
 
 
 def _first_answer(
@@ -59,7 +60,7 @@ async def _rescore_in_session(
 
     if not body.commit:
         return await call.with_neural(body.neural, lambda: call.read(id, is_long, score))
-    if body.options().partial:
+    if body.asked.partial:
         raise InputError("an unfinished sentence cannot be committed", field="commit")
     change = partial(
         call.change, id, is_long, score_and_commit, lambda s: s.log.place_of(name) is None
@@ -69,8 +70,7 @@ async def _rescore_in_session(
 
 def _is_long_list(call: Caller, body: schemas.ListScoring) -> bool:
     """Tell whether ranking this list is slow enough to need a thread for long work."""
-    options = body.options()
-    return call.is_large or options.normalize or options.rewrites
+    return call.is_large or body.asked.normalize or body.asked.rewrites
 
 
 async def rescore(call: Call, id: SessionId, body: schemas.SessionRescore) -> answers.Rescored:
@@ -162,8 +162,9 @@ async def rescore_transcript(
     service = call.service
 
     def work() -> answers.Transcript:
+        warnings: list[str] = []
         try:
-            utterances = parse_response(body.root)
+            utterances = parse_response(body.root, warnings.append)
         except InputError as error:
             error.field = "body"
             raise
@@ -199,6 +200,7 @@ async def rescore_transcript(
                     ranking.neural,
                 )
             )
-        return answers.Transcript(" ".join(segment.text for segment in segments), segments)
+        text = joined([segment.text for segment in segments if segment.text])
+        return answers.Transcript(text, segments, warnings)
 
     return await call.with_neural(query.neural, lambda: call.run(True, work))

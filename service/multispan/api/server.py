@@ -1,4 +1,4 @@
-"""Starting the workers, after every check that can be made beforehand."""
+"""Starting the workers and their log, after every check that can be made beforehand."""
 
 import ctypes
 import ipaddress
@@ -11,12 +11,15 @@ import signal
 import sys
 import tempfile
 import time
+import traceback
+import warnings
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import uvicorn
 from starlette.types import ASGIApp
 
-from multispan.api.logs import LOG_CONFIG
 from multispan.api.settings import ServerSettings
 from multispan.errors import InputError, UnavailableError
 from multispan.kernels.orphans import exit_with_parent
@@ -32,7 +35,36 @@ _SILENT_SECONDS = 15
 hand."""
 _M_ARENA_MAX = -8
 """The number of this `mallopt` setting in glibc's malloc.h."""
+_LOG_CONFIG = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"json": {"()": f"{__name__}.JsonFormatter"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
+    "root": {"handlers": ["stderr"], "level": "INFO"},
+    "loggers": {
+        "multispan": {"handlers": [], "level": "INFO"},
+        "httpx": {"level": "WARNING"},  # It would log the upstream's URL with each request.
+    },
+}
 _log = logging.getLogger("multispan")
+
+
+class JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        """Return a record as one line of JSON, without the message of any exception."""
+        line: dict[str, object] = {
+            "time": round(record.created, 3),
+            "level": record.levelname.lower(),
+            "event": record.getMessage(),
+        }
+        if request_id := getattr(record, "request_id", None):
+            line["request_id"] = request_id
+        if record.exc_info and record.exc_info[0]:
+            # An exception's message may quote the request, so only its type and places are kept.
+            frames = traceback.extract_tb(record.exc_info[2])
+            line["error"] = record.exc_info[0].__name__
+            line["where"] = [f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames]
+        return json.dumps(line)
 
 
 def run(settings: ServerSettings) -> None:
@@ -44,7 +76,6 @@ def run(settings: ServerSettings) -> None:
     memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
     with tempfile.TemporaryDirectory(prefix="multispan-metrics-", dir=memory) as folder:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-        logging.config.dictConfig(LOG_CONFIG)
         began = time.monotonic()
         service = _checked_service(settings)
         # KenLM holds the GIL while it loads, and uvicorn kills a worker that it finds silent.
@@ -65,7 +96,7 @@ def run(settings: ServerSettings) -> None:
             host=settings.host,
             port=settings.port,
             workers=settings.workers,
-            log_config=LOG_CONFIG,
+            log_config=_LOG_CONFIG,
             access_log=False,
             proxy_headers=False,
             server_header=False,
@@ -81,6 +112,7 @@ def worker() -> ASGIApp:
     from multispan.api.app import app_for
     from multispan.api.service import Service
 
+    log_as_json()
     exit_with_parent()
     _share_one_heap()
     return app_for(Service(ServerSettings(**json.loads(os.environ[_HANDED_OVER]))))
@@ -99,6 +131,12 @@ def check_exposure(settings: ServerSettings) -> None:
         )
 
 
+def log_as_json() -> None:
+    """Send the log and Python's warnings to standard error, as a line of JSON each."""
+    logging.config.dictConfig(_LOG_CONFIG)
+    warnings.showwarning = lambda message, *_: _log.warning("%s", message)
+
+
 def _share_one_heap() -> None:
     """Limit glibc to one heap. Each thread's own would keep its share of the evicted sessions."""
     if platform.libc_ver()[0] == "glibc":
@@ -113,10 +151,8 @@ def _checked_service(settings: ServerSettings) -> "Service":
     from multispan.api.service import Service
 
     service = Service(settings)
-    try:
+    with suppress(UnavailableError):  # The cause has been logged.
         service.sessions.probe()
         if caution := service.sessions.store.caution():
             _log.warning(caution)
-    except UnavailableError as error:
-        _log.warning("%s; not ready until it is back", error)
     return service

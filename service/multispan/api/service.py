@@ -13,8 +13,8 @@ from multispan.api.answers import NextWords, Rescored
 from multispan.api.bodies import BodyReader, past_limit
 from multispan.api.lanes import Lane
 from multispan.api.metrics import Metrics
+from multispan.api.reloading import Reloader
 from multispan.api.settings import ServerSettings
-from multispan.api.stamps import Stamps
 from multispan.errors import ConflictError, InputError, LimitError, MultispanError
 from multispan.formats.corpora.examples import read_examples
 from multispan.formats.lattices.writers import slf_text
@@ -42,7 +42,10 @@ from multispan.semantic.inference import Classifier
 from multispan.sessions.changes import Changes
 from multispan.sessions.manager import SessionManager
 from multispan.sessions.opening import open_store
-from multispan.text.tokeniser import has_more_words
+from multispan.text.identification import language_points, likeliest_language
+from multispan.text.language import UNDETERMINED
+from multispan.text.letters import lowered
+from multispan.text.tokeniser import has_more_words, words_in
 
 Scoring: TypeAlias = schemas.ListScoring | schemas.LatticeScoring
 
@@ -54,8 +57,7 @@ class Service:
         self.settings = settings
         if settings.model is None:
             raise InputError("name a bundle as `model`, or in MULTISPAN_MODEL", field="model")
-        self.stamps = Stamps.of(settings.model, settings)
-        """From before the files were read, so that `--watch` misses no change."""
+        self.reloader = Reloader(settings.model, settings)
         bundle = LoadedBundle(settings.model, settings.weights, settings.engine, _neural(settings))
         self.classifier = (
             Classifier(read_examples(settings.examples)) if settings.examples else None
@@ -63,7 +65,7 @@ class Service:
         self._symbols = read_symbols(settings.words) if settings.words else None
         self._old_model = Kenlm.from_any(settings.old_lm) if settings.old_lm else None
         self.admission = Admission(settings)
-        self.metrics, self.bodies = Metrics(), BodyReader(settings)
+        self.metrics, self.bodies = Metrics(self._is_foreign), BodyReader(settings)
         self._store = open_store(settings.store, settings.session_ttl)
         self.sessions = SessionManager(
             bundle,
@@ -87,6 +89,7 @@ class Service:
     def close(self) -> None:
         for threads in (self.short, self.long, self.neural, self.watch, self.changes):
             threads.close()
+        self.sessions.close()
         self._store.close()
 
     def store_fault(self) -> str | None:
@@ -101,6 +104,12 @@ class Service:
                 fault = str(error)
             self._probed = time.monotonic() + _PROBE_SECONDS, fault
         return self._probed[1]
+
+    def _is_foreign(self, text: str) -> bool:
+        """Tell whether a text is in another language than the model."""
+        language = self.bundle.vocabulary.normaliser.language
+        points = language_points(words_in(lowered(text)))
+        return language not in (UNDETERMINED, likeliest_language(points, 0, 0, language))
 
     def check_words(self, texts: Sequence[str], field: str, limit: str = "max_words") -> None:
         """Refuse texts that together are past a limit of words."""
@@ -162,7 +171,8 @@ class Service:
         """Do as `rescore`, and also return the winner as a commit takes it."""
         if body.phrases:
             self.check_phrases(body.phrases)
-        options = body.options(neural=neural)
+        options = body.asked
+        options.neural = neural
         options.neural_budget = min(options.neural_budget or math.inf, self.settings.neural_budget)
         outcome = (
             self._rank_list(session, body, options)

@@ -11,6 +11,7 @@ from multispan.model.document import Document, DocumentSettings
 from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
 from multispan.records import Hypothesis
+from multispan.text.identification import language_points
 
 _HYPOTHESES = [Hypothesis("a lasting peace"), Hypothesis("a lasting piece")]
 
@@ -28,6 +29,7 @@ def warm_up(bundle: LoadedBundle, is_stopping: Callable[[], bool] = lambda: Fals
         if bundle.index:
             document.next_words("", None, 1, "", False)
     document.topics()
+    language_points([])
     if LEXICON in bundle.parts and not is_stopping():
         document.commit("Ada Zebulon", None)
         document.rank([Hypothesis("Ada Zebulan, a lasting piece")], Options(repair=True))

@@ -71,6 +71,7 @@ def serve(
     from multispan.api import server
     from multispan.api.settings import read_settings
 
+    server.log_as_json()
     settings = read_settings(given)
     server.check_exposure(settings)
     if settings.workers > 1 and (settings.whisper or settings.upstream or settings.phrases):

@@ -146,11 +146,11 @@ def _warn(message: str) -> None:
 
 
 def parse_response(
-    response: str | dict[str, Any] | list[Any], warn: Callable[[str], None] = _warn
+    response: str | dict[str, Any] | list[Any], warn: Callable[[str], None] = lambda _: None
 ) -> list[Utterance]:
     """Read a service's response: as text, as a parsed object, or as a parsed list of messages.
 
-    `warn` is told each of the reader's warnings.
+    `warn` is told each of the reader's warnings. They quote the speech, so they are not for a log.
     """
     if isinstance(response, str):
         source = Source(Path("transcript"), split_lines(response))

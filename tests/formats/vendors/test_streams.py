@@ -208,6 +208,20 @@ def test_the_library_warns_with_the_file_and_line(tmp_path):
         assert len(read_utterances(path)) == 2
 
 
+def test_the_route_gives_the_readers_warnings_and_keeps_them_out_of_the_log(server):
+    messages = [vosk("aye", 0, True), vosk("cast off quietly", 1, False)]
+    answer = server.http.post("/v1/transcript", json=messages).json()
+    assert answer["text"] == "aye cast off quietly"
+    assert ["never got a final result" in warning for warning in answer["warnings"]] == [True]
+    assert "quietly" not in server.log.read_text()
+
+
+def test_a_message_of_an_unknown_kind_does_not_lose_its_words_silently():
+    messages = [speechmatics("aye", 0, True), speechmatics("no", 1, True) | {"message": "Other"}]
+    text, (warning,) = heard(messages)
+    assert text == "aye" and "'Other' were passed over" in warning
+
+
 @needs_data
 def test_real_replies_of_2026_are_read_with_no_warning():
     paths = [path for path in (FORMATS / "json-2026").iterdir() if path.suffix in (".json", ".sse")]

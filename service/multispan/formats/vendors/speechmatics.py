@@ -52,6 +52,8 @@ def read(source: Source, options: ReadOptions) -> list[Utterance]:
                 # A final result settles only the first part of a partial one.
                 rest = pending.get(channel, ())
                 pending[channel] = [w for w in rest if span and w.span and w.span[0] >= span[1]]
+            elif any("alternatives" in item for item in record.get("results") or ()):
+                source.warn(line, f"the words of a message {str(kind)[:40]!r} were passed over")
     whole = " ".join(texts)
     compare_with_whole(source, 1, whole, (word.text for own in settled.values() for word in own))
     if unfinished := " ".join(word.text for own in pending.values() for word in own):
