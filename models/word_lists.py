@@ -9,7 +9,7 @@ from pathlib import Path
 import wordfreq
 
 from multispan.text.frequency import DICTIONARY_FILE
-from multispan.text.identification import COMMON_WORDS_FILE
+from multispan.text.language import COMMON_WORDS_FILE
 
 DICTIONARIES = [Path(f"/usr/share/dict/{kind}-english-large") for kind in ("american", "british")]
 SCOWL_NOTICE = Path("/usr/share/doc/wamerican-large/copyright")

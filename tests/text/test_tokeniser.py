@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from multispan import Hypothesis
 from multispan.model.model import bundle_of
 from multispan.text import letters
-from multispan.text.addresses import masked
+from multispan.text.marks import masked
 from multispan.text.normaliser import Normaliser, WrittenNormaliser
 from multispan.text.tokeniser import words_in
 from multispan.text.vocabulary import MARKERS, Vocabulary

@@ -1,6 +1,6 @@
 """Repairing a ranking's winner, and carrying its words' confidence over to the new text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +9,10 @@ from multispan.kernels.arrays import Floats
 from multispan.model.options import Options
 from multispan.neural.opinion import SecondOpinion
 from multispan.ngram.prefix_tree import NGRAM
-from multispan.records import Repair, Scored
+from multispan.records import Hypothesis, Repair, Scored
 from multispan.repair.commands import candidates, commands
 from multispan.repair.deletion import DroppedWords, with_deletions
-from multispan.repair.draft import Draft
+from multispan.repair.draft import MOST_RIVALS, Draft, Rivals
 from multispan.repair.fillers import fillers
 from multispan.repair.invented import repetitions
 from multispan.repair.pronunciation import ANY_LANGUAGE, sound_of
@@ -20,15 +20,13 @@ from multispan.repair.proposals import Sources
 from multispan.repair.punctuation import SpokenMark, opening_case, punctuated
 from multispan.repair.review import Repairer, Review, review
 from multispan.repair.rewriting import composed, origins, replacements, rewritten
-from multispan.repair.rivals import MOST_RIVALS, Rivals
 from multispan.repair.spelling import marks_of_rules
 from multispan.rescoring.confidence import own_confidences
 from multispan.rescoring.first_pass import Candidates
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import Scorer
 from multispan.text.alignment import aligned_places
-from multispan.text.identification import language_points, likeliest_language
-from multispan.text.language import ENGLISH, UNDETERMINED
+from multispan.text.language import ENGLISH, UNDETERMINED, language_points, likeliest_language
 from multispan.text.sentence import Sentence
 
 _FAMILIAR = 2.5
@@ -88,10 +86,7 @@ def repair_winner(
     options: Options,
     opinion: SecondOpinion | None,
 ) -> Repaired:
-    """Repair a ranking's winner, drop its fillers and write its marks, as far as was asked.
-
-    One change may call for another, so the result is repaired again until nothing more changes.
-    """
+    """Repair a ranking's winner, drop its fillers and write its marks, as far as was asked."""
     place = best_first[0].index or 0
     others = [
         (table.sentences[scored.index or 0].words, scored.sentence_posterior or 0)
@@ -102,34 +97,46 @@ def repair_winner(
     confidences = _of_each_word(own_confidences(hypothesis, sentence), sentence)
     draft = _draft(scorer, repairer.sources, table, place, others[:MOST_RIVALS], confidences)
     changes, reviewed = _one_round(scorer, repairer, draft, options, opinion)
-    results = [Repaired(sentence, [], None, reviewed)]
-    terms = repairer.sources.terms
+    unchanged, terms = Repaired(sentence, [], None, reviewed), repairer.sources.terms
     if not (changes or options.spoken_punctuation or (terms and terms.writes_marks)):
-        return results[0]
+        return unchanged
     # What the audio, the neural model or the rivals left alone is changed only by a rule.
     if options.audio or opinion or others:
         repairer = replace(repairer, threshold=1)
     options = replace(options, audio=None, deletions=None if options.deletions is None else ())
-    texts = [sentence.text]
+    results = {sentence.text: unchanged}
+    for repairs, scored in _rounds(scorer, repairer, draft, hypothesis, changes, options):
+        texts = list(results)
+        if (text := scored.sentences.texts[0]) in results:
+            return results[min(texts[texts.index(text) :])]  # The same from anywhere in a cycle.
+        if len(texts) > _MOST_ROUNDS or (texts[1:] and len(text) > len(texts[1]) + _MOST_GROWTH):
+            return unchanged
+        results[text] = Repaired(sentence, repairs, scored, reviewed)
+    return next(reversed(results.values()))
+
+
+def _rounds(
+    scorer: Scorer,
+    repairer: Repairer,
+    draft: Draft,
+    hypothesis: Hypothesis,
+    changes: list[Repair],
+    options: Options,
+) -> Iterator[tuple[list[Repair], ScoredList]]:
+    """Make some changes, and then those that the result calls for, until there are none.
+
+    That is why a second repair changes nothing. Each round yields all the repairs so far, and the
+    new sentence. Marks are written when the words have settled.
+    """
+    sentence, confidences, repairs = draft.sentence, draft.confidences, list[Repair]()
     while True:
-        if not changes:  # Marks come last, when the words have settled.
-            changes = _marks(scorer, repairer, draft, options)
-            options = replace(options, spoken_punctuation=False) if changes else options
         if not changes:
-            return results[-1]
-        repairs = composed(sentence.text, results[-1].repairs, changes)
-        new = rewritten(hypothesis, sentence.text, repairs)
-        if new.text in texts:  # Any text of a cycle must lead to the same one.
-            return results[texts.index(min(texts[texts.index(new.text) :]))]
-        if len(texts) > _MOST_ROUNDS or (
-            texts[1:] and len(new.text) > len(texts[1]) + _MOST_GROWTH
-        ):
-            return results[0]
-        scored = ScoredList.of(
-            scorer, Candidates.of(scorer.vocabulary, [new], [0]), options.normalize
-        )
-        results.append(Repaired(sentence, repairs, scored, reviewed))
-        texts.append(new.text)
+            if not (changes := _marks(scorer, repairer, draft, options)):
+                return
+            options = replace(options, spoken_punctuation=False)
+        repairs = composed(sentence.text, repairs, changes)
+        new = Candidates.of(scorer.vocabulary, [rewritten(hypothesis, sentence.text, repairs)], [0])
+        yield repairs, (scored := ScoredList.of(scorer, new, options.normalize))
         places = aligned_places(scored.sentences[0].words, sentence.words)[:-1]
         carried = confidences and [confidences[min(at, len(confidences) - 1)] for at in places]
         draft = _draft(scorer, repairer.sources, scored, 0, [], carried)
@@ -150,13 +157,8 @@ def _one_round(
     if options.repair:
         reviewed = review(scorer, repairer, draft, opinion, options.audio)
         repairs = replacements(reviewed, repairer.sources)
-        for start, stop, _ in candidates(draft) if options.spoken_punctuation else ():
-            begin, end = draft.sentence.span(start, stop)
-            repairs = [
-                r
-                for r in repairs
-                if r.source in ("rule", "phrase") or r.end <= begin or r.start >= end
-            ]
+        if options.spoken_punctuation:
+            repairs = _sparing_commands(draft, repairs)
         made = (reviewed.edits[number] for number in reviewed.accepted)
         dropped += [DroppedWords(e.start, e.stop, "rule", 1) for e in made if e.written == ""]
     if deletions is None:
@@ -170,6 +172,17 @@ def _one_round(
     if deletions or dropped:
         repairs = with_deletions(draft, repairs, deletions, dropped)
     return repairs, reviewed
+
+
+def _sparing_commands(draft: Draft, repairs: list[Repair]) -> list[Repair]:
+    """Leave out the repairs of words that may be commands, unless the user's list makes them."""
+    spans = [draft.sentence.span(start, stop) for start, stop, _ in candidates(draft)]
+    return [
+        repair
+        for repair in repairs
+        if repair.source in ("rule", "phrase")
+        or all(repair.end <= start or repair.start >= end for start, end in spans)
+    ]
 
 
 def _marks(scorer: Scorer, repairer: Repairer, draft: Draft, options: Options) -> list[Repair]:
@@ -200,7 +213,7 @@ def _draft(
     table: ScoredList,
     place: int,
     others: Sequence[tuple[list[str], float]],
-    confidences: list[float] | None,
+    confidences: Sequence[float] | None,
 ) -> Draft:
     """Gather what is known of a sentence's words: language, sounds, frequencies and rivals."""
     sentence, document = table.sentences[place], sources.document

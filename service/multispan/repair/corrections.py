@@ -15,7 +15,7 @@ _MOST_DISTANCE_A_PHONE = 0.55
 """Words that are further apart were not mistaken for each other. Set by hand."""
 
 
-class Lesson(NamedTuple):
+class LearnedCorrection(NamedTuple):
     """A correction in the model's own words."""
 
     new: tuple[str, ...]
@@ -60,8 +60,10 @@ def _recased(
 
     def is_recased(at: int) -> bool:
         old, new = (_as_written(s, slice(n, n + 1)) for s, n in ((heard, at), (meant, at + shift)))
-        is_told = (new != new.lower() or not old[1:].islower()) and heard.words[at] != "i"
-        return is_told and old != new and old.lower() == new.lower() and not meant.text.isupper()
+        is_own_case = (new != new.lower() or not old[1:].islower()) and heard.words[at] != "i"
+        return (
+            is_own_case and old != new and old.lower() == new.lower() and not meant.text.isupper()
+        )
 
     for is_run, run in groupby(same, is_recased):
         if is_run and len(words := list(run)) <= LONGEST_MISTAKE:
@@ -76,6 +78,6 @@ def _as_written(sentence: Sentence, words: slice) -> str:
         if words.stop <= sentence.runs[words.start]
         else ""
     )
-    is_shouted = sentence.text.isupper() and len(sentence.words) > 1
+    is_all_capitals = sentence.text.isupper() and len(sentence.words) > 1
     is_opening = words.start in sentence.openings and text[1:] == text[1:].lower()
-    return text.lower() if is_shouted or is_opening else text
+    return text.lower() if is_all_capitals or is_opening else text

@@ -12,7 +12,7 @@ from multispan.text.letters import capitalised
 _PAUSE_AFTER = re.compile(r"[^\S\r\n]*(?:[,，、]|\.{3}|…|-+(?=\s)|[–—])?[^\S\r\n]*")
 _STOP_AFTER = re.compile(r"[.?!。？！]+[^\S\r\n]*")
 _CLOSING = re.compile(r"""[.?!;:。？！)\]”»\r\n]|"(?!\w)|$""")
-_BINDS_FORWARD = 5.5
+_FUNCTION_WORD = 5.5
 """A word above this Zipf frequency seldom ends a clause, so a comma after it only marks a pause."""
 
 
@@ -45,12 +45,12 @@ def with_deletions(
     """Merge three kinds of change into one list that has no overlaps. Deletions come first."""
     text = draft.sentence.text
     found = [Repair(a, b, text[a:b], "", source, chance) for a, b, source, chance in deletions]
-    found += [repair for repair in repairs if _is_free(repair, found)]
+    found += [repair for repair in repairs if _overlaps_none(repair, found)]
     replaced = {at for r in found for at in range(r.start, r.end)}
     places = draft.sentence.places
     for words in _merged(sorted(d for d in dropped if places[d.start].start not in replaced)):
-        repair = _without(draft, words)
-        if not _is_free(repair, found):
+        repair = _deletion_of(draft, words)
+        if not _overlaps_none(repair, found):
             continue
         found.append(repair)
         if (
@@ -61,8 +61,7 @@ def with_deletions(
     return sorted(found, key=lambda repair: repair.start)
 
 
-def _is_free(repair: Repair, others: Sequence[Repair]) -> bool:
-    """Tell whether a repair overlaps none of the others."""
+def _overlaps_none(repair: Repair, others: Sequence[Repair]) -> bool:
     return not any(repair.start < other.end and other.start < repair.end for other in others)
 
 
@@ -80,7 +79,7 @@ def _merged(dropped: list[DroppedWords]) -> Iterator[DroppedWords]:
         yield run
 
 
-def _without(draft: Draft, words: DroppedWords) -> Repair:
+def _deletion_of(draft: Draft, words: DroppedWords) -> Repair:
     """Return the repair that takes some words out, with one of the commas or spaces round them."""
     sentence, (start, stop, source, probability, is_aside) = draft.sentence, words
     text, (begin, end) = sentence.text, sentence.span(start, stop)
@@ -100,7 +99,7 @@ def _without(draft: Draft, words: DroppedWords) -> Repair:
     else:
         end = after
         is_pause = (
-            start - 1 not in sentence.openings and draft.facts[start - 1].zipf > _BINDS_FORWARD
+            start - 1 not in sentence.openings and draft.facts[start - 1].zipf > _FUNCTION_WORD
         )
         if comma < before and has_comma and is_aside and is_pause:
             begin, end = comma, len(text[:after].rstrip(" \t"))

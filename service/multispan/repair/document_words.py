@@ -13,11 +13,11 @@ from immutables import Map
 
 from multispan.kernels.arrays import Ints
 from multispan.records import Correction, RepairSource
-from multispan.repair.corrections import Lesson, corrections_between
+from multispan.repair.corrections import LearnedCorrection, corrections_between
 from multispan.repair.pronunciation import sound_of
 from multispan.repair.sound_index import SoundIndex
 from multispan.text.frequency import NAME, ORDINARY, RARE, Frequencies, without_clitic
-from multispan.text.identification import language_points
+from multispan.text.language import language_points
 from multispan.text.letters import as_typed
 from multispan.text.sentence import Sentence
 from multispan.text.vocabulary import Vocabulary
@@ -52,7 +52,7 @@ class DocumentWords:
         self._indexed: Counts = Map()
         self._of_context: frozenset[str] = frozenset()
         self._spellings: Map[str, tuple[str, ...]] = Map()
-        self.mistakes: Map[str, tuple[Lesson, ...]] = Map()
+        self.mistakes: Map[str, tuple[LearnedCorrection, ...]] = Map()
         """By the words that were wrong."""
         self.taught: Counts = Map()
         """How often each stretch of words was put in by a correction."""
@@ -111,13 +111,15 @@ class DocumentWords:
         written = None if new.text.islower() and old.words != new.words else new.text
         is_rare = any(self._known.of(word, self._language).zipf < RARE for word in new.words)
         is_name = is_rare or bool(written and written != "I")
-        lesson = Lesson(tuple(new.words), written, is_name, correction.before, correction.after)
+        learned = LearnedCorrection(
+            tuple(new.words), written, is_name, correction.before, correction.after
+        )
         name = " ".join(new.words)
-        self.mistakes = _listed(self.mistakes, " ".join(old.words), lesson, times)
+        self.mistakes = _with_item(self.mistakes, " ".join(old.words), learned, times)
         self.taught = _counted(self.taught, [name], times)
         self._index([name])
         if written:
-            self._spellings = _listed(self._spellings, name, written, times)
+            self._spellings = _with_item(self._spellings, name, written, times)
 
     def copy(self) -> "DocumentWords":
         return copy.copy(self)
@@ -129,7 +131,7 @@ class DocumentWords:
 
     def _count_names(self, sentence: Sentence, times: int, is_context: bool) -> list[str]:
         """Note the sentence's rare words and their spellings, and return them."""
-        names, is_shouted = [], sentence.text.isupper()
+        names, is_all_capitals = [], sentence.text.isupper()
         for at, word in enumerate(sentence.words):
             facts = self._known.of(word, self._language)
             if facts.zipf >= RARE and facts.dictionary != NAME:
@@ -141,8 +143,8 @@ class DocumentWords:
             names.append(name)
             is_opening = written.istitle() and at in sentence.openings
             # A slide's heading capitalises ordinary words.
-            if not (is_shouted or is_opening or (is_context and facts.dictionary == ORDINARY)):
-                self._spellings = _listed(self._spellings, name, written[: len(name)], times)
+            if not (is_all_capitals or is_opening or (is_context and facts.dictionary == ORDINARY)):
+                self._spellings = _with_item(self._spellings, name, written[: len(name)], times)
         self._index(names)
         return names
 
@@ -171,7 +173,7 @@ def _counted(counts: Counts, items: Iterable[str], times: int) -> Counts:
     return changing.finish()
 
 
-def _listed(
+def _with_item(
     lists: "Map[str, tuple[Item, ...]]", key: str, item: Item, times: int
 ) -> "Map[str, tuple[Item, ...]]":
     """Return the lists with an item added under a key, or with -1 its latest use removed."""

@@ -78,11 +78,11 @@ def evidence(
         if span not in of_spans:
             of_spans[span] = (
                 _of_the_old_words(draft, *span, sources),
-                _uses(draft, *span, old, draft.facts[edit.start : edit.stop], own, sources),
+                _usage_counts(draft, *span, old, draft.facts[edit.start : edit.stop], own, sources),
             )
         of_old, old_uses = of_spans[span]
         facts = [sources.known.of(word, draft.language) for word in edit.words]
-        new_uses = _uses(draft, *span, edit.words, facts, own, sources)
+        new_uses = _usage_counts(draft, *span, edit.words, facts, own, sources)
         values += _of_the_spelling(old, edit.words, language)
         values += of_old
         has_capital = edit.written != edit.written.lower() if edit.written else _ABSENT
@@ -152,7 +152,7 @@ def _of_the_old_words(draft: Draft, start: int, stop: int, sources: Sources) -> 
     )
 
 
-def _uses(
+def _usage_counts(
     draft: Draft,
     start: int,
     stop: int,
@@ -225,15 +225,15 @@ def _of_the_user(draft: Draft, edit: Edit, document: DocumentWords) -> tuple[flo
     if not document.mistakes:
         return (0,) * 6
     words, start, stop = draft.sentence.words, edit.start, edit.stop
-    lessons = document.mistakes.get(" ".join(words[start:stop]), ())
-    same = [lesson for lesson in lessons if lesson.new == edit.words]
+    known_mistakes = document.mistakes.get(" ".join(words[start:stop]), ())
+    same = [learned for learned in known_mistakes if learned.new == edit.words]
     beside = [(at, word) for s in same for at, word in ((start - 1, s.before), (stop, s.after))]
     return (
-        len(lessons),
+        len(known_mistakes),
         document.taught.get(" ".join(edit.words), 0),
         len(same),
-        any(lesson.is_name for lesson in same),
-        max((lesson.neighbours_shared(words, start, stop) for lesson in same), default=0),
+        any(learned.is_name for learned in same),
+        max((learned.neighbours_shared(words, start, stop) for learned in same), default=0),
         any(
             draft.facts[at].zipf < RARE or draft.has_own_capital(at)
             for at, word in beside

@@ -16,13 +16,12 @@ from multispan.repair.deletion import Deletion
 from multispan.text import letters, marks
 from multispan.text.alignment import differences
 from multispan.text.critical import alters_meaning, is_critical, written_words
-from multispan.text.identification import language_points, likeliest_language
-from multispan.text.language import ENGLISH
+from multispan.text.language import ENGLISH, language_points, likeliest_language
 
 _ANCHOR = 3
 """A repetition is found by so many words that come again."""
 _LONGEST_PERIOD = 100
-_GARBLED = 6
+_EDGE_WORDS = 6
 """Fewer than so many words at a chunk's edge may be misheard."""
 _LOOP_COPIES = 4
 _LOOP_WORDS = 16
@@ -33,11 +32,11 @@ _VERY_ALIKE = 0.9
 """A stretch this long and this alike that comes twice, and is not whole sentences, is a sign of
 chunks that overlap."""
 _WORDS_AN_OVERLAP = 2000
-"""It takes one sign in so many words. In an hour of speech, a person makes one or two."""
+"""It takes one such overlap in so many words. A person makes one or two in an hour."""
 _LONGER_OVERLAP = 16
 """Given that, whole sentences of this length go too."""
-_HABIT = 2
-"""With so many signs, a stretch need only be as long and as alike as either of these pairs."""
+_MANY_OVERLAPS = 2
+"""With so many such overlaps, a stretch need only be as long and as alike as either of these pairs."""
 _SHORT_OVERLAP = 7
 _ALIKE = 0.8
 _ROUGHLY_ALIKE = 0.65
@@ -46,7 +45,7 @@ _REFRAIN_RUN = 5
 """A refrain is recognised by runs of so many words that the recording also has elsewhere."""
 _LOOP = 0.95
 _SURE_OVERLAP = 0.85
-_HABITUAL_OVERLAP = 0.8
+_LIKELY_OVERLAP = 0.8
 """The probability of each kind, set by hand from how often the dev references had both copies."""
 _SILENCE = 0.6
 """Whisper's own threshold for the probability of no speech."""
@@ -87,7 +86,9 @@ class _Words(NamedTuple):
 
     def sentence_start_near(self, place: int) -> int | None:
         """Find the nearest place where a sentence opens or the last one closes, if one is near."""
-        near = range(max(place - _GARBLED + 1, 0), min(place + _GARBLED, len(self.written) + 1))
+        near = range(
+            max(place - _EDGE_WORDS + 1, 0), min(place + _EDGE_WORDS, len(self.written) + 1)
+        )
         starts = (at for at in near if self.ends_sentence(at - 1))
         return min(starts, key=lambda at: abs(at - place), default=None)
 
@@ -148,7 +149,9 @@ def _invented_tokens(words: _Words) -> list[tuple[range, float]]:
     A deletion may bring two more copies together, so the search goes on until it finds none.
     """
     kept, found = list(range(len(words.written))), list[tuple[range, float]]()
-    while judged := list(_judged(_without_refrains(words.compared, list(_repeats(words))), words)):
+    while judged := list(
+        _deletable(_without_refrains(words.compared, list(_repeats(words))), words)
+    ):
         new = [(range(kept[start], kept[stop]), chance) for (start, stop, _), chance in judged]
         found = new + [old for old in found if not any(old[0][0] in run for run, _ in new)]
         gone = {at for (start, stop, _), _ in judged for at in range(start, stop)}
@@ -235,7 +238,7 @@ def _similarity(words: list[str], first: int, again: int) -> tuple[float, list[i
     period = again - first
     distances = [
         Levenshtein.distance(words[first - n : again - n], words[again - n : again - n + period])
-        for n in range(min(_GARBLED, first + 1))
+        for n in range(min(_EDGE_WORDS, first + 1))
     ]
     least = min(distances)
     return 1 - least / period, [n for n, distance in enumerate(distances) if distance == least]
@@ -246,7 +249,9 @@ def _differ_in_meaning(tokens: _Words, first: int, again: int) -> bool:
     period = again - first
     one = tokens.in_full(slice(first, again))
     # The second copy may be longer or shorter, so it ends where it fits best.
-    others = (tokens.in_full(slice(again, again + period + n)) for n in range(-_GARBLED, _GARBLED))
+    others = (
+        tokens.in_full(slice(again, again + period + n)) for n in range(-_EDGE_WORDS, _EDGE_WORDS)
+    )
     pairs = [(one, min(others, key=lambda other: (Levenshtein.distance(one, other), -len(other))))]
     # Two whole sentences have no garbled edge, so a word at either end counts too.
     start, middle, stop = map(tokens.sentence_start_near, (first, again, again + period))
@@ -270,29 +275,33 @@ def _differ_only_in_spacing(one: list[str], other: list[str]) -> bool:
     return len(one) != len(other) and first == second and not any(map(str.isdigit, first))
 
 
-def _judged(repeats: list[tuple[_Stretch, int]], words: _Words) -> Iterator[tuple[_Stretch, float]]:
+def _deletable(
+    repeats: list[tuple[_Stretch, int]], words: _Words
+) -> Iterator[tuple[_Stretch, float]]:
     """Yield the stretches to delete, with the chance that each is invented."""
 
-    def is_telling(stretch: _Stretch) -> bool:
+    def is_chunk_overlap(stretch: _Stretch) -> bool:
         start, stop, similarity = stretch
         is_whole = words.ends_sentence(start - 1) and words.ends_sentence(stop - 1)
         return stop - start >= _LONG_OVERLAP and similarity >= _VERY_ALIKE and not is_whole
 
-    telling = sum(is_telling(stretch) for stretch, copies in repeats if copies < _LOOP_COPIES)
-    is_chunked = telling > 0 and telling >= len(words.written) / _WORDS_AN_OVERLAP
+    overlaps = sum(
+        is_chunk_overlap(stretch) for stretch, copies in repeats if copies < _LOOP_COPIES
+    )
+    is_chunked = overlaps > 0 and overlaps >= len(words.written) / _WORDS_AN_OVERLAP
     for stretch, copies in repeats:
         start, stop, similarity = stretch
         is_long = stop - start >= _LONGER_OVERLAP
         if copies >= _LOOP_COPIES:
             yield stretch, _LOOP
-        elif is_chunked and (is_telling(stretch) or (is_long and similarity >= _VERY_ALIKE)):
+        elif is_chunked and (is_chunk_overlap(stretch) or (is_long and similarity >= _VERY_ALIKE)):
             yield stretch, _SURE_OVERLAP
         elif (
             is_chunked
-            and telling >= _HABIT
+            and overlaps >= _MANY_OVERLAPS
             and similarity >= (_ROUGHLY_ALIKE if is_long else _ALIKE)
         ):
-            yield stretch, _HABITUAL_OVERLAP
+            yield stretch, _LIKELY_OVERLAP
 
 
 def _keeping_line_ends(text: str, start: int, end: int) -> tuple[int, int]:

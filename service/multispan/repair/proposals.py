@@ -110,7 +110,7 @@ def propose(scorer: Scorer, draft: Draft, sources: Sources, is_listening: bool) 
             return False
         if _doubles_a_neighbour(sentence.words, edit):
             return False
-        if edit.source == "correction" and _may_be_meant(draft, edit, document):
+        if edit.source == "correction" and _is_ordinary_use(draft, edit, document):
             return False
         return not (alters_meaning(old, edit.words, draft.language) or is_suppressed(edit))
 
@@ -131,7 +131,7 @@ def propose(scorer: Scorer, draft: Draft, sources: Sources, is_listening: bool) 
     distinct = {(edit.start, edit.stop, edit.words): edit for edit in named}
     named = list(distinct.values())
     spans, keys, distances = _neighbours(draft, sources.lexicon, suspects)
-    scores = _scored(scorer, draft, spans, keys, named)
+    scores = _score_all(scorer, draft, spans, keys, named)
     gains = scores.gains
     edits = {
         row: edit
@@ -140,7 +140,7 @@ def propose(scorer: Scorer, draft: Draft, sources: Sources, is_listening: bool) 
         )
         if gain > _LEAST_GAIN or edit.source not in ("vocabulary", "list")
     }
-    for row in _promising(draft, gains[: len(keys)], spans, distances, sources.is_wide):
+    for row in _best_neighbours(draft, gains[: len(keys)], spans, distances, sources.is_wide):
         start, stop, _ = spans[row].tolist()
         if (start, stop, words := (sources.lexicon.spelling(keys.item(row)),)) not in distinct:
             edits[row] = Edit(start, stop, words, "vocabulary")
@@ -172,7 +172,9 @@ def _neighbours(draft: Draft, lexicon: Lexicon, suspects: list[bool]) -> tuple[I
     )
 
 
-def _scored(scorer: Scorer, draft: Draft, spans: Ints, keys: Ints, named: list[Edit]) -> EditScores:
+def _score_all(
+    scorer: Scorer, draft: Draft, spans: Ints, keys: Ints, named: list[Edit]
+) -> EditScores:
     """Score the vocabulary's neighbours and then the `named` edits, in one tree."""
     if named:
         more = scorer.vocabulary.keys([edit.words for edit in named])
@@ -182,7 +184,7 @@ def _scored(scorer: Scorer, draft: Draft, spans: Ints, keys: Ints, named: list[E
     return score_edits(scorer, draft.sentence, spans, keys, texts)
 
 
-def _promising(
+def _best_neighbours(
     draft: Draft, gains: Floats, spans: Ints, distances: Floats, is_wide: bool
 ) -> Iterator[int]:
     """Yield each span's few best neighbours, by the model's gain less a charge for distance."""
@@ -223,12 +225,12 @@ def _from_corrections(draft: Draft, document: DocumentWords) -> Iterator[Edit]:
     words, runs = draft.sentence.words, draft.sentence.runs
     for start in range(len(words)):
         for stop in range(start + 1, min(start + LONGEST_MISTAKE, runs[start]) + 1):
-            for lesson in document.mistakes.get(" ".join(words[start:stop]), ()):
-                written = lesson.written or document.spelling(" ".join(lesson.new))
-                edit = Edit(start, stop, lesson.new, "correction", written)
-                if list(lesson.new) == words[start:stop] and written:
+            for learned in document.mistakes.get(" ".join(words[start:stop]), ()):
+                written = learned.written or document.spelling(" ".join(learned.new))
+                edit = Edit(start, stop, learned.new, "correction", written)
+                if list(learned.new) == words[start:stop] and written:
                     edit.probability = respelling_probability(draft, start, stop, written)
-                    if lesson.neighbours_shared(words, start, stop) == 2:
+                    if learned.neighbours_shared(words, start, stop) == 2:
                         edit.probability = max(edit.probability, _SURE_IN_PLACE)
                 yield edit
 
@@ -240,7 +242,7 @@ def _doubles_a_neighbour(words: list[str], edit: Edit) -> bool:
     return new != old and new in (before + old, "".join([old, *after]))
 
 
-def _may_be_meant(draft: Draft, edit: Edit, document: DocumentWords) -> bool:
+def _is_ordinary_use(draft: Draft, edit: Edit, document: DocumentWords) -> bool:
     """Whether an everyday word would become a taught name, beside neither of its old neighbours."""
     start, stop, words = edit.start, edit.stop, draft.sentence.words
     if (
@@ -249,6 +251,10 @@ def _may_be_meant(draft: Draft, edit: Edit, document: DocumentWords) -> bool:
         or draft.has_own_capital(start)
     ):
         return False
-    lessons = [each for each in document.mistakes.get(words[start], ()) if each.new == edit.words]
-    is_name = any(lesson.written for lesson in lessons)
-    return is_name and not any(lesson.neighbours_shared(words, start, stop) for lesson in lessons)
+    known_mistakes = [
+        each for each in document.mistakes.get(words[start], ()) if each.new == edit.words
+    ]
+    is_name = any(learned.written for learned in known_mistakes)
+    return is_name and not any(
+        learned.neighbours_shared(words, start, stop) for learned in known_mistakes
+    )

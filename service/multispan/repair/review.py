@@ -17,7 +17,7 @@ from multispan.rescoring.scorer import Scorer
 
 _MARGIN = 0.6
 """An edit must be likelier to help than to harm, by this share of the threshold."""
-_SWAY = 1.6
+_NEURAL_ODDS_FACTOR = 1.6
 """The factor by which the neural model commonly moves an edit's odds, on ESPnet's dev lists."""
 _NO_EVIDENCE = np.zeros((0, len(NAMES)), np.float32)
 
@@ -72,7 +72,9 @@ def review(
                 draft.sentence.words,
                 [Change(e.start, e.stop, e.words) for e in judged],
             )
-            opinion.ask(words, [changes[n] for n in _close_calls(helps, harms, repairer.threshold)])
+            opinion.ask(
+                words, [changes[n] for n in _low_margin_edits(helps, harms, repairer.threshold)]
+            )
             gains = opinion.gains(words, changes)
             helps, harms = _probabilities(repairer.judge, judged, rows, gains)
         if hearing:
@@ -94,8 +96,8 @@ def review(
 
 def accepted(edits: Sequence[Edit], helps: Floats, harms: Floats, threshold: float) -> list[int]:
     """Choose the good edits that do not overlap, the surest first."""
-    good = _is_good(helps, harms, threshold).nonzero()[0].tolist()
-    good.sort(key=lambda n: (harms[n] - helps[n], _priority(edits[n])))
+    good = _passes(helps, harms, threshold).nonzero()[0].tolist()
+    good.sort(key=lambda n: (harms[n] - helps[n], _tie_order(edits[n])))
     chosen: list[int] = []
     taken: set[int] = set()
     for number in good:
@@ -120,7 +122,7 @@ def _with_odds_times(chances: Floats, factor: Floats | float) -> Floats:
     return changed
 
 
-def _priority(edit: Edit) -> int:
+def _tie_order(edit: Edit) -> int:
     """Break a tie: the longer of two rules or spellings comes first, and the shorter guess."""
     return edit.stop - edit.start if edit.probability is None else edit.start - edit.stop
 
@@ -138,16 +140,16 @@ def _probabilities(
     return np.minimum(helps, SUREST), harms
 
 
-def _close_calls(helps: Floats, harms: Floats, threshold: float) -> list[int]:
+def _low_margin_edits(helps: Floats, harms: Floats, threshold: float) -> list[int]:
     """Find the edits whose fate a usual second opinion would change, one way or the other."""
     at_best, at_worst = (
-        _is_good(_with_odds_times(helps, odds), _with_odds_times(harms, 1 / odds), threshold)
-        for odds in (_SWAY, 1 / _SWAY)
+        _passes(_with_odds_times(helps, odds), _with_odds_times(harms, 1 / odds), threshold)
+        for odds in (_NEURAL_ODDS_FACTOR, 1 / _NEURAL_ODDS_FACTOR)
     )
     close: list[int] = np.flatnonzero(at_best & ~at_worst).tolist()
     return close
 
 
-def _is_good(helps: Floats, harms: Floats, threshold: float) -> Flags:
+def _passes(helps: Floats, harms: Floats, threshold: float) -> Flags:
     """Tell, for each edit, whether it reaches the threshold and clearly beats its risk."""
     return (helps >= threshold) & (helps - harms > _MARGIN * threshold)

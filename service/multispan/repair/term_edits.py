@@ -22,7 +22,7 @@ _NEAR_A_NAME = np.array([Allowance(-1.0, 0.15), Allowance(0.0, 0.27), Allowance(
 _FOR_LISTENING = np.array(Allowance(0.4, 0.02))
 """Added to a term's allowance where the audio will check the edit. On the dev chapters, looser
 edits took most of Whisper's time, and none was made."""
-_HALF_RIGHT = Allowance(-0.55, 0.36)
+_ONE_END_MATCHED = Allowance(-0.55, 0.36)
 """For a term of several words, of which the first or the last is right."""
 _WORDS_FOR_A_NAME = 3
 """A name of one word may have been heard as this many."""
@@ -57,14 +57,14 @@ class SoundSearch:
         """Yield edits towards the user's terms. Of two with the same words, the better is later."""
         sounds, index = terms.by_sound(self._draft.pronunciation)
         allowances = (_NEAR_A_TERM + is_listening * _FOR_LISTENING)[self._doubts]
-        hits = index.near(self._queries, allowances) + list(self._half_right(terms, sounds))
-        hits = self._tightest(hits)
-        hits.sort(key=lambda hit: _HALF_RIGHT.share * len(sounds[hit[1]]) - hit[2])
+        hits = index.near(self._queries, allowances) + list(self._matched_at_one_end(terms, sounds))
+        hits = self._without_padded_spans(hits)
+        hits.sort(key=lambda hit: _ONE_END_MATCHED.share * len(sounds[hit[1]]) - hit[2])
         for query, number, distance in hits:
             span, entry = self._spans[query], terms.entries[number]
             is_wanted = not entry.heard or span.doubt == 2
             if is_wanted and self._keeps_ending(span, sounds[number]):
-                for edit in _fitted(self._draft, span, entry, distance, len(sounds[number])):
+                for edit in _trimmed_edit(self._draft, span, entry, distance, len(sounds[number])):
                     if (
                         edit.written
                         and edit.written in terms.plurals
@@ -79,7 +79,7 @@ class SoundSearch:
         """Yield edits towards the rare words of the document, its context and its corrections."""
         sentence, kept = self._draft.sentence, [0] * len(self._spans)
         hits = document.name_index.near(self._queries, _NEAR_A_NAME[self._doubts])
-        for query, number, distance in self._tightest(hits):
+        for query, number, distance in self._without_padded_spans(hits):
             span, (name, sound) = self._spans[query], document.names[number]
             old, new = sentence.words[span.start : span.stop], name.split()
             if (
@@ -89,14 +89,16 @@ class SoundSearch:
                 and (source := document.source_of(name))
                 and set(old).isdisjoint(new)
                 and self._keeps_ending(span, sound)
-                and not _is_other_form(self._draft, span.start, old, new)
+                and not _is_inflection(self._draft, span.start, old, new)
             ):
                 kept[query] += 1
                 written = (spelling := document.spelling(name)) and spelling + span.ending
                 words = _with_ending(new, span.ending)
                 yield Edit(span.start, span.stop, words, source, written, distance=distance)
 
-    def _half_right(self, terms: TermList, sounds: list[str]) -> Iterator[tuple[int, int, float]]:
+    def _matched_at_one_end(
+        self, terms: TermList, sounds: list[str]
+    ) -> Iterator[tuple[int, int, float]]:
         """Find terms with one end right, which the index misses if the other is far out."""
         words = self._draft.sentence.words
         if terms.ending_in.keys().isdisjoint(words):
@@ -104,7 +106,9 @@ class SoundSearch:
         for query, (start, stop, _, sound, _) in enumerate(self._spans):
             for at, end in ((start, 0), (stop - 1, -1)) if stop - start > 1 else ():
                 for number in terms.ending_in.get(words[at], ()):
-                    allowed = _HALF_RIGHT.constant + _HALF_RIGHT.share * len(sounds[number])
+                    allowed = _ONE_END_MATCHED.constant + _ONE_END_MATCHED.share * len(
+                        sounds[number]
+                    )
                     if (
                         abs(len(sound) - len(sounds[number])) <= allowed + 1
                         and terms.entries[number].term.words[end] == words[at]
@@ -112,7 +116,9 @@ class SoundSearch:
                     ):
                         yield query, number, distance
 
-    def _tightest(self, hits: list[tuple[int, int, float]]) -> list[tuple[int, int, float]]:
+    def _without_padded_spans(
+        self, hits: list[tuple[int, int, float]]
+    ) -> list[tuple[int, int, float]]:
         """Drop each span that fits a name no better than it does without its first or last word.
 
         It would swallow a neighbour such as `is` or `a`.
@@ -169,10 +175,10 @@ def _spans(draft: Draft, doubts: list[int], longest: int, all_spans: bool) -> It
                     yield _Span(start, last + 1, ending, sound, doubt)
 
 
-def _fitted(
+def _trimmed_edit(
     draft: Draft, span: _Span, entry: Entry, distance: float, phones: int
 ) -> Iterator[Edit]:
-    """Yield the edit, if there is one, without the words at its ends that are right already."""
+    """Yield any edit from a span to a term, less the words at its ends that are right already."""
     sentence, (start, stop), (term, first, last, *_) = draft.sentence, span[:2], entry
     words, wanted = sentence.words, [*term.words]
     wanted[last - 1] = _with_ending(wanted[:last], span.ending)[-1]
@@ -181,7 +187,7 @@ def _fitted(
     while start < stop - 1 and first < last - 1 and words[stop - 1] == wanted[last - 1]:
         stop, last = stop - 1, last - 1
     old, new = words[start:stop], wanted[first:last]
-    if _adds_or_drops_a_word(draft, start, old, new) or _is_other_form(draft, start, old, new):
+    if _adds_or_drops_a_word(draft, start, old, new) or _is_inflection(draft, start, old, new):
         return
     is_whole = last - first == len(term.words)
     if stop > sentence.runs[start] or not (
@@ -209,7 +215,7 @@ def _adds_or_drops_a_word(draft: Draft, start: int, old: list[str], new: list[st
     )
 
 
-def _is_other_form(draft: Draft, start: int, old: list[str], new: list[str]) -> bool:
+def _is_inflection(draft: Draft, start: int, old: list[str], new: list[str]) -> bool:
     """Whether a real word would only gain, lose or change an ending."""
     return len(old) == len(new) == 1 and draft.facts[start].is_word and share_a_stem(old[0], new[0])
 

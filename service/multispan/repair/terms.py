@@ -20,9 +20,9 @@ _SHORTEST_PART = 4
 """In letters. A shorter word of a longer term is not looked for on its own."""
 _COMMON = 5.3
 """A word above this Zipf frequency says nothing about the term that it begins or ends."""
-_SHOUTED_TERMS = 5
+_UNCASED_TERMS = 5
 """So many terms, all in capitals, say nothing of how any of them is cased."""
-_SHOUTED_LETTERS = 7
+_UNCASED_LETTERS = 7
 """Unless all are shorter than this, as in a list of acronyms."""
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
 
@@ -67,7 +67,10 @@ class TermList:
         }
         """The words of each term that repair must not write."""
         terms = [term for term in listed if term.weight > 0]
-        self.size, self.is_cased = len(terms), not _is_shouted([term.written for term in terms])
+        self.size, self.is_cased = (
+            len(terms),
+            not _is_all_capitals([term.written for term in terms]),
+        )
         self.words: set[str] = set()
         self.rules: dict[str, Rule] = {}
         """By the words that are heard."""
@@ -182,10 +185,10 @@ def _without_cycles(rules: dict[str, Rule]) -> dict[str, Rule]:
     return {heard: rule for heard, rule in rules.items() if heard not in cyclic}
 
 
-def _is_shouted(terms: Sequence[str]) -> bool:
+def _is_all_capitals(terms: Sequence[str]) -> bool:
     """Tell whether a list is all in capitals, so that its case means nothing."""
-    is_long = any(len(term) >= _SHOUTED_LETTERS for term in terms)
-    return len(terms) >= _SHOUTED_TERMS and is_long and "".join(terms).isupper()
+    is_long = any(len(term) >= _UNCASED_LETTERS for term in terms)
+    return len(terms) >= _UNCASED_TERMS and is_long and "".join(terms).isupper()
 
 
 def _spellings(entry: Entry) -> Iterator[str]:

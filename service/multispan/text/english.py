@@ -58,12 +58,10 @@ def _cardinal(written: str) -> str:
 
 
 def _ordinal(written: str) -> str:
-    """Spell out an ordinal number."""
     return _joined(in_words(written.replace(",", "").lstrip("0") or "0", "en", "ORDINAL"))
 
 
 def _year(written: str) -> str:
-    """Spell out a year."""
     return _joined(in_words(written, "en", "YEAR"))
 
 
@@ -73,7 +71,6 @@ def _counted(written: str, unit: str) -> str:
 
 
 def _money(found: Match) -> str:
-    """Spell out an amount of money."""
     unit, amount, gap = _CURRENCIES[found["sign"]], found["amount"], found["gap"] or ""
     whole, _, cents = amount.partition(".")
     if scale := found["scale"]:
@@ -87,7 +84,6 @@ def _money(found: Match) -> str:
 
 
 def _time(found: Match) -> str:
-    """Spell out a time of day."""
     hour, minutes = _cardinal(found[1].lstrip("0") or "0"), found[2]
     if minutes == "00":
         return hour if found[3] else hour + _joined("o'clock")
@@ -101,7 +97,6 @@ def _date(found: Match) -> str:
 
 
 def _fraction(found: Match) -> str:
-    """Spell out a fraction."""
     part = {"2": "half", "4": "quarter"}.get(found[2]) or _ordinal(found[2]).strip(JOINER)
     return _cardinal(found[1]) + _counted(found[1], part)
 

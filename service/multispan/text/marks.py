@@ -1,4 +1,6 @@
-"""What recognisers write that is not words: tags, noises, and the seams of sub-word pieces."""
+"""What recognisers write that is not words: tags, noises, addresses and sub-word seams."""
+
+import re
 
 import regex
 
@@ -20,6 +22,32 @@ _MAY_HAVE_MARK = regex.compile(r"[<\[+(*]|!s")
 _UNKNOWN = regex.compile(r"\[(?:unk|oov)\]|<oov>")
 _NOT_SPACE = regex.compile(r"[^ ]+")
 _SEAM = regex.compile(r"(?<=\w)@@(?: |$)| ##(?=\w)")
+_DOMAINS = (
+    "com|org|net|edu|gov|mil|int|io|ai|dev|app|co|uk|de|fr|nl|ca|au|eu|ch|jp|cn|ru|br|info|biz|tv"
+    "|xyz|tech|cloud|ly|fm|gg"
+)
+_EXTENSIONS = (
+    "txt|md|rst|pdf|docx?|xlsx?|pptx?|csv|tsv|jsonl?|ya?ml|toml|xml|html?|css|ini|cfg|conf|log|py"
+    "|rs|rb|tsx?|jsx|java|cpp|sh|sql|exe|zip|tar|gz|png|jpe?g|gif|svg|mp[34]|wav|srt|vtt|env|lock"
+)
+_ADDRESS = re.compile(
+    rf"""(?<![\w@#./\\~-])(?:
+        (?:[a-z][a-z+]{{1,9}}://|www\.)[!-~]*[\w/]
+      | [\w.+-]{{1,64}}@[\w-]+(?:\.[\w-]+)+
+      | [\w-]{{1,63}}(?:\.[\w-]{{1,63}}){{0,5}}\.(?:{_DOMAINS}|{_EXTENSIONS})(?![\w-]|\.\w)
+            (?:/[!-~]*[\w/])?
+      | (?:~|\.\.?|[a-zA-Z]:)?[/\\][\w.-]+[/\\][\w./\\-]*[\w/]
+      | [@\#][a-zA-Z][\w-]*
+      | --[a-z][\w-]*
+      | `[!-_a-~]{{1,80}}`
+      | _*[a-zA-Z0-9]+(?:_+[a-zA-Z0-9]+)+_*
+    )""",
+    re.VERBOSE | re.ASCII,
+)
+_MAY_HAVE_ADDRESS = re.compile(r"[_@#/\\`]|--|\.[a-z]")
+_TAG_LIKE_A_NAME = re.compile(
+    r"(?:</?|\[)[\w|-]+[>\]]|\+\+\w+\+\+|!sent_(?:start|end)", re.IGNORECASE
+)
 
 
 def without_marks(text: str) -> str:
@@ -32,6 +60,15 @@ def without_marks(text: str) -> str:
 def blanked(text: str) -> str:
     """Put a space for each character of a text's tags and noises, so that offsets stay."""
     return _MARK.sub(lambda mark: " " * len(mark[0]), text)
+
+
+def masked(text: str) -> str:
+    """Put `<unk>` in place of each URL, e-mail address, path, handle and `snake_case` name."""
+    if not _MAY_HAVE_ADDRESS.search(text):
+        return text
+    # A tag such as [BLANK_AUDIO] only looks like an identifier.
+    tags = {at for tag in _TAG_LIKE_A_NAME.finditer(text) for at in range(*tag.span())}
+    return _ADDRESS.sub(lambda found: found[0] if found.start() in tags else "<unk>", text)
 
 
 def is_piece(token: str) -> bool:

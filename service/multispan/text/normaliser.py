@@ -11,7 +11,7 @@ from typing import Any
 import regex
 
 from multispan.kernels.arrays import Ints
-from multispan.text import addresses, english, letters, marks, numbers, tokeniser
+from multispan.text import english, letters, marks, numbers, tokeniser
 from multispan.text.language import ENGLISH, UNDETERMINED
 
 UNKNOWN_WORD, SENTENCE_START, SENTENCE_END = "<unk>", "<s>", "</s>"
@@ -71,7 +71,7 @@ class Normaliser:
         if lines.isascii() and self._is_as_spoken(lower := lines.lower(), len(texts) - 1):
             return lower
         if len(texts) == 1:
-            return self._rewritten(addresses.masked(lines))
+            return self._rewritten(marks.masked(lines))
         return "\n".join([self.spoken_lines([text]) for text in texts])
 
     def words(self, text: str) -> list[str]:

@@ -30,7 +30,11 @@ def sentences(document: str) -> list[str]:
     needed = math.ceil(len(filled) / _LINES_FOR_EACH_STOP)
     if len(list(islice(ends, needed))) < needed:
         return filled
-    return [s for paragraph in _PARAGRAPH.split(prose) for s in _cut(paragraph, is_cased)]
+    return [
+        s
+        for paragraph in _PARAGRAPH.split(prose)
+        for s in _sentences_of_paragraph(paragraph, is_cased)
+    ]
 
 
 def sentence_ends(text: str) -> Iterator[int]:
@@ -44,8 +48,7 @@ def is_abbreviation(token: str) -> bool:
     return token.lower() in ABBREVIATIONS or _SHORTENED.fullmatch(token) is not None
 
 
-def _cut(paragraph: str, is_cased: bool) -> list[str]:
-    """Cut a paragraph into sentences."""
+def _sentences_of_paragraph(paragraph: str, is_cased: bool) -> list[str]:
     found, start = [], 0
     for stop in _STOP.finditer(paragraph):
         if _ends_sentence(paragraph, stop, is_cased):
