@@ -178,11 +178,18 @@ def test_a_list_that_cannot_be_understood_is_refused(tmp_path, name, content, ca
         ("a.json", '[["Ada Lee", 3], ["wharf", -0.5]]'),
         ("a.json", '[{"value": "Ada Lee", "boost": 3}, {"term": "wharf", "weight": "-0.5"}]'),
         ("a.csv", "Ada Lee,3\nwharf,-0.5\n"),
-        ("a.csv", "Term;Weight\nAda Lee;3\nwharf;-0,5\n"),
+        ("a.csv", "Term;Weight\nAda Lee;3\nwharf;−0,5\n"),
     ],
 )
 def test_so_are_weights(tmp_path, name, content):
     assert read_phrases(write(tmp_path / name, content)) == ["Ada Lee :3", "wharf :-0.5"]
+
+
+def test_a_weight_that_is_no_number_and_a_table_with_no_rows_give_warnings(tmp_path):
+    with pytest.warns(MultispanWarning, match="'high' is not a number"):
+        assert read_phrases(write(tmp_path / "a.csv", "term,weight\nAda,high\n")) == ["Ada"]
+    with pytest.warns(MultispanWarning, match="lists no terms"):
+        assert read_phrases(write(tmp_path / "a.csv", "term,sounds like,weight\n")) == []
 
 
 def test_a_column_of_counts_is_no_weights(tmp_path):

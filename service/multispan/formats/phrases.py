@@ -5,6 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,8 @@ def read_phrases(path: Path, encoding: str | None = None) -> list[str]:
             term for line, value in source.json_records() for term in _of_json(source, line, value)
         ]
     else:
-        lines = _of_table(source) or [line for _, line in source.filled()]
+        rows = _of_table(source)
+        lines = [line for _, line in source.filled()] if rows is None else rows
     terms = parse_terms(lines)
     if not (terms or _JSON.match(text)) and len(list(source.filled())) > 1:
         raise source.error(1, "there are no terms here; list them one a line")
@@ -163,11 +165,14 @@ def _weighted(pairs: list[tuple[str, Any]]) -> list[str]:
 
 def _weight(value: Any) -> float:
     """Read a weight, with a decimal point or comma. What is no number is the usual 1."""
-    try:
-        weight = float(str(value).replace(",", "."))
-    except ValueError:
-        return 1.0
-    return weight if math.isfinite(weight) else 1.0
+    text = lowered(str(value)).replace(",", ".").replace("−", "-").strip()
+    with suppress(ValueError):
+        if math.isfinite(weight := float(text)):
+            return weight
+    if text and value is not None:
+        message = f"the weight {str(value)[:40]!r} is not a number, so its term has the usual 1"
+        warnings.warn(message, MultispanWarning, stacklevel=2)
+    return 1.0
 
 
 def _of_record(record: Mapping[str, Any]) -> str | None:
@@ -205,7 +210,7 @@ def _of_table(source: Source) -> list[str] | None:
     ]
     if not is_named or len(rows) < 2 or not any(cell.strip() for row in rows for cell in row[1:]):
         return None
-    if all(re.fullmatch(r"[\d.,\s-]*", cell) for row in rows for cell in row[1:]):
+    if all(re.fullmatch(r"[\d.,\s−-]*", cell) for row in rows for cell in row[1:]):
         return _weighted([(row[0], "".join(row[1:2])) for row in rows])
     raise source.error(1, "name the terms' column `term` in a header, and for rules add `heard`")
 

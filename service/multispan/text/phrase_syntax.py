@@ -21,7 +21,7 @@ _UNPRINTED = re.compile(r"\x1b\[[\d;]*m|[\0\ufeff]")
 _ARROW = re.compile(r"-+>|=+>|→|⇒")
 _HEADING = re.compile(r"\s*(?:#+|//)(?:\s|$)|\s*[-=*_]{3,}\s*$")
 _BULLET = re.compile(r"^\s*(?:[-*+–—]\s+(?:\[[ xX]\]\s+)?|[•·▪◦‣●]\s*|\d{1,4}[.)]\s+)")
-_WEIGHT = re.compile(r"(?:\s+:\s*|(?<!\d):\s*|\s*\t\s*)([-+]?(?:\d+(?:\.\d*)?|\.\d+))\s*$")
+_WEIGHT = re.compile(r"(?:\s+:\s*|(?<!\d):\s*|\s*\t\s*)([-−+]?(?:\d+(?:\.\d*)?|\.\d+))\s*$")
 _REMARK = re.compile(r"\s+(?:#\s|//\s|\((?=[a-z][^()]*\)\s*$)).*")
 _BETWEEN_TERMS = re.compile(
     r"(?:(?<!\d),|,(?!\d))(?!\s*(?:Inc|Ltd|LLC|LLP|L\.?P|Co|Corp|Jr|Sr|PhD|MD)\b)|[;\t，、；()]|\s\|\s",
@@ -61,7 +61,7 @@ def rule_line(term: Term) -> str:
     """Write a term as a line that reads back as the same term."""
     weight = "" if term.weight == 1 else f" :{term.weight:f}".rstrip("0").rstrip(".")
     heard = f" (sounds like: {', '.join(term.heard)})" if term.heard else ""
-    written = term.written.replace("\n", "\\n")
+    written = term.written.replace("\n", "\\n") if term.heard else term.written
     # Bare, a mark could be read as a bullet or a heading.
     is_mark = term.heard and term.written and not any(map(str.isalnum, term.written))
     return (f'"{written}"' if is_mark else written) + weight + heard
@@ -90,7 +90,9 @@ def _split_weight(text: str, default: float = 1.0) -> tuple[str, float]:
     """Return a text without the weight that ends it, and that weight, clipped."""
     if not (found := _WEIGHT.search(text)):
         return text, default
-    return text[: found.start()], max(-MOST_WEIGHT, min(float(found[1]), MOST_WEIGHT))
+    return text[: found.start()], max(
+        -MOST_WEIGHT, min(float(found[1].replace("−", "-")), MOST_WEIGHT)
+    )
 
 
 def _rule(written: str, heard: str) -> Term:
