@@ -36,7 +36,7 @@ _WORDS_AN_OVERLAP = 2000
 _LONGER_OVERLAP = 16
 """Given that, whole sentences of this length go too."""
 _MANY_OVERLAPS = 2
-"""With so many such overlaps, a stretch need only be as long and as alike as either of these pairs."""
+"""With so many overlaps, a stretch need only be as long and as alike as either of these pairs."""
 _SHORT_OVERLAP = 7
 _ALIKE = 0.8
 _ROUGHLY_ALIKE = 0.65
