@@ -42,8 +42,7 @@ from multispan.semantic.inference import Classifier
 from multispan.sessions.changes import Changes
 from multispan.sessions.manager import SessionManager
 from multispan.sessions.opening import open_store
-from multispan.text.identification import language_points, likeliest_language
-from multispan.text.language import UNDETERMINED
+from multispan.text.language import UNDETERMINED, language_points, likeliest_language
 from multispan.text.letters import lowered
 from multispan.text.tokeniser import has_more_words, words_in
 

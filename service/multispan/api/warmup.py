@@ -11,7 +11,7 @@ from multispan.model.document import Document, DocumentSettings
 from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
 from multispan.records import Hypothesis
-from multispan.text.identification import language_points
+from multispan.text.language import language_points
 
 _HYPOTHESES = [Hypothesis("a lasting peace"), Hypothesis("a lasting piece")]
 
