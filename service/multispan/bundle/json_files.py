@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from multispan.errors import BundleError
+from multispan.files.folders import completed
 
 
 def read_versioned(path: Path, newest: int, if_missing: str) -> dict[str, Any]:
@@ -29,15 +30,12 @@ def read_versioned(path: Path, newest: int, if_missing: str) -> dict[str, Any]:
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
     """Replace a JSON file in one step, so that readers see the old one or the new, never a part."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        draft.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n")
-        flush(draft)
-        draft.replace(path)
+        with completed(path) as draft:
+            draft.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n")
+            flush(draft)
     except OSError as error:
         raise BundleError(f"{path} cannot be written: {error.strerror}") from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def flush(path: Path) -> None:

@@ -57,13 +57,19 @@ def check_writable(file: Path) -> None:
         pass
 
 
+@contextmanager
+def completed(file: Path) -> Iterator[Path]:
+    """Yield a draft's name to write under. It replaces `file` if all goes well, or is removed."""
+    draft = file.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        yield draft
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 def save(file: Path, content: bytes) -> None:
     """Write a file and its folders, so that it is either whole or as it was."""
-    partial = file.with_name(f".{uuid.uuid4().hex}.part")
-    with writing(file):
+    with writing(file), completed(file) as draft:
         file.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(content)
-            partial.replace(file)
-        finally:
-            partial.unlink(missing_ok=True)
+        draft.write_bytes(content)

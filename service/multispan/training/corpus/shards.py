@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from multispan.errors import MultispanWarning
-from multispan.files.folders import files_under
+from multispan.files.folders import completed, files_under
 from multispan.formats.corpora.documents import read_documents
 from multispan.text import letters
 from multispan.text.normaliser import SENTENCE_END, UNKNOWN_WORD, Normaliser
@@ -19,7 +19,6 @@ from multispan.text.numbers import JOINER
 from multispan.text.sentences import sentences
 from multispan.text.vocabulary import MARKERS
 from multispan.text.word_keys import FIRST_WORD
-from multispan.training.machine.workers import completed
 from multispan.training.settings import Reading
 
 Cutter: TypeAlias = Callable[[str], list[str]]

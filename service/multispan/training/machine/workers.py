@@ -7,7 +7,6 @@ under a name of its own, and renames what is complete.
 import hashlib
 import os
 import time
-import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -152,14 +151,6 @@ def _check_workers(client: Any, shared: Path) -> None:
                 f"the Dask worker {worker} cannot write in {shared}; put the corpus and --out on "
                 "storage that every machine has at the same path"
             )
-
-
-@contextmanager
-def completed(path: Path) -> Iterator[Path]:
-    """Yield a temporary name to write under, and rename that file to `path` afterwards."""
-    draft = path.with_name(f"{uuid.uuid4().hex}-{path.name}")
-    yield draft
-    draft.replace(path)
 
 
 def cores() -> int:

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from multispan.errors import InputError, ResourceError
+from multispan.files.folders import completed
 from multispan.training.machine.resources import shown
-from multispan.training.machine.workers import completed
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
