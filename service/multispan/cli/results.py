@@ -13,6 +13,7 @@ from multispan.cli.console import say, show_bytes
 from multispan.files.folders import save
 
 if TYPE_CHECKING:
+    from multispan.formats.output.copies import Copy
     from multispan.records import Ranking, Utterance
 
 FORMAT_HELP = "`same` is the input's own, or else `plain` text. `text` is Kaldi's."
@@ -44,32 +45,34 @@ def write_results(
     file: Path | None = None,
 ) -> None:
     """Write results to a file, or else to standard output, and list any repairs."""
+    from multispan.formats.output.copies import copy_of
     from multispan.formats.output.writers import written
 
-    content = written(results, output_format, n_best)
+    is_repaired = any(ranking.best.repairs is not None for _, ranking in results)
+    by_file = groupby(results if is_repaired else (), lambda r: r[0].origin and r[0].origin.file)
+    copies = [(own, copy_of(own)) for own in (list(group) for _, group in by_file)]
+    content = written(results, output_format, n_best, copies[0][1] if len(copies) == 1 else None)
     if file:
         save(file, content)
     else:
         show_bytes(content)
     if output_format == "ctm" and any(w.start is None for _, r in results for w in r.words or ()):
         say("warning: the input has no word times, so the CTM's are spread evenly")
-    if any(ranking.best.repairs is not None for _, ranking in results):
-        count = _list_repairs(results)
+    if is_repaired:
+        count = sum(_list_repairs(own, copy) for own, copy in copies)
         say(f"{file}: " * bool(file) + f"{count} repair(s) were made")
 
 
-def _list_repairs(results: Sequence[tuple["Utterance", "Ranking"]]) -> int:
-    """Say each repair with its line, and return their number."""
+def _list_repairs(results: Sequence[tuple["Utterance", "Ranking"]], copy: "Copy") -> int:
+    """Say each repair of one file with its line, and return their number."""
     from multispan.formats.output.copies import changed_lines
 
-    count = 0
-    for file, own in groupby(results, lambda pair: pair[0].origin and pair[0].origin.file):
-        for change in changed_lines(list(own)):
-            old, new = (" ".join(text.split()) for text in (change.repair.old, change.repair.new))
-            place = f"{file.path}, line" if file else f"{change.utterance_id}, plain text's line"
-            say(f"{place} {change.line}: {old or '(nothing)'} -> {new or '(deleted)'}")
-            count += 1
-    return count
+    changes, path = changed_lines(results, copy), results[0][0].origin and copy.file.path
+    for change in changes:
+        old, new = (" ".join(text.split()) for text in (change.repair.old, change.repair.new))
+        place = f"{path}, line" if path else f"{change.utterance_id}, plain text's line"
+        say(f"{place} {change.line}: {old or '(nothing)'} -> {new or '(deleted)'}")
+    return len(changes)
 
 
 def warn_if_phrases_are_idle(utterances: Sequence["Utterance"]) -> None:

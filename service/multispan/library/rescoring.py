@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 from multispan.errors import InputError, MultispanWarning
 from multispan.formats.inputs import AnyPath, read_utterances
-from multispan.formats.output.copies import ChangedLine, changed_lines
+from multispan.formats.output.copies import ChangedLine, changed_lines, copy_of
 from multispan.formats.output.writers import needs_words, written
 from multispan.methods import DEFAULT
 from multispan.model import Model
@@ -114,7 +114,8 @@ def repair_file(
     options = {"confidence": needs_words(output_format), **options, "repair": True}
     utterances = read_utterances(path, format=format, encoding=encoding)
     found = list(zip(utterances, rescore(model, utterances, **options), strict=True))
-    return RepairedFile(written(found, output_format), changed_lines(found))
+    copy = copy_of(found)
+    return RepairedFile(written(found, output_format, copy=copy), changed_lines(found, copy))
 
 
 @takes_options()

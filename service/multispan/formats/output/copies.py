@@ -79,9 +79,9 @@ def before_repair(ranking: Ranking) -> str:
     return "".join([*pieces, text[at:]])
 
 
-def changed_lines(results: Results) -> list[ChangedLine]:
-    """List each repair with the line on which its first word stands."""
-    file, revisions = copy_of(results)
+def changed_lines(results: Results, copy: Copy | None = None) -> list[ChangedLine]:
+    """List each repair with the line of the results' `copy` on which its first word stands."""
+    file, revisions = copy or copy_of(results)
     breaks, found = [end.end() for end in LINE_END.finditer(file.text)], []
     for (utterance, ranking), revision in zip(results, revisions, strict=True):
         # Where a file repeats its speech, the stretch that was read as the text comes first.

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 
 from multispan.errors import InputError
-from multispan.formats.output.copies import Results, copy_of, original_of
+from multispan.formats.output.copies import Copy, Results, copy_of, original_of
 from multispan.formats.output.mending import escaped
 from multispan.formats.transcripts.cue_text import parts_of
 from multispan.formats.transcripts.cues import cues_of
@@ -21,7 +21,7 @@ _PAUSE_SECONDS = 1
 _SHARED_TAG = re.compile(r"</?[biu]>")
 
 
-def subtitles(results: Results, kind: FileKind) -> str:
+def subtitles(results: Results, kind: FileKind, copy: Copy | None = None) -> str:
     """Write one recording's results as a file of the kind `srt` or `vtt`."""
     if len({utterance.recording or utterance.doc for utterance, _ in results}) > 1:
         raise InputError(
@@ -29,10 +29,10 @@ def subtitles(results: Results, kind: FileKind) -> str:
         )
     file = original_of(results)
     if file and file.kind == kind:
-        text = copy_of(results).text
+        text = (copy or copy_of(results)).text
         return text if file.encoding == "utf-8" else text.removeprefix("\ufeff")
     if file and file.kind not in ("text", "json"):
-        cues = list(_converted(file, copy_of(results).text, kind))
+        cues = list(_converted(file, (copy or copy_of(results)).text, kind))
     else:
         cues = sorted((cue for pair in results for cue in _cues(*pair, kind)), key=lambda c: c[0])
     blocks = (

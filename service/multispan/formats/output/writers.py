@@ -9,7 +9,7 @@ from typing import Any
 from multispan.errors import InputError
 from multispan.files.encodings import STANDARD_INPUT
 from multispan.files.folders import uncompressed_name
-from multispan.formats.output.copies import Results, copy_of
+from multispan.formats.output.copies import Copy, Results, copy_of, original_of
 from multispan.formats.output.page import review_page
 from multispan.formats.output.subtitles import subtitles
 from multispan.records import Seconds, Utterance
@@ -89,12 +89,19 @@ _LINE_WRITERS: dict[str, Callable[[Results], Iterator[str]]] = {
 OUTPUT_FORMATS = ("jsonl", "text", "trn", "ctm", "srt", "vtt", "html", "plain", "same")
 
 
-def written(results: Results, output_format: str, n_best: int = 1) -> bytes:
-    """Return results as a file in one of `OUTPUT_FORMATS`. All but `same` are UTF-8."""
-    if output_format in ("same", "plain"):
-        return copy_of(results, as_plain=output_format == "plain").content
+def written(
+    results: Results, output_format: str, n_best: int = 1, copy: Copy | None = None
+) -> bytes:
+    """Return results as a file in one of `OUTPUT_FORMATS`. All but `same` are UTF-8.
+
+    `copy` is `copy_of` the results, if the caller has that already.
+    """
+    if output_format == "same" or (output_format == "plain" and not original_of(results)):
+        return (copy or copy_of(results)).content
+    if output_format == "plain":
+        return copy_of(results, as_plain=True).content
     if output_format in ("srt", "vtt"):
-        text = subtitles(results, "srt" if output_format == "srt" else "vtt")
+        text = subtitles(results, "srt" if output_format == "srt" else "vtt", copy)
     else:
         is_json = output_format == "jsonl"
         lines = jsonl(results, n_best) if is_json else _LINE_WRITERS[output_format](results)
