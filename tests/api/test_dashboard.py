@@ -47,6 +47,14 @@ def test_health_charts_and_the_playground(page, server):
     expect(page.locator("#traffic path.first")).to_have_attribute("d", re.compile("L"))
 
 
+def test_the_built_in_model_gets_the_pages_own_example_right(page, english_server):
+    page.goto(f"{english_server.url}/dashboard")
+    words = page.locator("#ranking li").first.locator(".word span")
+    expect(words).to_have_text(["Admiral", "Farragut", "pointed", "to", "the", "sails"])
+    page.fill("#context", "Revenue grew this quarter, and customers bought more of our products.")
+    expect(words.last).to_have_text("sales")
+
+
 def toy_topic(page):
     """The words of the toy topic that the page shows first."""
     shown = page.locator("#topics li").first.inner_text().split()[-1]
