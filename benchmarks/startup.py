@@ -1,24 +1,25 @@
 """From starting a process to its first answer.
 
-`fresh` times a new install's first repaired sentence, beside an earlier release's. `warm` times
-later starts, beside KenLM loading the same ARPA file. The default is both.
+`repair` times the repair of one sentence: on a new install, which compiles, and then warm.
+`kenlm` times later starts, beside KenLM loading the same ARPA file.
 """
 
+import argparse
 import gzip
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
-from corpora import BOOKS_BUNDLE, ROOT, nbest_file, release_source
+from corpora import BOOKS_BUNDLE, ROOT, nbest_file, source_of
 from processes import Server
 from timing import heading, medians, row, seconds
 
-LAST_RELEASE = "83cad4e"
-"""The peer. With no model, it first trains the demo."""
+_WARM_ROUNDS = 7
 
 
 def run(*arguments: object, **options: object) -> float:
@@ -38,27 +39,42 @@ def serve(folder: Path) -> float:
         server.stop()
 
 
-def fresh() -> None:
-    heading("First repaired sentence", "Seconds", "CPU seconds", "Seconds the next time")
+def repair(against: str | None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder, compiled = Path(scratch), shutil.ignore_patterns("__pycache__")
         (folder / "said.txt").write_text("Thanks for joining us, Brett Ponten.\n")
         (folder / "names.txt").write_text("Brett Ponton\n")
-        command = ["-m", "multispan", "rescore", "said.txt", "--repair", "--phrases", "names.txt"]
-        sources = {
-            f"Release {LAST_RELEASE}": release_source(LAST_RELEASE, folder),
-            "Now": shutil.copytree(ROOT / "service", folder / "now", ignore=compiled),
+        sources = {"now": ROOT / "service"}
+        sources |= {against: source_of(against, folder)} if against else {}
+        installs = {
+            name: shutil.copytree(source, folder / str(number), ignore=compiled)
+            for number, (name, source) in enumerate(sources.items())
         }
-        for name, source in sources.items():
+
+        def timed(install: Path) -> tuple[float, float]:
+            """The seconds that one repair takes, and its processor seconds."""
             places = ("PYTHONPATH", "XDG_CACHE_HOME", "XDG_DATA_HOME", "NUMBA_CACHE_DIR")
-            environment = os.environ | dict.fromkeys(places, str(source))
-            answer, before = partial(run, *command, cwd=folder, env=environment), os.times()
-            took, after = answer(), os.times()
-            cpu = sum(after[2:4]) - sum(before[2:4])  # The children's user and system time.
-            row(name, f"{took:.0f}", f"{cpu:.0f}", f"{answer():.1f}")
+            environment, before = os.environ | dict.fromkeys(places, str(install)), os.times()
+            command = ["-m", "multispan", "repair", "said.txt", "--phrases", "names.txt"]
+            took = run(*command, cwd=folder, env=environment)
+            return took, sum(os.times()[2:4]) - sum(before[2:4])
+
+        run("-m", "compileall", "-q", *installs.values())  # As pip does.
+        first = {name: timed(install) for name, install in installs.items()}
+        rounds = [{name: timed(own) for name, own in installs.items()} for _ in range(_WARM_ROUNDS)]
+    found = {
+        name: [*first[name], *map(statistics.median, zip(*(r[name] for r in rounds), strict=True))]
+        for name in installs
+    }
+    heading("One sentence", "First, s", "Processor, s", "Warm, s", "Processor, s")
+    for name, times in found.items():
+        row(name, *(f"{took:.2f}" for took in times))
+    if against:
+        pairs = zip(found[against], found["now"], strict=True)
+        row("Times as fast", *(f"{old / new:.2f}" for old, new in pairs))
 
 
-def warm() -> None:
+def kenlm() -> None:
     with tempfile.TemporaryDirectory() as scratch, gzip.open(nbest_file("dev_other")) as lines:
         one = Path(scratch, "one.jsonl")
         one.write_bytes(next(lines))
@@ -77,6 +93,8 @@ def warm() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fresh, warm)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=["repair", "kenlm"], default="repair")
+    parser.add_argument("--against", help="another checkout's folder, or a commit, to run too")
+    arguments = parser.parse_args()
+    repair(arguments.against) if arguments.part == "repair" else kenlm()

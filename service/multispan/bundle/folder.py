@@ -3,9 +3,11 @@
 import hashlib
 import json
 import mmap
+import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -138,10 +140,19 @@ def _array_file(part: str, key: str) -> str:
 
 def _describe(path: Path) -> dict[str, Any]:
     """Return a file's size and hash, as the manifest holds them."""
+    status = path.stat()
+    # Change times are coarse, so a file that has only just changed could do so again unseen.
+    is_settled = time.time() - status.st_ctime > 1
+    checksum = _checksum if is_settled else _checksum.__wrapped__
+    return {"bytes": status.st_size, "xxh128": checksum(path, (status.st_ino, status.st_ctime_ns))}
+
+
+@lru_cache(256)
+def _checksum(path: Path, version: tuple[int, int]) -> str:
+    """Hash a file, once for each `version`. The built-in model is opened twice at each start."""
     with path.open("rb") as file:
         # This guards against damage, at every start. SHA-256 would take a third of the start.
-        digest = hashlib.file_digest(file, xxhash.xxh3_128).hexdigest()
-    return {"bytes": path.stat().st_size, "xxh128": digest}
+        return hashlib.file_digest(file, xxhash.xxh3_128).hexdigest()
 
 
 def _digest(manifest: Mapping[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """The `multispan` command. Results go to standard output, and all else to standard error."""
 
+import atexit
 import functools
 import gc
 import io
@@ -92,7 +93,8 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 def main() -> None:
     """Run the command line, turning errors and warnings into plain messages."""
-    gc.set_threshold(50_000)  # Imports set off many collections, which slow the start.
+    gc.set_threshold(200_000)  # Imports set off many collections, which slow the start.
+    atexit.register(gc.freeze)  # Or the last collections free the compiler's objects one by one.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     warnings.showwarning = _show_warning

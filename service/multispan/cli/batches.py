@@ -68,7 +68,6 @@ class Batch:
 
     def run(self, bundle: shared.ModelOptions, second: shared.NeuralOptions) -> None:
         """Read, rank and write. With a folder, a file that fails is reported and the rest go on."""
-        from multispan.formats.context import read_context
         from multispan.formats.phrases import read_phrases
         from multispan.library.rescoring import listener_for, warn_of_unknown_words
         from multispan.model.cascade import warn_of_timeouts
@@ -77,7 +76,11 @@ class Batch:
 
         settings = self.settings
         phrases = read_phrases(settings.phrases, self.inputs.encoding) if settings.phrases else ()
-        context = read_context(settings.context or (), self.inputs.encoding)
+        context = ""
+        if settings.context:  # Its readers are slow to import.
+            from multispan.formats.context import read_context
+
+            context = read_context(settings.context, self.inputs.encoding)
         tasks = self._tasks()
         utterances = [utterance for task in tasks for utterance in task.utterances]
         self._listen = listener_for(
