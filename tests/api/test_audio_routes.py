@@ -343,6 +343,17 @@ def test_an_upstreams_refusal_reaches_the_client_without_the_key(scripted, statu
     assert not any(secret in response.text for secret in (KEY, "cret", "a1b2"))
 
 
+def test_dictated_marks_join_segments_and_keep_their_line_breaks(scripted):
+    front, upstream = scripted
+    said = [" We saw the ship.", " Kommah the crew.", " Absatz", " They had no sail."]
+    segments = [{"text": text, "start": 3 * n, "end": 3 * n + 1} for n, text in enumerate(said)]
+    upstream.script = 200, {"text": "".join(said), "segments": segments}, 0
+    rules = ["kommah -> ,", r"absatz -> \n\n"]
+    found = transcribe(front, keywords=rules, response_format="verbose_json")
+    assert found.text == "We saw the ship, the crew.\n\nThey had no sail."
+    assert "".join(segment.text for segment in found.segments) == f" {found.text}"
+
+
 def test_requests_past_the_limit_are_told_to_wait(scripted):
     front, upstream = scripted
     upstream.script, upstream.seen = (200, {"text": "Yes."}, 0.7), None

@@ -19,7 +19,7 @@ from multispan.audio.whisper import HeardWord, Whisper
 from multispan.audio.windows import Segment
 from multispan.cli import app
 from multispan.repair.listening import TextChange
-from support import DATA, json_lines, write
+from support import DATA, json_lines, program, write
 
 MISHEARD = [line.replace("loratadine", "Laura Todd Dean") for line in speech.SAID]
 TERMS = "loratadine\nKubernetes\nWeakley\nWynd\nlorazepam\n"
@@ -164,6 +164,18 @@ def test_rivals_in_another_language_than_the_models_are_not_judged():
         transcriber = Transcriber(None, document_language=language)
         (found,) = transcriber.ranked([segment], "a", lambda *_: Ranking([], False, 0, 0))
         assert len(found.utterance.hypotheses) == count
+
+
+def test_dictated_commands_are_heard_and_noise_is_still_no_speech(tmp_path):
+    said = "Kind regards comma new line Susan"
+    subprocess.run(
+        [program("espeak-ng"), "-v", "en-us", "-s", "145", "-w", tmp_path / "a.wav", said]
+    )
+    noise = np.random.default_rng(0).normal(0, 0.05, 24_000) * np.hanning(24_000)
+    write(tmp_path / "b.wav", speech.encoded(noise))
+    found = json_lines(run("transcribe", tmp_path, "--spoken-punctuation").stdout)
+    assert {line["doc"] for line in found} == {"a"}
+    assert "regards,\nSusan" in "".join(line["text"] for line in found)
 
 
 def test_babble_gives_nothing():

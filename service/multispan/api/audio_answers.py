@@ -15,7 +15,8 @@ from multispan.audio.upstream import UpstreamError, UpstreamRefusal
 from multispan.errors import MultispanError
 from multispan.formats.output.subtitles import subtitles
 from multispan.records import Ranking, Seconds, Utterance, share_of
-from multispan.text.letters import is_unspaced, joined
+from multispan.repair.punctuation import CLOSERS, OPENERS, PAUSES
+from multispan.text.letters import is_unspaced
 from multispan.text.sentence import unwrapped
 
 _DETAILS = {
@@ -45,11 +46,11 @@ class Transcription:
 
     @property
     def text(self) -> str:
-        return joined([ranking.best.text.strip() for _, ranking in self.segments])
+        return "".join(self._texts()).lstrip(" ")
 
     def add(self, utterance: Utterance, ranking: Ranking, details: Mapping[str, Any]) -> None:
         """Add a segment with the recogniser's own figures, unless repair left nothing of it."""
-        if ranking.best.text.strip():
+        if ranking.best.text.strip(" "):
             self.segments.append((utterance, ranking))
             given = {name: v for name, v in details.items() if v is not None and v == v}
             self.details.append({name: given.get(name, v) for name, v in _DETAILS.items()})
@@ -121,11 +122,28 @@ class Transcription:
 
     def _segments(self) -> Iterator[dict[str, Any]]:
         """Yield the `segments` of OpenAI's `verbose_json`."""
-        for number, (utterance, ranking) in enumerate(self.segments):
-            text = ranking.best.text.strip()
-            spaced = text if is_unspaced(text) else f" {text}"  # Apps join them as they are.
+        for number, text in enumerate(self._texts()):
+            utterance = self.segments[number][0]
             times = {"start": utterance.start, "end": utterance.end}
-            yield {"id": number, **times, "text": spaced, **self.details[number]}
+            yield {"id": number, **times, "text": text, **self.details[number]}
+
+    def _texts(self) -> list[str]:
+        """Return each segment's text with any space before it, as apps join them as they are.
+
+        A dictated mark that opens a segment replaces the guess that ended the one before.
+        """
+        texts: list[str] = []
+        for _, ranking in self.segments:
+            text, before = ranking.best.text.strip(" "), texts[-1] if texts else ""
+            is_mark = _opens_with_a_spoken_mark(ranking)
+            if is_mark and text[0] in PAUSES and texts:
+                texts[-1] = before.rstrip(".,")
+            is_close = is_unspaced(text) and (not before or is_unspaced(before.rstrip(PAUSES)[-1:]))
+            is_close |= (is_mark and text[0] in f"{PAUSES}{CLOSERS}\n") or before.endswith(
+                ("\n", *OPENERS)
+            )
+            texts.append(text if is_close else f" {text}")
+        return texts
 
     def _words(self) -> Iterator[dict[str, Any]]:
         """Yield the `words` of OpenAI's `verbose_json`. Untimed ones share a segment's time."""
@@ -138,6 +156,11 @@ class Transcription:
                 )
                 first, stop, _ = unwrapped(word.word, 0, len(word.word))
                 yield {"word": word.word[first:stop], "start": start, "end": end}
+
+
+def _opens_with_a_spoken_mark(ranking: Ranking) -> bool:
+    repairs = ranking.best.repairs or ()
+    return any(r.start <= 1 and r.source in ("punctuation", "rule") for r in repairs)
 
 
 def error_response(error: MultispanError | ValidationError) -> Response:

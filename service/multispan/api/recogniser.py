@@ -93,8 +93,11 @@ class Recogniser:
         languages = languages or self._whisper.known_languages(form.languages, "languages")
         width = 1 if form.partial else BEAM_SIZE
         own = document.bundle.vocabulary.normaliser.language
-        transcriber = Transcriber(self._whisper, width, languages, form.partial, own)
-        choose = choosing_in(document, form.options(recombine=True))
+        options = form.options(recombine=True)
+        transcriber = Transcriber(
+            self._whisper, width, languages, form.partial, options.spoken_punctuation, own
+        )
+        choose = choosing_in(document, options)
         found = Transcription(duration, form.language or "")
         for utterance, ranking, heard in transcriber.transcribe(Recording(form.file), "a", choose):
             details = {

@@ -42,13 +42,15 @@ class Transcriber:
     """The codes that each recording's language is detected among. Default: all."""
     is_hasty: bool = False
     """Whether it is for interim results, which are better soon than right."""
+    is_dictated: bool = False
+    """Whether it is to expect spoken punctuation."""
     document_language: str = UNDETERMINED
     """That of the model which ranks. It is given no rivals to judge in any other."""
 
     def transcribe(self, recording: Recording, name: str, choose: Choose) -> Iterator[Transcribed]:
         """Yield each segment, once it is ranked. `name` is the recording's, for their ids."""
         segments = segments_of(
-            recording, self.whisper, self.beam_size, self.languages, self.is_hasty
+            recording, self.whisper, self.beam_size, self.languages, self.is_hasty, self.is_dictated
         )
         return self.ranked(segments, name, choose)
 

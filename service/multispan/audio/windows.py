@@ -24,6 +24,7 @@ from multispan.audio.whisper import WINDOW, Beam, HeardWord, Sound, Whisper, bea
 from multispan.kernels.arrays import Floats
 from multispan.kernels.interruption import stop_if_abandoned
 from multispan.records import Hypothesis, Seconds
+from multispan.text.language import ENGLISH
 
 _HOP = 160
 """Samples in each frame of the spectrogram."""
@@ -32,12 +33,17 @@ _MARGIN = 4
 """Frames on each side of a window, so that its own are as in the whole recording's spectrogram."""
 _BYTES_IN_MEMORY = 32 << 20
 """Of a spectrogram: a quarter of an hour. A longer one goes to a temporary file."""
-_SILENT_LOOP = 0.5
+_SILENT = 0.5
 """A loop is skipped above this probability of no speech. Sampling would only invent other words."""
 _SURE_OF_LANGUAGE = 0.5
 _WINDOWS_FOR_LANGUAGE = 10
 _HASTY_TOKENS_A_SECOND = 8
 """More than anyone says. It stops a loop early."""
+_DICTATION_PROMPT = (
+    "Dictation, with the words comma, period, full stop, question mark, colon, new line and new "
+    "paragraph."
+)
+"""Whisper seldom heard those words in training, and writes `common` or `come a` unless told."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,7 @@ def segments_of(
     beam_size: int,
     languages: Sequence[str] = (),
     is_hasty: bool = False,
+    is_dictated: bool = False,
 ) -> Iterator[Segment]:
     """Yield a recording's segments in order, with times that never go back.
 
@@ -81,6 +88,7 @@ def segments_of(
         beam_size: The width of the search.
         languages: The codes of those that it may be in. Default: any.
         is_hasty: Whether to decode each window once however badly it goes, for an interim result.
+        is_dictated: Whether to expect spoken punctuation, if it is English.
     """
     with SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
         spectrogram = Spectrogram(recording, whisper.model.feature_extractor, file)
@@ -88,11 +96,13 @@ def segments_of(
             return
         first = whisper.encoded(spectrogram.window(0))
         language = _language_of(spectrogram, first, whisper, languages)
-        haste = {}
+        changes: dict[str, Any] = {"beam_size": beam_size}
         if is_hasty:  # CTranslate2 decodes half of this number at most.
             most = 2 * round(_HASTY_TOKENS_A_SECOND * (spectrogram.seconds + 1))
-            haste = {"temperature": 0, "max_new_tokens": min(most, 220)}
-        options = whisper.decoding_options(language, beam_size=beam_size, **haste)
+            changes |= {"temperature": 0, "max_new_tokens": min(most, 220)}
+        if is_dictated and language == ENGLISH:
+            changes["initial_prompt"] = _DICTATION_PROMPT
+        options = whisper.decoding_options(language, **changes)
         loop = copy(whisper.model)
         loop.model = tap = _Tap(whisper, language, options, _Window(first))
         found = loop.generate_segments(
@@ -172,7 +182,7 @@ class _Tap:
         settings.setdefault("num_hypotheses", settings["beam_size"])
         (found,) = self.whisper.model.model.generate(encoded, prompts, **settings)
         self.window.attempts.append(beams := beams_of(found))
-        if self._is_babble(beams[0]) or self._would_stand_still(beams[0]):
+        if self._is_noise(beams[0]) or self._would_stand_still(beams[0]):
             # The loop takes this for silence, and skips the window.
             return [SimpleNamespace(sequences_ids=[[0]], scores=[-np.inf], no_speech_prob=1)]
         return [found]
@@ -183,16 +193,19 @@ class _Tap:
         ends = [end for end, start in pairwise(beam.tokens) if min(end, start) >= zero]
         return ends[-1:] == [zero]
 
-    def _is_babble(self, beam: Beam) -> bool:
-        """Whether the window is a loop, and likelier silent than not."""
-        whisper, language = self.whisper, self.language
-        if beam.no_speech <= _SILENT_LOOP:
+    def _is_noise(self, beam: Beam) -> bool:
+        """Whether the text is a loop, or unlikely after our prompt, and silence is likelier."""
+        whisper, language, options = self.whisper, self.language, self.options
+        is_doubtful = options.initial_prompt and beam.mean_logprob < options.log_prob_threshold
+        is_doubtful = is_doubtful or (
+            beam.no_speech > _SILENT
+            and whisper.compression_ratio(language, beam) > options.compression_ratio_threshold
+        )
+        if not is_doubtful:
             return False
-        if whisper.compression_ratio(language, beam) <= self.options.compression_ratio_threshold:
-            return False
-        # A prompt alone can raise that probability, so it is asked again without one.
+        # A prompt alone can move that probability, so it is asked again without one.
         sound = Sound.of(self.window.encoded, 0, WINDOW)
-        return whisper.greedy(sound, language, 1, has_times=True).no_speech > _SILENT_LOOP
+        return whisper.greedy(sound, language, 1, has_times=True).no_speech > _SILENT
 
 
 def _language_of(

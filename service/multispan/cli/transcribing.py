@@ -96,7 +96,13 @@ def transcribe(
             start, facts = DocumentStart(loaded, chosen, text), loaded.describe()
             options = Options(recombine=True, neural=None, **asked)
             session = lambda: nullcontext(choosing_in(start(), options))  # noqa: E731
-        transcriber = Transcriber(model, beam_size, languages, document_language=facts["language"])
+        transcriber = Transcriber(
+            model,
+            beam_size,
+            languages,
+            is_dictated=asked["spoken_punctuation"],
+            document_language=facts["language"],
+        )
         progress = stack.enter_context(progress_bars())
         for file, name in recordings:
             try:
