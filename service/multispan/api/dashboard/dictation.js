@@ -2,12 +2,19 @@
 
 import { offerMicrophone } from "./microphone.js";
 import { byId, call, element, showProblem, typedHypotheses, typedPhrases } from "./page.js";
+import { afterCut, atCut, beforeMark } from "./prose.js";
 import { offerSaving } from "./saving.js";
+import { sentences, showInterim, showUtterances, unsaved, wholeText } from "./sheet.js";
 import { offerSpeech } from "./speech.js";
 
-const changes = new Map(); // By utterance id: what the recogniser said, and our repairs.
-const unsent = []; // Recordings stay here until the server has answered for them.
+const MOST_CORRECTIONS = 500; // The latest are kept for the next document.
+
+const changes = new Map(); // By utterance id: what the recogniser said, and what we made of it.
+const unsent = []; // Recordings stay here until their text is in the document.
+const history = []; // For each change to the document: its utterances' ids, each with any text before.
 let queue = Promise.resolve();
+let speaking = ""; // The interim text of the utterance in progress.
+let afterLastCut = "";
 let interimTurn = 0;
 let hasRecogniser = false;
 
@@ -18,162 +25,202 @@ function inTurn(step) {
 
 async function session() {
   if (!sessionStorage.session) {
-    sessionStorage.session = (await call("v1/sessions", { phrases: typedPhrases() })).id;
+    const corrections = JSON.parse(localStorage.dictationCorrections ?? "[]");
+    sessionStorage.session = (await call("v1/sessions", { phrases: typedPhrases(), corrections })).id;
   }
   return `v1/sessions/${sessionStorage.session}`;
 }
 
-const rows = () => [...byId("document").children];
-const textOf = (row) => row.querySelector("input")?.value ?? row.utterance.text;
-const unsaved = () => rows().filter((row) => textOf(row) !== row.utterance.text);
 const utterancePath = async (id) => `${await session()}/utterances/${encodeURIComponent(id)}`;
 const sendPhrases = async () => call(await session(), { phrases: typedPhrases() }, "PATCH");
-const changeOf = (before, after, note) =>
-  element("span", "change", element("del", "", before), element("ins", "", after), element("small", "", note));
-const repairsOf = ({ repairs }) => (repairs ?? []).map((repair) =>
-  changeOf(repair.old, repair.new, `${repair.source} · ${(100 * repair.probability).toFixed(0)}%`));
-
-// The editor stays open, with its text, until the server has that text.
-function editor({ utterance_id: id, text }, sentence) {
-  const input = Object.assign(element("input", ""), { value: text, dir: "auto", ariaLabel: "Correction" });
-  const close = () => {
-    input.readOnly = true;
-    input.replaceWith(sentence);
-  };
-  const save = () => {
-    input.readOnly = true;
-    inTurn(async () => {
-      await call(await utterancePath(id), { text: input.value }, "PUT").catch((error) => {
-        input.readOnly = false;
-        throw error;
-      });
-      changes.delete(id);
-      sentence.textContent = input.parentElement.utterance.text = input.value;
-      close();
-      await show();
-    });
-  };
-  input.addEventListener("blur", () => {
-    if (!input.readOnly) (input.value === text ? close : save)();
-  });
-  input.addEventListener("keydown", ({ key, isComposing }) => {
-    if (input.readOnly || isComposing) return;
-    if (key === "Escape") close();
-    if (key === "Enter") save();
-  });
-  return input;
-}
-
-function utteranceRow(utterance) {
-  const id = utterance.utterance_id;
-  const sentence = Object.assign(element("button", "text", utterance.text || "(silence)"), { dir: "auto" });
-  sentence.addEventListener("click", () => {
-    const input = editor(utterance, sentence);
-    sentence.replaceWith(input);
-    input.focus();
-  });
-  const remove = Object.assign(element("button", "remove", "×"), { ariaLabel: "Remove" });
-  remove.addEventListener("click", () => inTurn(async () => {
-    await call(await utterancePath(id), undefined, "DELETE");
-    await show();
-  }));
-  const notes = utterance.corrected ? [element("small", "", "corrected")] : changes.get(id) ?? [];
-  return Object.assign(element("li", "", sentence, remove, element("div", "notes", ...notes)), { utterance });
-}
+const switches = () => ({ repair: byId("repair").checked, spoken_punctuation: byId("punctuation").checked });
+const changeOf = (before, after) => element("li", "", element("del", "", before), element("ins", "", after));
+// Spoken marks are what the user asked for, so only changes to words are listed.
+const repairsOf = ({ repairs }) => (repairs ?? []).filter((repair) => repair.source !== "punctuation")
+  .map((repair) => changeOf(repair.old, repair.new));
+const showUnfinished = () => showInterim([...unsent.map((recording) => recording.interim), speaking]);
 
 async function show() {
   const path = await session();
   const { utterances } = await call(`${path}/utterances`);
-  const { corrections } = await call(`${path}/corrections`);
-  // Rows that are unchanged or being corrected are not touched, so they keep the focus and any click.
-  const wanted = utterances.map((utterance) => rows().find((row) =>
-    row.utterance.utterance_id === utterance.utterance_id &&
-    (row.querySelector("input") || JSON.stringify(row.utterance) === JSON.stringify(utterance)),
-  ) ?? utteranceRow(utterance));
-  rows().filter((row) => !wanted.includes(row)).forEach((row) => row.remove());
-  const list = byId("document");
-  wanted.forEach((row, place) => row.isConnected || list.insertBefore(row, list.children[place] ?? null));
-  byId("learned-heading").hidden = !corrections.length;
-  byId("learned").replaceChildren(...corrections.map((c) => element("li", "", changeOf(c.old, c.new, ""))));
+  showUtterances(utterances, changes, (sentence) => inTurn(() => saveEdit(sentence)));
+  showUnfinished();
+  byId("changes").replaceChildren(...[...changes.values()].flat().reverse());
+  byId("changed").hidden = !changes.size;
+  byId("undo").disabled = !history.length && !sentences().length;
 }
 
-async function dictate(hypotheses) {
-  const body = { hypotheses, commit: true, repair: byId("repair").checked };
-  const answer = await call(`${await session()}/rescore`, body);
-  const best = answer.hypotheses[0];
-  const chosen = hypotheses[best.index].text;
-  const made = repairsOf(best);
-  if (chosen !== answer.first_pass) made.unshift(changeOf(answer.first_pass, chosen, "reranked"));
-  changes.set(answer.utterance_id, made);
+async function showLearned() {
+  const { corrections } = await call(`${await session()}/corrections`);
+  const distinct = new Map(corrections.map((c) => [`${c.old}\n${c.new}`, changeOf(c.old, c.new)]));
+  byId("learned").replaceChildren(...[...distinct.values()].reverse());
+  byId("taught").hidden = !corrections.length;
+  return corrections;
+}
+
+async function keepLearned() {
+  localStorage.dictationCorrections = JSON.stringify((await showLearned()).slice(-MOST_CORRECTIONS));
+}
+
+// A session's corrections cannot be changed, so its text moves to one that has none.
+async function forgetLearned() {
+  const old = await session();
+  const exported = await call(`${old}/export`);
+  const commits = exported.commits.map((commit) => ({ ...commit, heard: null }));
+  sessionStorage.session = (await call("v1/sessions/import", { ...exported, commits, corrections: [] })).id;
+  await keepLearned();
+  await call(old, undefined, "DELETE");
+}
+
+async function added(id, text, made) {
+  const [steps, last] = [[[id, null]], sentences().at(-1)];
+  if (last && beforeMark(last.saved, text) !== last.saved) {
+    await call(await utterancePath(last.utteranceId), { text: beforeMark(last.saved, text) }, "PUT");
+    steps.push([last.utteranceId, last.saved]);
+  }
+  history.push(steps);
+  if (made.length) changes.set(id, made);
   await show();
 }
 
+async function addParagraph() {
+  const [id, text] = [`paragraph-${Date.now()}`, "\n\n"];
+  await call(`${await session()}/commit`, { text, utterance_id: id });
+  await added(id, text, []);
+}
+
+// A sentence that is emptied keeps its place, so that undo can put it back there.
+async function saveEdit(sentence) {
+  const { utteranceId: id, textContent: text, saved } = sentence;
+  if (text === saved) return;
+  await call(await utterancePath(id), { text }, "PUT");
+  history.push([[id, saved]]);
+  sentence.saved = text;
+  changes.delete(id);
+  await show();
+  await keepLearned();
+}
+
+// After a reload there is no history, and sentences go from the end.
+async function undo() {
+  const steps = history.at(-1) ?? sentences().slice(-1).map((sentence) => [sentence.utteranceId, null]);
+  for (const [id, text] of steps) {
+    await call(await utterancePath(id), ...(text === null ? [undefined, "DELETE"] : [{ text }, "PUT"]));
+    changes.delete(id);
+  }
+  history.pop();
+  await show();
+  await keepLearned();
+}
+
+async function dictate(hypotheses) {
+  const answer = await call(`${await session()}/rescore`, { hypotheses, commit: true, ...switches() });
+  const best = answer.hypotheses[0];
+  const chosen = hypotheses[best.index].text;
+  const reranked = chosen === answer.first_pass ? [] : [changeOf(answer.first_pass, chosen)];
+  await added(answer.utterance_id, best.text, [...reranked, ...repairsOf(best)]);
+}
+
+async function previewAlternatives(hypotheses) {
+  const turn = ++interimTurn;
+  const path = `v1/sessions/${sessionStorage.session}/rescore`;
+  const answer = hypotheses.length && sessionStorage.session &&
+    await call(path, { hypotheses, partial: true, spoken_punctuation: byId("punctuation").checked }).catch(() => null);
+  if (turn !== interimTurn) return;
+  speaking = (answer?.hypotheses ?? hypotheses)[0]?.text ?? "";
+  showUnfinished();
+}
+
+// Nothing is committed by this, as the page may not yet know that the utterance is over.
+async function transcribe(file, partial, signal) {
+  await session();
+  const form = new FormData();
+  const fields = { file, partial, session: sessionStorage.session, commit: false, ...switches() };
+  Object.entries(fields).forEach(([name, value]) => form.append(name, value));
+  return call(`v1/audio/transcriptions${partial ? "?interim" : ""}`, form, "POST", signal);
+}
+
 async function sendRecordings() {
-  byId("interim").textContent = "Transcribing…";
   try {
     while (unsent.length) {
-      await session();
-      const form = new FormData();
-      const fields = { ...unsent[0], session: sessionStorage.session, repair: byId("repair").checked };
-      Object.entries(fields).forEach(([name, value]) => form.append(name, value));
-      const answer = await call("v1/audio/transcriptions", form).catch((error) => {
-        // It was committed already, or can never be read. Either way it must not block the rest.
-        if ([400, 409, 413].includes(error.status)) unsent.shift();
+      const [recording] = unsent;
+      const answer = await (recording.answer ??= transcribe(recording.file, false)).catch((error) => {
+        recording.answer = null;
+        if ([400, 413].includes(error.status)) unsent.shift(); // It can never be read.
         throw error;
       });
+      const whole = afterCut(answer.text, afterLastCut);
+      const { text, rest } = recording.isUnbroken ? atCut(whole, recording.interim) : { text: whole, rest: "" };
+      if (text) await call(`${await session()}/commit`, { text, utterance_id: recording.id });
       unsent.shift();
-      changes.set(answer.utterance_id, repairsOf(answer));
-      await show();
+      afterLastCut = rest;
+      speaking ||= unsent.length ? "" : rest;
+      if (text) await added(recording.id, text, repairsOf(answer));
     }
   } finally {
-    byId("interim").textContent = "";
+    showUnfinished();
     byId("resend").hidden = !unsent.length;
   }
 }
 
-async function showInterim(hypotheses) {
-  const turn = ++interimTurn;
-  const path = `v1/sessions/${sessionStorage.session}/rescore`;
-  const answer = hypotheses.length && sessionStorage.session &&
-    await call(path, { hypotheses, partial: true }).catch(() => null);
-  if (turn === interimTurn) byId("interim").textContent = (answer?.hypotheses ?? hypotheses)[0]?.text ?? "";
+function onUtterance(recording) {
+  unsent.push({ ...recording, id: crypto.randomUUID() });
+  speaking = "";
+  inTurn(sendRecordings);
+}
+
+// The old interim text of a cut recording holds the start of the new one too.
+function onInterim(text) {
+  if (unsent.at(-1)?.isUnbroken) return;
+  speaking = afterCut(text, afterLastCut);
+  showUnfinished();
 }
 
 async function startAfresh() {
   if (sessionStorage.session) await call(await session(), undefined, "DELETE").catch(() => null);
   sessionStorage.removeItem("session");
   changes.clear();
-  byId("document").replaceChildren();
+  history.length = 0;
   await show();
+  await showLearned();
 }
 
 // The browser's recognition may send audio away, so it is offered only if the server has none.
 async function start() {
   const [model] = (await call("v1/models")).data;
-  if (!hasRecogniser && model) {
-    offerMicrophone(model, (file) => {
-      unsent.push({ file, utterance_id: crypto.randomUUID() });
-      inTurn(sendRecordings);
-    });
-  } else if (!hasRecogniser) {
-    offerSpeech((hypotheses) => inTurn(() => dictate(hypotheses)), showInterim);
+  if (!hasRecogniser) {
+    if (model) offerMicrophone(model, { transcribe, onInterim, onUtterance });
+    else offerSpeech((hypotheses) => inTurn(() => dictate(hypotheses)), previewAlternatives);
+    byId("typing").open ||= byId("listen").hidden;
   }
   hasRecogniser = true;
   try {
     if (byId("phrases").value) await sendPhrases();
-    for (const [id, text] of JSON.parse(sessionStorage.edits ?? "[]")) {
+    const edits = JSON.parse(sessionStorage.edits ?? "[]");
+    for (const [id, text] of edits) {
       await call(await utterancePath(id), { text }, "PUT").catch((error) => {
         if (error.status !== 404) throw error;
       });
     }
     sessionStorage.removeItem("edits");
     await show();
+    await (edits.length ? keepLearned() : showLearned());
   } catch (error) {
-    if (error.status !== 404 || rows().length) throw error;
+    if (error.status !== 404 || sentences().length) throw error;
     await startAfresh();
   }
 }
 
+function remember(id, name) {
+  const field = byId(id);
+  const property = field.type === "checkbox" ? "checked" : "value";
+  if (name in localStorage) field[property] = property === "value" ? localStorage[name] : localStorage[name] === "true";
+  field.addEventListener("input", () => { localStorage[name] = field[property]; });
+}
+
+remember("phrases", "dictationPhrases");
+remember("punctuation", "dictationPunctuation");
+remember("repair", "dictationRepair");
 byId("dictate").addEventListener("submit", (event) => {
   event.preventDefault();
   const [typed, hypotheses] = [byId("hypotheses").value, typedHypotheses()];
@@ -181,28 +228,35 @@ byId("dictate").addEventListener("submit", (event) => {
   inTurn(async () => {
     await dictate(hypotheses);
     if (byId("hypotheses").value === typed) byId("hypotheses").value = "";
-    await showInterim([]);
+    await previewAlternatives([]);
   });
 });
-byId("hypotheses").addEventListener("input", () => showInterim(typedHypotheses()));
-byId("phrases").value = localStorage.dictationPhrases ?? "";
-byId("phrases").addEventListener("input", () => { localStorage.dictationPhrases = byId("phrases").value; });
+byId("hypotheses").addEventListener("input", () => previewAlternatives(typedHypotheses()));
 byId("phrases").addEventListener("change", () => inTurn(sendPhrases));
 byId("key").addEventListener("change", () => inTurn(start));
 byId("resend").addEventListener("click", () => inTurn(sendRecordings));
+byId("undo").addEventListener("click", () => inTurn(undo));
+byId("paragraph").addEventListener("click", () => inTurn(addParagraph));
+byId("forget").addEventListener("click", () => {
+  if (confirm("Forget all that was learned from your corrections?")) inTurn(forgetLearned);
+});
 byId("clear").addEventListener("click", () => {
-  if ((rows().length || unsent.length) && !confirm("Erase this document, and start a new one?")) return;
+  if ((sentences().length || unsent.length) && !confirm("Erase this document, and start a new one?")) return;
   inTurn(() => {
     unsent.length = 0;
     byId("resend").hidden = true;
     return startAfresh();
   });
 });
+addEventListener("keydown", ({ key, ctrlKey, metaKey, shiftKey, target }) => {
+  const isTyping = target.matches(".text, input:not([type=checkbox]), textarea");
+  if (key === "z" && (ctrlKey || metaKey) && !shiftKey && !isTyping) inTurn(undo);
+});
 addEventListener("beforeunload", (event) => {
   if (unsent.length || byId("listen").ariaPressed === "true") event.preventDefault();
   // A request may not outlive its page, so open edits are kept for the next page to send.
-  if (!rows().length) return;
-  sessionStorage.edits = JSON.stringify(unsaved().map((row) => [row.utterance.utterance_id, textOf(row)]));
+  if (!sentences().length) return;
+  sessionStorage.edits = JSON.stringify(unsaved().map((sentence) => [sentence.utteranceId, sentence.textContent]));
 });
-offerSaving(() => rows().map(textOf).filter(Boolean).join("\n"));
+offerSaving(wholeText);
 inTurn(start);

@@ -8,11 +8,12 @@ export function element(tag, className, ...children) {
   return node;
 }
 
-export async function call(path, body, method = body ? "POST" : "GET") {
+export async function call(path, body, method = body ? "POST" : "GET", signal = undefined) {
   const key = byId("key").value.trim();
   const isForm = body instanceof FormData;
   const response = await fetch(path, {
     method,
+    signal,
     body: isForm ? body : body && JSON.stringify(body),
     headers: { ...(!isForm && { "Content-Type": "application/json" }), ...(key && { Authorization: `Bearer ${key}` }) },
   });
