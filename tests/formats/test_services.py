@@ -154,6 +154,7 @@ PARTS_OF = {
     [
         ("we sail at dawn do not wait", None),
         ("We sail at dawn. Do wait.", "lack 'not'"),
+        ("We sail at da wn.", "lack 'do not wait'"),
         ("We sail at dawn. Do not wait for me.", "add 'for me'"),
     ],
 )
