@@ -270,6 +270,14 @@ def test_no_word_is_added_for_a_term(mended, term, heard, added):
     assert added not in mended(heard, f"{term} :10", threshold=0.05)
 
 
+def test_a_name_takes_the_place_of_both_its_halves(mended):
+    notes = "We rely on ANYSHARDLOG here. " * 9
+    heard = "I know any Shardlog is what we rely on."
+    assert mended(heard, context=notes, threshold=0.05) == heard.replace(
+        "any Shardlog", "ANYSHARDLOG"
+    )
+
+
 def test_a_name_may_begin_like_a_number_or_a_negation(mended):
     assert mended("Shares of no vartis rose.", "Novartis") == "Shares of Novartis rose."
     assert mended("There is no table.", "notable", threshold=0.01) == "There is no table."

@@ -108,8 +108,11 @@ def propose(scorer: Scorer, draft: Draft, sources: Sources, is_listening: bool) 
             and "".join(old) == "".join(edit.words)
         ):
             return False
-        if _doubles_a_neighbour(sentence.words, edit):
-            return False
+        if whole := _with_doubled_neighbour(sentence.words, edit):
+            # A name takes the place of both, unless punctuation or its meaning keeps the neighbour.
+            if not edit.written or whole.stop > sentence.runs[whole.start]:
+                return False
+            old, edit.span = sentence.words[whole], sentence.span(whole.start, whole.stop)
         if edit.source == "correction" and _is_ordinary_use(draft, edit, document):
             return False
         return not (alters_meaning(old, edit.words, draft.language) or is_suppressed(edit))
@@ -235,11 +238,13 @@ def _from_corrections(draft: Draft, document: DocumentWords) -> Iterator[Edit]:
                 yield edit
 
 
-def _doubles_a_neighbour(words: list[str], edit: Edit) -> bool:
-    """Whether the new words are the old ones and a neighbour that stays, as in `met, metformin`."""
-    new, old = "".join(edit.words), "".join(words[edit.start : edit.stop])
-    before, after = words[edit.start - 1] if edit.start else "", words[edit.stop : edit.stop + 1]
-    return new != old and new in (before + old, "".join([old, *after]))
+def _with_doubled_neighbour(words: list[str], edit: Edit) -> slice | None:
+    """Find the old words and a neighbour that together spell the new ones, as `met formin` does."""
+    for whole in (slice(edit.start - 1, edit.stop), slice(edit.start, edit.stop + 1)):
+        is_inside = whole.start >= 0 and whole.stop <= len(words)
+        if is_inside and "".join(words[whole]) == "".join(edit.words):
+            return whole
+    return None
 
 
 def _is_ordinary_use(draft: Draft, edit: Edit, document: DocumentWords) -> bool:
