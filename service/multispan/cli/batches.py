@@ -1,9 +1,11 @@
 """The one path of `repair` and `rescore`: from the inputs to standard output, or to a folder."""
 
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
@@ -74,6 +76,7 @@ class Batch:
         from multispan.model.document import DocumentSettings, DocumentStart
         from multispan.model.model import bundle_of
 
+        _start_numba_without_scipy()
         settings = self.settings
         phrases = read_phrases(settings.phrases, self.inputs.encoding) if settings.phrases else ()
         context = ""
@@ -174,6 +177,19 @@ class Batch:
                 if self.save_lattice and found.lattice:
                     self.save_lattice(utterances[found.number].id, found.lattice)
                 yield found.number, found.ranking
+
+
+def _start_numba_without_scipy() -> None:
+    """Keep Numba from importing SciPy's linear algebra, which is a tenth of a short run.
+
+    It does that at its first call, to choose how to compile `np.convolve`. No kernel uses that.
+    """
+    if (blas := "scipy.linalg.cython_blas") not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]
 
 
 def _has_several_files(utterances: Sequence["Utterance"]) -> bool:
