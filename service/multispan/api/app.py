@@ -43,8 +43,8 @@ def create_app(**settings: Any) -> FastAPI:
     return app_for(Service(read_settings(settings)))
 
 
-def app_for(service: Service) -> FastAPI:
-    """Build the routes and the middleware round a loaded service."""
+def app_for(service: Service, **options: Any) -> FastAPI:
+    """Build the routes and the middleware round a loaded service. `options` are FastAPI's."""
     settings = service.settings
     app = FastAPIOffline(
         title="Multispan",
@@ -56,6 +56,7 @@ def app_for(service: Service) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         lifespan=_lifespan,
         exception_handlers={HTTPException: _routing_problem},
+        **options,
     )
     app.state.service = service
     add_routes(app)

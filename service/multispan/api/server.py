@@ -33,6 +33,8 @@ _SHUTDOWN_SECONDS = 60
 _SILENT_SECONDS = 15
 """A worker that answers no ping for this long, beside its time to load, is restarted. Set by
 hand."""
+_NO_TELEMETRY = {"tracing": False, "metrics": False, "logs": False}
+"""FastAPI's own looks for a collector at each request, and would send it session ids."""
 _M_ARENA_MAX = -8
 """The number of this `mallopt` setting in glibc's malloc.h."""
 _LOG_CONFIG = {
@@ -83,7 +85,7 @@ def run(settings: ServerSettings) -> None:
         if settings.workers == 1:
             from multispan.api.app import app_for
 
-            app: ASGIApp | str = app_for(service)
+            app: ASGIApp | str = app_for(service, telemetry=_NO_TELEMETRY)
         else:
             service.close()
             del service
@@ -115,7 +117,8 @@ def worker() -> ASGIApp:
     log_as_json()
     exit_with_parent()
     _share_one_heap()
-    return app_for(Service(ServerSettings(**json.loads(os.environ[_HANDED_OVER]))))
+    settings = ServerSettings(**json.loads(os.environ[_HANDED_OVER]))
+    return app_for(Service(settings), telemetry=_NO_TELEMETRY)
 
 
 def check_exposure(settings: ServerSettings) -> None:

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
+from pydantic_core import to_json
+
 from multispan.model.document import DocumentSettings
 from multispan.model.log import Commit, Log
 from multispan.records import Correction
 
 _EDITS_KEPT = 8
 """A worker whose copy is more edits behind than this reads the whole log. Set by hand."""
-_as_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
 class Head(NamedTuple):
@@ -50,7 +51,7 @@ class Head(NamedTuple):
 
     def encoded(self) -> str:
         """Return the head as a JSON array."""
-        return _as_json(self)
+        return to_json(self).decode()
 
 
 def _nonce() -> str:
@@ -72,7 +73,7 @@ def decoded_settings(stored: str) -> DocumentSettings:
 
 def encoded_commit(commit: Commit) -> str:
     """Return a commit as a JSON array, without its last fields if they are empty."""
-    return _as_json(commit if commit.heard is not None or commit.erased else commit[:4])
+    return to_json(commit if commit.heard is not None or commit.erased else commit[:4]).decode()
 
 
 def decoded_commits(rows: Sequence[str]) -> list[Commit]:

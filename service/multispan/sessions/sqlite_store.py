@@ -1,7 +1,6 @@
 """Sessions in one SQLite file, shared by the workers of one machine."""
 
 import fcntl
-import json
 import os
 import sqlite3
 import threading
@@ -9,6 +8,8 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from pydantic_core import from_json, to_json
 
 from multispan.errors import InputError, UnavailableError
 from multispan.sessions.store import FORMAT_VERSION, Copy, Lifetime, Stored, Write, check_format
@@ -194,7 +195,7 @@ class SqliteStore:
         settings, head, expires = found[0]
         if expires <= now + self._lifetime.idle_seconds:
             with suppress(UnavailableError), self._writing() as db:
-                db.execute(_PROLONG, (self._expiry(), json.dumps([key])))
+                db.execute(_PROLONG, (self._expiry(), _json([key])))
         return Stored(settings, head, commits, skip)
 
     def create(self, key: str, session: Stored, most_sessions: int) -> bool:
@@ -224,8 +225,8 @@ class SqliteStore:
                     change = "UPDATE settings SET value = ? WHERE key = ?"
                     db.execute(change, (write.settings, write.key))
             if fading := [key for key in won if found[key][1] <= now + self._lifetime.idle_seconds]:
-                db.execute(_PROLONG, (self._expiry(), json.dumps(fading)))
-            db.execute(_SET_HEADS, (json.dumps({key: write.head for key, write in won.items()}),))
+                db.execute(_PROLONG, (self._expiry(), _json(fading)))
+            db.execute(_SET_HEADS, (_json({key: write.head for key, write in won.items()}),))
             _put(db, {key: write.commits for key, write in won.items()})
         return outcomes
 
@@ -271,9 +272,13 @@ class SqliteStore:
 
 def _heads(db: sqlite3.Connection, keys: list[str], moment: float) -> dict[str, tuple[str, float]]:
     """Return the head and the expiry of each of these sessions that outlives a moment."""
-    return dict(json.loads(db.execute(_HEADS, (json.dumps(keys), moment)).fetchall()[0][0]))
+    return dict(from_json(db.execute(_HEADS, (_json(keys), moment)).fetchall()[0][0]))
 
 
 def _put(db: sqlite3.Connection, logs: Mapping[str, Mapping[int, str]]) -> None:
     """Write the commits of some sessions, by key and place."""
-    db.execute(_PUT, (json.dumps(logs, ensure_ascii=False),))
+    db.execute(_PUT, (_json(logs),))
+
+
+def _json(value: object) -> str:
+    return to_json(value).decode()
