@@ -82,7 +82,12 @@ def has_pieces(text: str) -> bool:
 
 
 def joined_pieces(text: str) -> str:
-    """Join sub-word pieces: `▁to day`, `to@@ day` and `to ##day` are all `today`."""
+    """Join sub-word pieces: `▁to day`, `to@@ day` and `to ##day` are all `today`.
+
+    Joining again changes nothing, so a committed winner is later read as it was scored.
+    """
     if "▁" in text:
-        return " ".join(text.replace(" ", "").replace("▁", " ").split())
-    return _SEAM.sub("", text) if has_pieces(text) else text
+        text = " ".join(text.replace(" ", "").replace("▁", " ").split())
+    while has_pieces(text) and (joined := _SEAM.sub("", text)) != text:
+        text = joined
+    return text
