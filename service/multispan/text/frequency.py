@@ -8,11 +8,13 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, lru_cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
 from multispan.files.shipped import table_lines
 from multispan.text.language import ENGLISH
+from multispan.text.word_table import WordTable, cached_table
 
 DICTIONARY_FILE = Path(__file__).with_name("english_words.txt.gz")
 UNLISTED, NAME, ORDINARY = range(3)
@@ -57,18 +59,18 @@ class Frequencies:
         if language != ENGLISH:
             return WordFacts(zipf, UNLISTED, 0)
         stem_zipf = max((self._zipf(base, language) for base in bases(stem)), default=0)
-        return WordFacts(zipf, _dictionary().get(stem, UNLISTED), stem_zipf)
+        return WordFacts(zipf, int(_dictionary().get(stem, UNLISTED)), stem_zipf)
 
     def _zipf(self, word: str, language: str) -> float:
         """Return the log10 of a word's uses in a billion words of the language."""
-        if (table := _frequency_table(language)) is None:
+        if not (table := _frequency_table(language)):
             return self._fallback(word)
         return 9 + math.log10(table.get(word.casefold(), 1e-9))
 
 
 def is_ordinary(word: str) -> bool:
     """Whether the English dictionary has a word in lower case."""
-    return _dictionary().get(word) == ORDINARY
+    return _dictionary().get(word, UNLISTED) == ORDINARY
 
 
 def log_probability(zipf: float) -> float:
@@ -109,17 +111,27 @@ def stems(word: str) -> Iterator[str]:
 
 
 @cache
-def _frequency_table(language: str) -> Mapping[str, float] | None:
-    """Load a language's word frequencies, or return None if `wordfreq` lacks it."""
-    import wordfreq
+def _frequency_table(language: str) -> WordTable:
+    """Open a language's word frequencies. The table is empty if `wordfreq` lacks the language."""
 
-    is_known = language in wordfreq.available_languages()
-    return wordfreq.get_frequency_dict(language) if is_known else None
+    def build() -> Mapping[str, float]:
+        import wordfreq  # This alone takes longer than opening the table.
+
+        is_known = language in wordfreq.available_languages()
+        return wordfreq.get_frequency_dict(language) if is_known else {}
+
+    package = find_spec("wordfreq")
+    assert package and package.origin  # It is a dependency.
+    return cached_table(language, Path(package.origin), build)
 
 
 @cache
-def _dictionary() -> dict[str, int]:
-    """Load the dictionary, which `models/word_lists.py` makes from Kevin Atkinson's SCOWL."""
-    words = table_lines(DICTIONARY_FILE)
-    names = dict.fromkeys(map(str.lower, words), NAME)
-    return names | dict.fromkeys(filter(str.islower, words), ORDINARY)
+def _dictionary() -> WordTable:
+    """Open the dictionary, which `models/word_lists.py` makes from Kevin Atkinson's SCOWL."""
+
+    def build() -> Mapping[str, float]:
+        words = table_lines(DICTIONARY_FILE)
+        names = dict.fromkeys(map(str.lower, words), NAME)
+        return names | dict.fromkeys(filter(str.islower, words), ORDINARY)
+
+    return cached_table("dictionary", DICTIONARY_FILE, build)
