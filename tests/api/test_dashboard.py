@@ -35,6 +35,9 @@ def test_the_built_in_model_gets_the_pages_own_example_right(page, english_serve
     page.goto(f"{english_server.url}/dashboard")
     words = page.locator("#ranking li").first.locator(".word span")
     expect(words).to_have_text(["Admiral", "Farragut", "pointed", "to", "the", "sails"])
+    topic = page.locator("#topics li").first
+    expect(topic).to_contain_text(re.compile("boat.*ship|ship.*boat"))
+    expect(topic).not_to_contain_text(re.compile("bob|halloran|playfair"))
     page.fill("#context", "Revenue grew this quarter, and customers bought more of our products.")
     expect(words.last).to_have_text("sales")
 

@@ -125,7 +125,7 @@ class Document:
         pseudodocument.absorb(vector, common["increments"], self.forgetting, said)
         closeness = common["topic_centroids"] @ unit_rows(vector[1:])
         return [
-            Topic([vocabulary.spelling(w) for w in common["topic_words"][topic] if w], float(value))
+            Topic(self.bundle.topic_words(int(topic)), float(value))
             for topic in np.argsort(-closeness, kind="stable")[:count]
             if (value := min(closeness[topic], 1)) > 0
         ]

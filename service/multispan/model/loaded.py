@@ -21,6 +21,7 @@ from multispan.repair.terms import TermList
 from multispan.rescoring.features import Kind
 from multispan.rescoring.phrases import Phrases
 from multispan.rescoring.weights import FIRST_PASS_ALONE, UNTUNED, Tuning
+from multispan.semantic.topic_words import telling_words
 from multispan.text.frequency import Frequencies
 from multispan.text.word_keys import FIRST_WORD
 
@@ -59,6 +60,7 @@ class LoadedBundle:
         self._phrases = lru_cache(16)(lambda texts: Phrases(texts, self.vocabulary))
         self.frequencies = Frequencies(self._zipf_in_corpus)
         self.terms = lru_cache(16)(lambda texts: TermList(texts, self.vocabulary, self.frequencies))
+        self._topic_words: dict[int, list[str]] = {}
         self._lexicon: Lexicon | None = None
         self._building = threading.Lock()
 
@@ -129,6 +131,15 @@ class LoadedBundle:
         if isinstance(texts, str) and texts:
             raise InputError("phrases must be a list of strings", field="phrases")
         return self._phrases(tuple(texts)) if texts else None
+
+    def topic_words(self, topic: int) -> list[str]:
+        """Return the words that say what one of the training topics is about."""
+        if topic not in self._topic_words:
+            arrays, vocabulary = self.common.arrays, self.vocabulary
+            kept = [vocabulary.spelling(word) for word in arrays["topic_words"][topic] if word]
+            weights = arrays["increments"][:, 1:] @ arrays["topic_centroids"][topic]
+            self._topic_words[topic] = telling_words(kept, weights, vocabulary, self.frequencies)
+        return list(self._topic_words[topic])
 
     def describe(self) -> dict[str, Any]:
         """Return what `/v1/model` reports."""
