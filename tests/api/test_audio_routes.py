@@ -233,6 +233,26 @@ def test_an_upstreams_failure_commits_nothing_and_hides_the_key(scripted, script
     assert texts_in(front, session) == []
 
 
+def test_an_upstreams_cut_words_are_joined_and_its_lost_words_are_warned_of(scripted):
+    front, upstream = scripted
+    segments = [{"text": t, "start": n, "end": n + 1} for n, t in enumerate([" We sa", "iled."])]
+    upstream.script = 200, {"text": "We sailed. Then we sank.", "segments": segments}, 0
+    answer = transcribe(front, response_format="verbose_json")
+    assert answer.text == "We sailed." and "lack 'then we sank'" in answer.warnings[0]
+    assert "sank" not in front.log.read_text()
+
+
+def test_the_seconds_of_audio_are_counted(scripted):
+    def counted():
+        lines = front.http.get("/metrics").text.split("\nmultispan_audio_seconds_total ")
+        return float(lines[1].split()[0])
+
+    front, upstream = scripted
+    upstream.script, before = (200, {"text": "Aye."}, 0), counted()
+    duration = transcribe(front, response_format="verbose_json").duration
+    assert counted() - before == pytest.approx(duration, abs=0.01) and duration > 1
+
+
 def fields_seen(upstream):
     headers, body = upstream.seen
     form = email.message_from_bytes(f"Content-Type: {headers['Content-Type']}\n\n".encode() + body)

@@ -43,6 +43,8 @@ class Transcription:
     """What it was committed to a session as."""
     from_upstream: dict[str, Any] = field(default_factory=dict)
     """Fields of an upstream's answer that the client gets as they are."""
+    warnings: list[str] = field(default_factory=list)
+    """What the reader of an upstream's answer had to say."""
 
     @property
     def text(self) -> str:
@@ -93,6 +95,8 @@ class Transcription:
             summary["languages"] = [{"code": self.language}]
         if "logprobs" in form.include:
             summary["logprobs"] = list(self._logprobs())
+        if self.warnings:
+            summary["warnings"] = self.warnings
         return summary | self.from_upstream
 
     def _events(self, form: TranscriptionForm) -> Iterator[dict[str, Any]]:

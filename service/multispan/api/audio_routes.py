@@ -48,6 +48,7 @@ async def transcribe(request: Request, call: Caller) -> Response:
             found = await in_lane(partial(recogniser.transcribe, document, form, duration))
         if form.session and found.text and form.commit and not form.partial:
             await call.change(form.session, True, partial(_commit, found, form.utterance_id))
+        service.metrics.audio(duration)
         for _, ranking in found.segments:
             service.metrics.rescoring(ranking)
         return await call.run(False, partial(found.response, form))

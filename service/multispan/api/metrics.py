@@ -48,6 +48,7 @@ class Metrics:
         self._words = counter("words_scored", "Words in the hypotheses that were ranked.")
         self._unknown = counter("unknown_words", "Those in its language that the n-gram lacks.")
         self._foreign = counter("other_language_words", "Those in another language.")
+        self._audio = counter("audio_seconds", "The length of the recordings transcribed.")
         self._repairs = cache(counter("repairs", "Changes made to winners.", "source").labels)
         self._rescorings = counter("rescorings", "Lists and lattices that were ranked.")
         self._changes = counter("winner_changes", "Those whose winner was not the first pass's.")
@@ -80,6 +81,10 @@ class Metrics:
             count((self._changes, 1))
         for repair in best.repairs or ():
             count((self._repairs(repair.source), 1))
+
+    def audio(self, seconds: float) -> None:
+        """Count the length of a recording that was transcribed."""
+        self._pending.append((self._audio, seconds))
 
     def publish(self) -> None:
         """Write what has been counted to where a scrape of any worker finds it."""

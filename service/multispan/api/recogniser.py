@@ -121,7 +121,9 @@ class Recogniser:
             name: answer[name] for name in _PASSED_BACK if answer.get(name) is not None
         }
         try:
-            utterances = parse_response(answer) if answer["text"].strip() else []
+            utterances = (
+                parse_response(answer, found.warnings.append) if answer["text"].strip() else []
+            )
         except InputError as error:
             raise UpstreamError(f"the upstream's answer cannot be read: {error}") from None
         for utterance in utterances:
