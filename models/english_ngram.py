@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 from corpora import DATA, nbest_file
 from multispan import read_utterances
 from multispan.kernels.arrays import Flags, Floats, Ints
-from multispan.ngram.index import IMPOSSIBLE, Level, NgramIndex
+from multispan.ngram.index import IMPOSSIBLE, Level, NgramIndex, order_slices
 from multispan.ngram.index_writer import index_from
 from multispan.ngram.prefix_tree import PrefixTree
 from multispan.text.sentences import sentences
@@ -91,7 +91,7 @@ def pruned(model: NgramIndex, unigram: Floats, most_ngrams: int) -> NgramIndex:
     lower orders misjudge it (Chelba et al., 2010).
     """
     parents, suffixes = model.parents(), model.suffixes()
-    orders = [slice(*pair) for pair in pairwise(model.bounds[1:].tolist())]
+    orders = order_slices(model.bounds)[1:]
     probability = np.exp(model.logprob, dtype=np.float64)
     joint, divergence = np.zeros(len(probability)), np.full(len(probability), np.inf)
     joint[: len(unigram)], joint[START] = unigram, unigram[END]

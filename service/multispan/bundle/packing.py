@@ -8,7 +8,6 @@ numbers first.
 import io
 import json
 import zipfile
-from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,7 +16,7 @@ import numpy as np
 from multispan.bundle.folder import ARRAYS, INDEX, LEXICON, VOCABULARY, Bundle, BundleWriter
 from multispan.kernels.arrays import Floats, Ints
 from multispan.methods.protocol import Parameters, required_index
-from multispan.ngram.index import NgramIndex
+from multispan.ngram.index import NgramIndex, order_slices
 from multispan.repair.lexicon import index_of
 from multispan.text.normaliser import normaliser_of
 from multispan.text.vocabulary import Vocabulary
@@ -122,7 +121,7 @@ def _trie(
     """Rebuild the arrays of an `NgramIndex`, an order at a time."""
     children = np.cumsum(np.concatenate([bounds[1:2], successors])).astype(np.uint32)
     word, suffixes = np.arange(bounds[-1], dtype=np.int32), np.full(bounds[-1], -1, np.int32)
-    for lower, nodes in pairwise(_orders(bounds)):
+    for lower, nodes in pairwise(order_slices(bounds)):
         histories = np.arange(lower.start, lower.stop)
         sums = np.cumsum(np.append(0, gaps[nodes.start - bounds[1] : nodes.stop - bounds[1]]))
         origins = _first_suffixes(children, suffixes, histories)
@@ -130,8 +129,3 @@ def _trie(
         suffixes[nodes] = np.repeat(origins, successors[lower]) + sums[1:]
         word[nodes] = word[suffixes[nodes]]
     return vars(NgramIndex(word, logprob, backoff, children, bounds))
-
-
-def _orders(bounds: Ints) -> Iterator[slice]:
-    """Yield the slice of the index's nodes that each n-gram order fills."""
-    return (slice(*pair) for pair in pairwise(bounds.tolist()))

@@ -33,6 +33,11 @@ class Level:
     backoff: Floats
 
 
+def order_slices(bounds: Ints) -> list[slice]:
+    """Return the nodes that each n-gram order fills, given an index's `bounds`."""
+    return [slice(*pair) for pair in itertools.pairwise(bounds.tolist())]
+
+
 class Trie(NamedTuple):
     """An index's arrays, as a kernel takes them."""
 

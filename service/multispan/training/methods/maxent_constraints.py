@@ -3,7 +3,6 @@
 With a Gaussian prior, each constraint reads: observed count - expected count = λ / variance.
 """
 
-import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -12,7 +11,7 @@ from multispan.kernels.arrays import Floats, Ints
 from multispan.kernels.compiler import kernel
 from multispan.methods.protocol import Parameters
 from multispan.methods.topic_maxent import successor_sums, topical_row
-from multispan.ngram.index import ABSENT, IMPOSSIBLE, NgramIndex, find_child
+from multispan.ngram.index import ABSENT, IMPOSSIBLE, NgramIndex, find_child, order_slices
 from multispan.ngram.prefix_tree import PrefixTree
 from multispan.text.word_keys import START, UNKNOWN
 
@@ -48,8 +47,7 @@ class Constraints:
 
     def _orders(self) -> list[slice]:
         """Return the index's nodes of each order above the first."""
-        bounds = self._index.bounds.tolist()
-        return [slice(low, high) for low, high in itertools.pairwise(bounds[1:])]
+        return order_slices(self._index.bounds)[1:]
 
     def _model(self, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Return summed weights, gains over each suffix, topic factors, and Z with no history."""

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from multispan.kernels.arrays import Floats, Ints
-from multispan.ngram.index import IMPOSSIBLE, Level, NgramIndex
+from multispan.ngram.index import IMPOSSIBLE, Level, NgramIndex, order_slices
 from multispan.ngram.prefix_tree import PrefixTree
 from multispan.text.word_keys import START, UNKNOWN
 from multispan.training.fitting import weight_by_em
@@ -46,7 +46,7 @@ def mixed(
     """
     union, places = _union(models)
     parents, suffixes = union.parents(), union.suffixes()
-    orders = [slice(*pair) for pair in pairwise(union.bounds[1:].tolist())]
+    orders = order_slices(union.bounds)[1:]
     # The last weight is the empty history's, which `ABSENT` indexes.
     probability, total_weight = np.zeros(len(union.word)), np.zeros(len(union.backoff) + 1)
     for model, place, share in zip(models, places, shares, strict=True):
@@ -81,7 +81,7 @@ def rescaled(model: NgramIndex, factors: Floats) -> NgramIndex:
     # The last total is the empty history's, which `ABSENT` indexes.
     totals = np.full(len(model.backoff) + 1, scaled[: model.bounds[1]].sum())
     backoff = np.empty_like(model.backoff)
-    for lower, nodes in pairwise(slice(*pair) for pair in pairwise(model.bounds.tolist())):
+    for lower, nodes in pairwise(order_slices(model.bounds)):
         listed, shorter = (
             np.bincount(parents[nodes], own, lower.stop)[lower]
             for own in (scaled[nodes], scaled[suffixes[nodes]])
