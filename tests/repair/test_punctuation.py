@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from multispan import Hypothesis
 from multispan.repair.rewriting import applied
 from multispan.text.phrase_syntax import Term, parse_terms, rule_line
+from support import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::multispan.MultispanWarning")
 
@@ -115,6 +116,41 @@ def test_a_rule_writes_a_mark_or_a_line_break(english, mended, rules, heard, wri
 def test_a_rule_for_a_mark_reads_back_as_itself(written):
     rule = Term(written, ("some words",))
     assert parse_terms([rule_line(rule)]) == [rule]
+
+
+WHO = "nurse doctor porter driver cook manager owner baker lawyer teacher mayor pilot"
+CUE = "1\n00:00:01,000 --> 00:00:04,000\n{}\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "heard", "written"),
+    [
+        ("a.txt", "Hi Ida, new paragraph, it came.\r\n", "Hi Ida,\r\n\r\nIt came.\r\n"),
+        (
+            "a.txt",
+            "Is it so. Question mark. We go. Comma, and soon.\n",
+            "Is it so? We go, and soon.\n",
+        ),
+        (
+            "a.txt",
+            "It is done period\nwe can go\ncomma I think\n",
+            "It is done.\nWe can go,\nI think\n",
+        ),
+        ("a.txt", "Hi Ida comma new paragraph\nit came\n", "Hi Ida,\n\nIt came\n"),
+        ("a.srt", CUE.format("Hi Ida, new paragraph, it came."), CUE.format("Hi Ida,\nIt came.")),
+    ],
+)
+def test_marks_and_line_breaks_are_written_into_a_file(tmp_path, name, heard, written):
+    (file := tmp_path / name).write_bytes(heard.encode())
+    cli("repair", file, "--spoken-punctuation", "--out", tmp_path / "out")
+    assert (tmp_path / "out" / name).read_bytes() == written.encode()
+
+
+def test_a_long_transcript_is_never_cut_beside_a_command(tmp_path):
+    sentences = [f"we spoke to the {who} about it" for who in WHO.split()]
+    (file := tmp_path / "a.txt").write_text("".join(f"{each} period " for each in sentences))
+    written = cli("repair", file, "--spoken-punctuation").stdout
+    assert written.strip() == " ".join(f"{each.capitalize()}." for each in sentences)
 
 
 def test_words_keep_their_times_over_http(server):

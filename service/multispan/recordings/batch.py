@@ -16,9 +16,12 @@ from multispan.model.ranking import Outcome
 from multispan.recordings import runs
 from multispan.recordings.segmenting import rejoined, sentences_of, with_character_times
 from multispan.records import Lattice, Ranking, Utterance
+from multispan.repair.commands import COMMANDS
 from multispan.repair.invented import invented_text
 from multispan.repair.listening import Hearing
+from multispan.repair.punctuation import is_punctuation
 from multispan.rescoring.scorer import ScoredSentence
+from multispan.text.letters import bare_words
 
 _NEIGHBOURING_WORDS = 1500
 """What a second pass remembers round each sentence. More would be forgotten anyway."""
@@ -100,13 +103,14 @@ def _results(
 
     For repair, a sentence that runs through several utterances is put together first.
     """
-    scorer = new_document().scorer
+    document = new_document()
+    scorer, names = document.scorer, _mark_names(document, options)
     groups = runs.runs_of(utterances) if options.repair else [[n] for n in range(len(utterances))]
     members = [[utterances[number] for number in group] for group in groups]
     parts = [
         (n, part)
         for n, run in enumerate(members)
-        for part in sentences_of(scorer, runs.joined(run))
+        for part in sentences_of(scorer, runs.joined(run), names)
     ]
     found = outcomes(new_document, [part for _, part in parts], options, whole_recording, listen)
     done = 0
@@ -120,6 +124,17 @@ def _results(
         whole = ranked[0][1] if len(ranked) == 1 else rejoined(ranked)
         shares = runs.shared_out(members[number], whole, scorer.vocabulary)
         yield from map(Result, groups[number], shares, repeat(lattice))
+
+
+def _mark_names(document: Document, options: Options) -> set[tuple[str, ...]]:
+    """Return the words of each command and rule that would write a mark."""
+    listed = (*document.settings.phrases, *options.phrases) if options.rewrites else ()
+    rules = document.bundle.terms(listed).rules.values() if listed else ()
+    heard = [rule.heard for rule in rules if is_punctuation(rule.written.text)]
+    return {
+        *(COMMANDS if options.spoken_punctuation else ()),
+        *(tuple(bare_words(h)) for h in heard),
+    }
 
 
 def outcomes(

@@ -1,6 +1,6 @@
 """Cutting a whole recording's transcript into sentences that join up again exactly."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
@@ -22,13 +22,17 @@ _LONGEST = 45
 _NATS_A_SECOND = 10.0
 _NATS_A_LINE_BREAK = 5.0
 """What a pause and a line break add to the log odds that a sentence ends."""
+_BESIDE_A_MARK = -100.0
+"""The words on both sides of a dictated mark tell it from a word, so they are kept together."""
 
 
-def sentences_of(scorer: Scorer, utterance: Utterance) -> list[Utterance]:
+def sentences_of(
+    scorer: Scorer, utterance: Utterance, mark_names: Collection[tuple[str, ...]] = ()
+) -> list[Utterance]:
     """Return a transcript's sentences as utterances, or any other utterance as it is."""
     if not (utterance.is_transcript and len(utterance.hypotheses) == 1):
         return [utterance]
-    sentences = cut_transcript(scorer, utterance.hypotheses[0])
+    sentences = cut_transcript(scorer, utterance.hypotheses[0], mark_names)
     return [
         replace(utterance, hypotheses=[sentence], is_transcript=False) for sentence in sentences
     ]
@@ -82,8 +86,13 @@ def rejoined(parts: Sequence[tuple[Utterance, Ranking]]) -> Ranking:
     )
 
 
-def cut_transcript(scorer: Scorer, whole: Hypothesis) -> list[Hypothesis]:
-    """Cut at full stops, and between those that are far apart, at the likeliest ends."""
+def cut_transcript(
+    scorer: Scorer, whole: Hypothesis, mark_names: Collection[tuple[str, ...]] = ()
+) -> list[Hypothesis]:
+    """Cut at full stops, and between those that are far apart, at the likeliest ends.
+
+    The words of `mark_names`, such as `question mark`, stay with the words that they follow.
+    """
     tokens = letters.piece_spans(whole.text)
     starts = [start for start, _ in tokens]
     stops = np.searchsorted(starts, list(sentence_ends(whole.text))).tolist()
@@ -93,6 +102,12 @@ def cut_transcript(scorer: Scorer, whole: Hypothesis) -> list[Hypothesis]:
     for at, (before, after) in enumerate(pairwise(tokens), 1):
         pauses[at] = _NATS_A_LINE_BREAK * ("\n" in whole.text[before[1] : after[0]])
         pauses[at] += _NATS_A_SECOND * min(times[at][0] - times[at - 1][1], 1) if times else 0
+    words = letters.bare_words(whole.text) if mark_names else []
+    for length in {len(name) for name in mark_names}:
+        for at in range(len(words)):
+            if tuple(words[at : at + length]) in mark_names:
+                stops = [stop for stop in stops if not at <= stop < at + length]
+                pauses[max(at - 1, 0) : at + length + 2] = _BESIDE_A_MARK
     cuts = [0]
     for stop in sorted({*stops, len(tokens)} - {0}):
         if stop - cuts[-1] > _LONGEST:

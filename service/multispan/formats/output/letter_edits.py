@@ -2,7 +2,7 @@
 
 A file may break a repaired phrase with a tag, a line end or a cue's times, and may hold it twice.
 So each new word is tied to a letter of the old word that it replaces, and goes wherever that letter
-stands. Line breaks belong to the layout, and are never changed here.
+stands. The file's own line breaks belong to its layout, and stay. A change may add more.
 """
 
 import re
@@ -64,6 +64,9 @@ def _of_change(text: str, change: Replacement, limit: int) -> Iterator[tuple[int
         if is_after or start < len(text):
             yield (start - 1, text[start - 1] + new) if is_after else (start, new + text[start])
         return
+    if "\n" in new and new.count("\n") >= change.old.count("\n"):
+        yield from _line_by_line(text, change)
+        return
     if not (tokens and new.strip()):
         places = [at for at in range(start, end) if text[at] != "\n"]
         yield from ((at, "" if at != places[0] else new.replace("\n", "")) for at in places)
@@ -88,6 +91,20 @@ def _of_change(text: str, change: Replacement, limit: int) -> Iterator[tuple[int
     for token, word in zip(tokens, written, strict=True):
         yield from _of_word(token[0], word, token.start())
     yield from ((at, "") for gap in dropped for at in range(*gap))
+
+
+def _line_by_line(text: str, change: Replacement) -> Iterator[tuple[int, str]]:
+    """Yield the edits of a change that writes line breaks, as a dictated `new line` does."""
+    at, olds = change.start, change.old.split("\n")
+    news = change.new.split("\n", len(olds) - 1)
+    if not olds[0] and news[0]:  # It follows the letter before the break.
+        yield at - 1, text[at - 1] + news[0]
+    if not olds[-1] and news[-1]:
+        last = max(n for n, old in enumerate(olds) if old)
+        news[last] += news[-1]
+    for old, new in zip(olds, news, strict=True):
+        yield from ((place, "" if place > at else new) for place in range(at, at + len(old)))
+        at += len(old) + 1
 
 
 def _shared_out(old: list[str], new: list[str]) -> list[str]:

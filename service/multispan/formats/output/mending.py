@@ -2,6 +2,7 @@
 
 import html
 import json
+import re
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -56,7 +57,9 @@ def file_edits(file: Original, revisions: Sequence[Revision]) -> list[FileEdit]:
     for number, text, changes in revisions:
         letters = letter_edits(text, changes, first)
         for start, end, new, causes in _in_file(file.speech[number], letters):
-            edits[start] = FileEdit(start, end, escaped(new, file.kind, is_ascii), causes)
+            edits[start] = FileEdit(
+                start, end, _with_line_breaks(escaped(new, file.kind, is_ascii), file), causes
+            )
         first += len(changes)
     return sorted([*_emptied(file, edits), *edits.values()], key=lambda e: (e.start, -e.end))
 
@@ -72,6 +75,17 @@ def escaped(text: str, kind: FileKind, is_ascii: bool = False) -> str:
     if kind == "ass":
         return text.replace("{", "(").replace("}", ")").replace("\\", "\\\u2060")
     return text.replace("-->", "->") if kind == "srt" else text
+
+
+def _with_line_breaks(text: str, file: Original) -> str:
+    """Write new line breaks as the file can hold them. A blank line would end a cue."""
+    if "\n" not in text:
+        return text
+    ending = "\r\n" if "\r\n" in file.text else "\n"
+    if file.kind == "text" and file.holders:  # With none, each line begins with an id or a name.
+        return text.replace("\n", ending)
+    in_a_cue = {"srt": ending, "vtt": ending, "sbv": ending, "ass": "\\N"}.get(file.kind, " ")
+    return re.sub("\n+", lambda _: in_a_cue, text)
 
 
 def _in_file(stretches: Sequence[Stretch], letters: Mapping[int, LetterEdit]) -> Iterator[FileEdit]:
