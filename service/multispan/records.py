@@ -304,8 +304,8 @@ class Topic:
 
 def unknown_words_warning(unknown: int, words: int) -> str:
     return (
-        f"{unknown / words:.0%} of the words are unknown to the model. Check that the corpus is "
-        "in the same language, and spells numbers and abbreviations as the recogniser does"
+        f"{unknown / words:.0%} of the words are unknown to the model, so it will help little. It "
+        "may be for another language, or spell numbers and abbreviations in another way"
     )
 
 

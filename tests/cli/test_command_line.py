@@ -1,11 +1,14 @@
 """The habits that every command shares."""
 
 import os
+import re
 import subprocess
 import sys
 
 import pytest
+import typer
 
+from multispan.cli import app
 from multispan.cli.inputs import FORMAT_NAMES
 from multispan.cli.options import METHOD_NAMES
 from multispan.formats.reading import FORMATS
@@ -24,6 +27,19 @@ def test_help_lists_every_choice_whole():
         list(FORMATS),
         set(METHODS),
     )
+
+
+def test_help_has_plain_types_whole_summaries_and_defaults():
+    commands = typer.main.get_command(app).commands
+    summaries = " ".join(cli("--help").stdout.split())
+    for name, command in commands.items():
+        assert command.help.partition("\n")[0] in summaries
+        assert all(parameter.help for parameter in command.params), name
+        assert not re.search(r"<[\w |[\]]+>|[{}]|\w-\n", cli(name, "--help").stdout), name
+    shown = " ".join(cli("rescore", "--help").stdout.split())
+    assert "rescore [OPTIONS] INPUT..." in shown
+    assert "--beam NUMBER The lattice search's beam, in nats. Default: 14." in shown
+    assert re.search(r"--jobs N [^-]* At least 1. Default: 1.", shown)
 
 
 def test_a_closed_pipe_is_no_failure(model, dev):

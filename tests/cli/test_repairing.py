@@ -33,7 +33,7 @@ def test_one_file_goes_to_standard_output_and_its_changes_are_listed(run, tmp_pa
     write(tmp_path / "call.vtt", zoom("Zebra Lon"))
     done = run(*command.split(), "call.vtt")
     assert (done.exit_code, done.stdout_bytes) == (0, zoom("Zebulon"))
-    assert "call.vtt, line 9: Zebra Lon -> Zebulon\n1 repair(s)" in done.stderr
+    assert "call.vtt, line 9: Zebra Lon -> Zebulon\n1 repair was made" in done.stderr
 
 
 def test_a_bad_file_does_not_lose_the_others(run, tmp_path):
@@ -46,7 +46,7 @@ def test_a_bad_file_does_not_lose_the_others(run, tmp_path):
         out = tmp_path / "in" / "out"
         found = {str(f.relative_to(out)): f.read_bytes() for f in out.rglob("*") if f.is_file()}
         assert found == {"b.txt": b"Ask Zebulon.\n", "may/call.vtt": zoom("Zebulon")}
-        assert done.exit_code == 1 and "2 input(s) failed" in done.stderr
+        assert done.exit_code == 1 and "2 inputs failed" in done.stderr
         assert "a.json, line 1: this is not valid JSON" in done.stderr
 
 

@@ -18,13 +18,13 @@ from multispan.cli import (
     classifying,
     combining,
     measuring,
-    repairing,
     rescoring,
     serving,
     training,
     transcribing,
 )
 from multispan.cli.console import say
+from multispan.cli.help import PlainHelp
 from multispan.cli.signals import stopped_by_signals
 from multispan.errors import MultispanError, MultispanWarning
 
@@ -56,7 +56,7 @@ def _quiet_on_a_closed_pipe(command: Callable[..., None]) -> Callable[..., None]
 
 
 for command in (
-    repairing.repair,
+    rescoring.repair,
     training.train,
     training.extend,
     training.demo,
@@ -69,7 +69,8 @@ for command in (
     classifying.classify,
     serving.serve,
 ):
-    app.command()(_quiet_on_a_closed_pipe(command))
+    summary = (command.__doc__ or "").partition("\n")[0]  # Or Typer cuts it to fit one line.
+    app.command(cls=PlainHelp, short_help=summary)(_quiet_on_a_closed_pipe(command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -81,7 +82,10 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True)
+        bool,
+        typer.Option(
+            "--version", help="Show the version and exit.", callback=_show_version, is_eager=True
+        ),
     ] = False,
 ) -> None:
     pass

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 from typer import Exit, Option
 
 from multispan.cli import options as shared
-from multispan.cli.console import progress_bars, say
+from multispan.cli.console import counted, progress_bars, say
 from multispan.cli.destinations import OutputFolder, Task
 from multispan.cli.inputs import InputOptions
-from multispan.cli.listening import AudioPath, ComputeType, Device, WhisperName
+from multispan.cli.options import AudioPath, ComputeType, Device, WhisperName
 from multispan.cli.results import (
     exit_if_any_failed,
     say_assumed,
@@ -108,7 +108,7 @@ class Batch:
         warn_of_unknown_words(self._rankings)
         warn_of_timeouts(self._rankings)
         if self._failures:
-            say(f"{self._failures} input(s) failed, and nothing was written for them")
+            say(f"{counted(self._failures, 'input')} failed, and gave no output")
         exit_if_any_failed(utterances)
         if self._failures:
             raise Exit(1)

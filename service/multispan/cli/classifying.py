@@ -16,7 +16,7 @@ def classify(
         Path, Option(help="Labelled examples: TSV, CSV or JSON Lines of action and text.")
     ],
     utterances: Annotated[
-        list[str] | None, Argument(help="Default: each line of standard input.")
+        list[str] | None, Argument(help="What to classify. Default: each line of standard input.")
     ] = None,
     top_k: Annotated[int, Option(min=1, help="How many actions to list.")] = 3,
     encoding: Encoding = None,

@@ -106,7 +106,9 @@ def tune(
         **_given(methods=method, profile=profile),
         **asked,
     )
-    say_assumed(Counter(result.scores for result in results[:1]), asked["scores"], counted=False)
+    say_assumed(
+        Counter(result.scores for result in results[:1]), asked["scores"], with_counts=False
+    )
     if as_json:
         print(json.dumps([asdict(result) for result in results]))
     elif corrected:

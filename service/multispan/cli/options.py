@@ -31,6 +31,9 @@ METHOD_NAMES = (
     "arithmetic, topic-linear, topic-ratio, topic-maxent, topic-tree"
 )
 MODEL_HELP = "A bundle's folder. Default: english, which is built in."
+WHISPER_HELP = "A folder of weights for faster-whisper, or a size's name such as small.en."
+DEVICE_HELP = "Where Whisper runs: cpu, cuda or auto."
+COMPUTE_TYPE_HELP = "Whisper's number format, such as int8, float16 or float32."
 
 
 class EngineName(StrEnum):
@@ -39,7 +42,9 @@ class EngineName(StrEnum):
 
 
 Profile: TypeAlias = Annotated[str | None, Option(help="A name for one decoder's weights.")]
-Encoding: TypeAlias = Annotated[str | None, Option(help="Code page of files that are not Unicode.")]
+Encoding: TypeAlias = Annotated[
+    str | None, Option(help="The code page of files that are not Unicode, such as cp1252.")
+]
 TextColumn: TypeAlias = Annotated[
     str, Option(help="The text's column in CSV, or field in JSON Lines.")
 ]
@@ -71,11 +76,19 @@ NeuralFile: TypeAlias = Annotated[
     Path | None, Option(help="A causal language model in GGUF, to judge close calls.")
 ]
 NeuralBudget: TypeAlias = Annotated[
-    float | None, Option(help="Seconds that an utterance may wait for it. Default: 2.")
+    float | None,
+    Option(help="Seconds that an utterance may wait for the neural model. Default: 2."),
 ]
 NeuralThreads: TypeAlias = Annotated[
-    int | None, Option(help="Its threads. Default: half the cores.")
+    int | None, Option(help="The neural model's threads. Default: half the cores.")
 ]
+AudioPath: TypeAlias = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="The recording, or a folder of them, to check repairs against."),
+]
+WhisperName: TypeAlias = Annotated[str | None, Option(metavar="MODEL", help=WHISPER_HELP)]
+Device: TypeAlias = Annotated[str, Option(help=DEVICE_HELP)]
+ComputeType: TypeAlias = Annotated[str, Option(help=COMPUTE_TYPE_HELP)]
 
 
 @dataclass
@@ -112,11 +125,13 @@ class NormalisationName(StrEnum):
 class CountingOptions:
     """The options that say how errors are counted."""
 
-    cer: Annotated[bool, Option("--cer", help="By character, as for Chinese anyway.")] = False
-    mer: Annotated[bool, Option("--mer", help="Chinese by character, and English by word.")] = False
+    cer: Annotated[bool, Option("--cer", help="Count errors by character.")] = False
+    mer: Annotated[
+        bool, Option("--mer", help="Count Chinese by character, and English by word.")
+    ] = False
     normalisation: Annotated[
         NormalisationName | None,
-        Option(help="Default: whisper for punctuated or numbered English."),
+        Option(help="How text is made comparable. Default: whisper for written English."),
     ] = None
     language: Annotated[str | None, Option(help="A code such as de. Default: guessed.")] = None
 

@@ -1,4 +1,4 @@
-"""`rescore`."""
+"""`repair` and `rescore`."""
 
 from collections import Counter
 from enum import StrEnum
@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 from urllib.parse import quote
 
-from typer import Option
+from typer import Argument, Option
 
 from multispan.cli import options as shared
 from multispan.cli.batches import Batch, BatchSettings, OutFolder
-from multispan.cli.inputs import InputOptions
+from multispan.cli.inputs import InputFormat, InputOptions
 from multispan.cli.results import FORMAT_HELP, OutputFormat
 from multispan.files.folders import check_writable, writing
-from multispan.options import BatchOptions
+from multispan.options import BatchOptions, RepairOptions
 
 if TYPE_CHECKING:
     from multispan.records import Lattice
@@ -30,6 +30,28 @@ class _Asked(BatchOptions, total=False):
 
 
 @shared.with_groups
+def repair(
+    paths: Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help="Transcripts, subtitles or JSON: files, folders or -."),
+    ],
+    settings: BatchSettings,
+    asked: RepairOptions,
+    bundle: shared.ModelOptions,
+    second: shared.NeuralOptions,
+    out: OutFolder = None,
+    output_format: Annotated[OutputFormat, Option(help=FORMAT_HELP)] = OutputFormat.same,
+    format: InputFormat = None,
+    encoding: shared.Encoding = None,
+) -> None:
+    """Mend misheard words, and give each file back with nothing else changed."""
+    from multispan.model.options import Options
+
+    inputs = InputOptions(paths, format, encoding=encoding)
+    Batch(inputs, settings, Options(repair=True, **asked), output_format, out).run(bundle, second)
+
+
+@shared.with_groups
 def rescore(
     inputs: InputOptions,
     bundle: shared.ModelOptions,
@@ -41,7 +63,7 @@ def rescore(
     n_best: Annotated[int, Option(min=1, help="List this many sentences, in JSON Lines.")] = 1,
     lattice_out: Annotated[Path | None, Option(help="A folder for the rescored lattices.")] = None,
     lattice_format: Annotated[
-        LatticeFormat, Option(help="Of the rescored lattices.")
+        LatticeFormat, Option(help="The format of the rescored lattices.")
     ] = LatticeFormat.slf,
 ) -> None:
     """Choose each utterance's best sentence, in the context of its document."""

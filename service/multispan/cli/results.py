@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from typer import Exit
 
-from multispan.cli.console import say, show_bytes
+from multispan.cli.console import counted, say, show_bytes
 from multispan.files.folders import save
 
 if TYPE_CHECKING:
@@ -60,7 +60,10 @@ def write_results(
         say("warning: the input has no word times, so the CTM's are spread evenly")
     if is_repaired:
         count = sum(_list_repairs(own, copy) for own, copy in copies)
-        say(f"{file}: " * bool(file) + f"{count} repair(s) were made")
+        say(
+            f"{file}: " * bool(file)
+            + f"{counted(count, 'repair')} {'was' if count == 1 else 'were'} made"
+        )
 
 
 def _list_repairs(results: Sequence[tuple["Utterance", "Ranking"]], copy: "Copy") -> int:
@@ -84,10 +87,10 @@ def warn_if_phrases_are_idle(utterances: Sequence["Utterance"]) -> None:
         )
 
 
-def say_assumed(kinds: Mapping[Any, int], stated: object, counted: bool = True) -> None:
+def say_assumed(kinds: Mapping[Any, int], stated: object, with_counts: bool = True) -> None:
     """Tell the user how the decoder's scores were read, unless `--scores` said so."""
     found = [
-        _SCORE_MEANINGS[kind] + (f" in {count} list(s)" if counted else "")
+        _SCORE_MEANINGS[kind] + (f" in {counted(count, 'list')}" if with_counts else "")
         for kind, count in Counter(kinds).most_common()
         if kind
     ]

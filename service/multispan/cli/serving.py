@@ -6,21 +6,25 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from multispan.cli.listening import COMPUTE_TYPE_HELP, DEVICE_HELP, WhisperName
 from multispan.cli.options import (
+    COMPUTE_TYPE_HELP,
+    DEVICE_HELP,
     MODEL_HELP,
     EngineName,
     NeuralBudget,
     NeuralFile,
     NeuralThreads,
     WeightsFile,
+    WhisperName,
 )
 
 
 def serve(
     model: Annotated[Path | None, Option(help=MODEL_HELP)] = None,
-    host: Annotated[str | None, Option(help="Default: 127.0.0.1.")] = None,
-    port: Annotated[int | None, Option(help="Default: 8000.")] = None,
+    host: Annotated[
+        str | None, Option(help="The address to listen on. Default: 127.0.0.1.")
+    ] = None,
+    port: Annotated[int | None, Option(help="The port to listen on. Default: 8000.")] = None,
     workers: Annotated[int | None, Option(help="Processes. Default: 1.")] = None,
     store: Annotated[
         str | None,
@@ -30,7 +34,9 @@ def serve(
         float | None, Option(help="Idle seconds before a session expires. Default: a day.")
     ] = None,
     weights: WeightsFile = None,
-    engine: Annotated[EngineName | None, Option(help="What answers n-gram look-ups.")] = None,
+    engine: Annotated[
+        EngineName | None, Option(help="What answers n-gram look-ups. Default: auto.")
+    ] = None,
     neural: NeuralFile = None,
     neural_budget: NeuralBudget = None,
     neural_threads: NeuralThreads = None,
@@ -50,7 +56,7 @@ def serve(
     old_lm: Annotated[
         Path | None, Option(help="The n-gram in Kaldi lattices' graph costs.")
     ] = None,
-    api_keys_file: Annotated[Path | None, Option(help="One key a line.")] = None,
+    api_keys_file: Annotated[Path | None, Option(help="A file of API keys, one a line.")] = None,
     allow_unauthenticated: Annotated[
         bool | None, Option("--allow-unauthenticated", help="Listen beyond loopback with no key.")
     ] = None,

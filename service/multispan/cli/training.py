@@ -14,7 +14,7 @@ Corpus: TypeAlias = Annotated[
     list[Path], Argument(help="Text, JSON Lines or CSV: files or folders.")
 ]
 Memory: TypeAlias = Annotated[
-    str | None, Option(help="Such as 1.5G. Default: 70% of the machine's or the container's.")
+    str | None, Option(help="The most to use, such as 1.5G. Default: 70% of what there is.")
 ]
 
 _SMALL_CORPUS = 2_000_000
@@ -29,22 +29,26 @@ class Weighting(StrEnum):
 def train(
     corpus: Corpus,
     out: Annotated[Path, Option(help="The bundle to write.")],
-    order: Annotated[int, Option(help="Of the n-gram: 2 to 5.")] = 3,
-    rank: Annotated[int, Option(help="Of the LSA space.")] = 125,
+    order: Annotated[int, Option(help="The n-gram's order, from 2 to 5.")] = 3,
+    rank: Annotated[int, Option(help="The dimensions of the LSA space.")] = 125,
     ngram: Annotated[Path | None, Option(help="Your own ARPA file or KenLM binary.")] = None,
     language: Language = None,
     method: Annotated[
         list[str] | None, Option(help="Also train joint-chain, topic-maxent or topic-tree.")
     ] = None,
-    run_words: Annotated[int, Option(help="Least words in an LSA document.")] = 500,
+    run_words: Annotated[int, Option(help="The fewest words in an LSA document.")] = 500,
     space_words: Annotated[
         int, Option(help="How many of the commonest words get vectors.")
     ] = 40_000,
-    weighting: Annotated[Weighting, Option(help="Of the matrix's counts.")] = Weighting.log,
+    weighting: Annotated[
+        Weighting, Option(help="How the LSA matrix weights its counts.")
+    ] = Weighting.log,
     word_clusters: Annotated[int, Option(help="K, for `word` and `joint`.")] = 400,
     document_clusters: Annotated[int, Option(help="L, for `document` and `joint`.")] = 400,
-    topics: Annotated[int, Option(help="For the topic methods and a session's topics.")] = 100,
-    seed: int = 0,
+    topics: Annotated[
+        int, Option(help="How many topics, for the topic methods and sessions.")
+    ] = 100,
+    seed: Annotated[int, Option(help="The seed of all random choices.")] = 0,
     prune: Annotated[
         str | None, Option(help="Drop n-grams seen at most this often, by order: 0,0,1.")
     ] = None,
@@ -124,7 +128,7 @@ def _counts(given: str | None) -> list[int]:
 def extend(
     corpus: Corpus,
     model: Annotated[Path, Option(help="The bundle, trained on this same corpus.")],
-    method: Annotated[list[str], Option(help="One that it lacks. May be repeated.")],
+    method: Annotated[list[str], Option(help="A method that it lacks. May be repeated.")],
     memory: Memory = None,
     encoding: Encoding = None,
     text_column: TextColumn = "text",
@@ -143,7 +147,9 @@ def extend(
 
 
 def demo(
-    out: Annotated[Path | None, Option(help="Default: in your data folder.")] = None,
+    out: Annotated[
+        Path | None, Option(help="The bundle to write. Default: in your data folder.")
+    ] = None,
 ) -> None:
     """Train a small bundle on old speeches, unless it is there already, and print its path."""
     from platformdirs import user_data_path

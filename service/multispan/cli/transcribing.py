@@ -13,7 +13,7 @@ from multispan.cli import options as shared
 from multispan.cli.batches import OutFolder
 from multispan.cli.console import counted, progress_bars, say
 from multispan.cli.destinations import Destinations
-from multispan.cli.listening import WHISPER_HELP, ComputeType, Device
+from multispan.cli.options import WHISPER_HELP, ComputeType, Device
 from multispan.cli.results import OutputFormat, write_results
 from multispan.errors import FormatError, InputError
 from multispan.files.folders import files_under

@@ -79,13 +79,13 @@ def read_utterances(
     found = [item for path in as_paths(paths) for item in read_path(path, format, options)]
     utterances = [item for item in found if isinstance(item, Utterance)]
     if passed_over := [str(item) for item in found if isinstance(item, Path)]:
-        message = f"{len(passed_over)} file(s) are no decoder's output and were passed over"
+        message = f"files that are no decoder's output were passed over ({len(passed_over)} in all)"
         warnings.warn(f"{message}: {', '.join(passed_over[:3])}", MultispanWarning, stacklevel=2)
     if not utterances:
         raise InputError(f"there are no utterances in {', '.join(map(str, as_paths(paths)))}")
     counts = Counter((utterance.doc, utterance.id) for utterance in utterances)
     if repeated := [name for (_, name), count in counts.items() if count > 1]:
-        message = f"{len(repeated)} id(s) stand for more than one utterance; the first is"
+        message = f"ids stand for more than one utterance ({len(repeated)} in all); the first is"
         warnings.warn(f"{message} {repeated[0]!r}", MultispanWarning, stacklevel=2)
     if old_lm:
         _subtract(utterances, Kenlm.from_any(Path(old_lm), encoding), options)

@@ -166,7 +166,7 @@ def _section(
         except ValueError:
             logprob = backoff = math.nan
         if not (order < len(fields) <= order + 2 and logprob < 1e-3 and backoff < 99):
-            cause = f"expected a log probability, {order} word(s) and perhaps a back-off weight"
+            cause = f"expected a log probability, a {order}-gram and perhaps a back-off weight"
             raise FormatError(path, number, f"{cause}, found {line[:60]!r}")
         if order == 1 and fields[1] not in ids:
             marker = fields[1].lower()

@@ -49,7 +49,8 @@ def paired_recordings(
         raise InputError(f"the inputs share no recording: they have ids such as {examples}")
     if lacking := [name for name, own in zip(ids, found, strict=True) if len(own) < len(outputs)]:
         message = (
-            f"{len(lacking)} recording(s) are missing from some input; the first is {lacking[0]!r}"
+            f"recordings are missing from some input ({len(lacking)} in all); "
+            f"the first is {lacking[0]!r}"
         )
         warnings.warn(message, MultispanWarning, stacklevel=3)
     recordings, left_out = [], defaultdict[tuple[int, str], list[str]](list)
