@@ -82,7 +82,8 @@ def queries():
 
 
 def test_each_query_names_a_metric_that_we_export(server):
-    server.ok(f"{server.session()}/rescore", hypotheses=PAIR)
+    session = server.session(phrases=["sheep -> ship"])
+    server.ok(f"{session}/rescore", hypotheses=[{"text": "the sheep"}], repair=True)
     server.http.get("/nothing")
     exported = {sample.name for sample in samples(server)} | {"up"}
     for query in queries():

@@ -62,7 +62,8 @@ function showTiles(samples) {
     sessions: sum("store_up") ? sum("live_sessions").toLocaleString("en") : "–",
     words: sum("words_scored_total").toLocaleString("en"),
     changed: ratio(sum("winner_changes_total"), sum("rescorings_total"), 100, "%"),
-    unknown: ratio(sum("unknown_words_total"), sum("words_scored_total"), 100, "%"),
+    unknown: ratio(sum("unknown_words_total"),
+      sum("words_scored_total") - sum("other_language_words_total"), 100, "%"),
     store: ratio(sum("store_seconds_sum"), sum("store_seconds_count"), 1000, " ms"),
     errors: sum("errors_total", (s) => isWork(s) && s.status >= 500).toLocaleString("en"),
   };
