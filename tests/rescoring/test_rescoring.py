@@ -170,10 +170,11 @@ few_words = st.lists(st.sampled_from(["ship", "crew", "rope"]), max_size=8)
 
 @given(st.lists(few_words.filter(bool), min_size=1, max_size=5), few_words)
 def test_boosting_equals_a_search_for_each_phrase(model, phrases, said):
-    wanted = sum(
-        max((len(p) for p in phrases if said[:end][-len(p) :] == p), default=0)
-        for end in range(1, len(said) + 1)
-    )
+    ending = [
+        max((p for p in phrases if said[:end][-len(p) :] == p), key=len, default=[])
+        for end in range(len(said) + 1)
+    ]
+    wanted = sum(len(p) for end, p in enumerate(ending) if ending[end - len(p)] != p)
     session = model.session(method="none", phrases=[" ".join(p) for p in phrases])
     assert totals(session, [Hypothesis(" ".join(said))], weights={"boost": 1}) == [wanted]
 

@@ -22,7 +22,7 @@ _ARITHMETIC = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model"
 single = cast(Callable[[float], float], np.float32)
 """Keeps a kernel's arithmetic in 32 bits, where a bare number would widen it to 64."""
 wide = cast(Callable[[int], int], np.int64)
-"""Makes an unsigned number safe to subtract."""
+"""Makes a number 64 bits and signed, so that it is safe to subtract and joins with others."""
 
 
 def kernel(function: Function) -> Function:

@@ -20,10 +20,10 @@ import numpy as np
 
 from multispan.errors import InputError
 from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import inlined, kernel, wrapping
+from multispan.kernels.compiler import inlined, kernel
 from multispan.lattices.graph import trimmed
 from multispan.lattices.search_graph import NO_WORD, SearchGraph, word_gains
-from multispan.ngram.prefix_tree import PrefixTree, child_slot
+from multispan.ngram.prefix_tree import PrefixTree, child_slot, history_hash
 from multispan.records import Lattice
 from multispan.rescoring.scorer import Scorer
 from multispan.rescoring.weights import Weights
@@ -123,14 +123,14 @@ def _search(
     tree = PrefixTree(np.empty(room, np.int32), np.empty(room, np.int64), graph.lattice.labels)
     tree.parent[0], tree.word[0], tree.phrase = -1, START, np.zeros(room, np.int32)
     tree.caches_itself = False
-    progress = scorer.phrases.automaton.progress if scorer.phrases else np.zeros(1)
+    promises = scorer.phrases.promises() if scorer.phrases else np.zeros(1)
     prefixes = _Prefixes(
         tree.parent,
         tree.word,
         slots=np.zeros(2 << room.bit_length(), np.int32),
         gain=np.empty(room),
         phrase=tree.phrase,
-        phrase_credit=weights["boost"] * progress.astype(float),
+        phrase_credit=weights["boost"] * promises,
         history_words=scorer.engine.order - 1 if pruning.merge_histories else 0,
     )
     steps, tokens = np.empty(room, _STEP), np.zeros(room, _TOKEN)
@@ -199,11 +199,8 @@ def _history(prefixes: _Prefixes, prefix: int) -> int:
     """Return a hash of a prefix's n-gram history. Prefixes that share it may be merged."""
     if prefixes.word[prefix] == END:
         return 0
-    digest: int = prefixes.phrase[prefix] if prefixes.history_words else prefix
-    for _ in range(prefixes.history_words):
-        digest = wrapping(digest, 0x5851F42D4C957F2D, 1) ^ prefixes.word[prefix]
-        prefix = max(prefixes.parent[prefix], 0)
-    return digest
+    seed = prefixes.phrase[prefix] if prefixes.history_words else prefix
+    return history_hash(prefixes.parent, prefixes.word, prefix, prefixes.history_words, seed)
 
 
 @inlined

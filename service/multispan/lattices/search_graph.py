@@ -108,8 +108,7 @@ def _word_estimates(scorer: Scorer, words: Ints, weights: Weights, labels: list[
     distinct, which = np.unique(words, return_inverse=True)
     parent = np.concatenate([[-1, 0], np.ones(len(distinct))]).astype(np.int32)
     tree = PrefixTree(parent, np.concatenate([[START, 0], distinct]), labels)
-    scorer.engine.extend(tree, 1, len(tree))
-    scorer.describe_words(tree, 1, len(tree))
+    scorer.without_document().extend(tree, 1, len(tree))
     estimates = word_gains(tree, slice(2, None), weights)
     if scorer.phrases:
         wanted = (distinct < 0) & np.isin(distinct, scorer.phrases.automaton.word)

@@ -59,7 +59,7 @@ GATE, QUICK, DAMPED, REPORT_WIDTH = range(INPUTS, INPUTS + 4)
 _NO_REPORT = np.zeros((0, REPORT_WIDTH), np.float32)
 
 
-class _Model(NamedTuple):
+class Triggers(NamedTuple):
     """The method's parameters, as a kernel takes them."""
 
     increments: Floats
@@ -77,7 +77,7 @@ class Multispan(Method):
     def __init__(self, part: Parameters, common: Parameters, index: NgramIndex | None) -> None:
         super().__init__(part, common, index)
         arrays = {**common.arrays, **part.arrays}
-        self._model = _Model(
+        self._model = Triggers(
             arrays["increments"],
             arrays["probes"],
             arrays["log_unigram"],
@@ -85,7 +85,7 @@ class Multispan(Method):
             widened(arrays["network"]),
             float(part.scalars.get("damping", 0)),
         )
-        self._packed = packed(self._model)
+        self.packed = packed(self._model)
         self._width = self._model.probes.shape[1]
         self._split = self._width // 2
 
@@ -98,6 +98,12 @@ class Multispan(Method):
         cache_of(memory).add(words, memory.forgetting)
         _absorb(memory.vector, self._model.increments, memory.forgetting, words)
 
+    def prepare(self, memory: Memory, tree: PrefixTree) -> None:
+        """Give a tree room for each node's state, and its root the document's."""
+        if tree.state is None:
+            tree.state = np.empty((len(tree.word), TRAIL_WIDTH + self._width), SCORE)
+            tree.state[0, TRAIL_WIDTH:] = memory.vector
+
     def extend(
         self, memory: Memory, tree: PrefixTree, first: int, stop: int, report: Floats = _NO_REPORT
     ) -> None:
@@ -106,10 +112,10 @@ class Multispan(Method):
         Training passes `report`, to receive for each node the network's inputs, its gate, the quick
         half's score, and the lift that damping takes a share of.
         """
-        if tree.state is None:
-            tree.state = np.empty((len(tree.word), TRAIL_WIDTH + self._width), SCORE)
-            tree.state[0, TRAIL_WIDTH:] = memory.vector
-        _extend(self._packed, packed(trail_of(memory, tree)), tree.scores, report, first, stop)
+        self.prepare(memory, tree)
+        extend_multispan(
+            self.packed, packed(trail_of(memory, tree)), tree.scores, report, first, stop
+        )
 
     def reweigh(
         self, memory: Memory, tree: PrefixTree, nodes: Ints, rows: Iterator[Floats]
@@ -130,7 +136,13 @@ class Multispan(Method):
 
 @inlined
 def _network_inputs(
-    model: _Model, trail: Trail, node: int, word: int, seen: Recalled, ngram: float, semantic: float
+    model: Triggers,
+    trail: Trail,
+    node: int,
+    word: int,
+    seen: Recalled,
+    ngram: float,
+    semantic: float,
 ) -> tuple[float, ...]:
     """Return what the network sees of a word that the document has used."""
     row, previous = row_of(word, len(model.confidence)), trail.word[node]
@@ -188,11 +200,11 @@ def _rates(forgetting: float, width: int) -> Floats:
 
 
 @kernel
-def _extend(
-    model: _Model, trail: Trail, scores: Floats, report: Floats, first: int, stop: int
+def extend_multispan(
+    model: Triggers, trail: Trail, scores: Floats, report: Floats, first: int, stop: int
 ) -> None:
     """Fill in log r for each node. Its state is its row of the trail, then its pseudodocument."""
-    model, trail = _Model(*model), Trail(*trail)
+    model, trail = Triggers(*model), Trail(*trail)
     increments, probes, log_unigram, confidence, network, damping = model
     state, width = trail.rows, probes.shape[1]
     split, rates, log_rate = width // 2, _rates(trail.forgetting, width), math.log(trail.forgetting)
@@ -227,7 +239,7 @@ def _extend(
 
 
 @kernel
-def _complete(model: _Model, remembered: float, ngram: Floats, semantic: Floats) -> None:
+def _complete(model: Triggers, remembered: float, ngram: Floats, semantic: Floats) -> None:
     """Make each word's product its log r, were it unused."""
     for word in range(len(semantic)):
         rarity = model.log_unigram[word]
@@ -237,7 +249,7 @@ def _complete(model: _Model, remembered: float, ngram: Floats, semantic: Floats)
 
 @kernel
 def _reweigh_used(
-    model: _Model, trail: Trail, node: int, used: tuple[Ints, Ints], semantic: Floats, row: Floats
+    model: Triggers, trail: Trail, node: int, used: tuple[Ints, Ints], semantic: Floats, row: Floats
 ) -> None:
     """Apply the network, in place, to each word of `row` that the document has used."""
     log_rate, unknown = math.log(trail.forgetting), row[UNKNOWN]

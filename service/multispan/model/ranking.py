@@ -1,6 +1,8 @@
 """The second step of ranking: choose the winner, repair it, and build the answer."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from multispan.model.options import Options
 from multispan.model.repairing import Repaired, repair_winner
 from multispan.model.scoring import ScoredInput
 from multispan.neural.opinion import SecondOpinion
-from multispan.records import Lattice, Ranking, Scored
+from multispan.records import Lattice, NeuralUse, Ranking, Scored
 from multispan.repair.review import Repairer, Review
 from multispan.rescoring import confidence
 from multispan.rescoring.close_calls import neural_feature
@@ -76,11 +78,68 @@ def rank(
     return Outcome(ranking, winner, table, evidence, scored.lattice, review)
 
 
+def joined(
+    parts: Sequence[Outcome], n_best: int, scored: Callable[[str], ScoredSentence]
+) -> Outcome:
+    """Return one outcome for a long matrix. Each rival differs from the winner in one sentence."""
+    rankings = [part.ranking for part in parts]
+    whole = rejoined(
+        rankings, [part.table.hypotheses[part.ranking.best.index or 0].text for part in parts], " "
+    )
+    whole.first_pass = " ".join(filter(None, (ranking.first_pass for ranking in rankings)))
+    best, texts = whole.best, [ranking.best.text for ranking in rankings]
+    rivals = [
+        (r.best.total - h.total, at, h) for at, r in enumerate(rankings) for h in r.hypotheses[1:]
+    ]
+    for behind, at, rival in sorted(rivals, key=lambda each: each[0])[: n_best - 1]:
+        text = " ".join(filter(None, [*texts[:at], rival.text, *texts[at + 1 :]]))
+        logprob = best.lm_logprob + rival.lm_logprob - rankings[at].best.lm_logprob
+        odds = rival.posterior / rankings[at].best.posterior
+        whole.hypotheses.append(
+            Scored(len(whole.hypotheses), text, best.total - behind, logprob, odds)
+        )
+    mass = sum(each.posterior for each in whole.hypotheses)
+    for each in whole.hypotheses:
+        each.sentence_posterior = each.posterior = each.posterior / mass
+    whole.weights, whole.trust = rankings[0].weights, rankings[0].trust
+    evidence = confidence.Evidence.joined([part.evidence for part in parts if part.evidence])
+    return Outcome(whole, scored(best.text), parts[-1].table, evidence, None, None)
+
+
+def rejoined(rankings: Sequence[Ranking], originals: Sequence[str], gap: str = "") -> Ranking:
+    """Return one ranking for a run of sentences, which were `originals` before any repair."""
+    bests = [ranking.best for ranking in rankings]
+    total, logprob = sum(best.total for best in bests), sum(best.lm_logprob for best in bests)
+    text = gap.join(best.text for best in bests if best.text)
+    whole = Scored(0, text, total, logprob, 1.0, sentence_posterior=1.0)
+    if bests[0].repairs is not None:
+        shifts = accumulate((len(text and text + gap) for text in originals), initial=0)
+        whole.repairs = [
+            replace(r, start=r.start + at, end=r.end + at)
+            for at, best in zip(shifts, bests, strict=False)
+            for r in best.repairs or ()
+        ]
+    if bests[0].explanation is not None:
+        whole.explanation = [word for best in bests for word in best.explanation or ()]
+    counts = sum(r.words_scored for r in rankings), sum(r.unknown_words for r in rankings)
+    words = None if rankings[0].words is None else [w for r in rankings for w in r.words or ()]
+    uses = {ranking.neural for ranking in rankings}
+    neural: NeuralUse | None = (
+        "timeout" if "timeout" in uses else "judged" if "judged" in uses else uses.pop()
+    )
+    first_pass = gap.join(filter(None, originals))
+    return Ranking(
+        [whole], rankings[0].normalized, *counts, words, first_pass=first_pass, neural=neural
+    )
+
+
 def _chosen(
     scorer: Scorer, scored: ScoredInput, options: Options, opinion: SecondOpinion | None
 ) -> tuple[ScoredList, int]:
     """Return the sentences that the answer lists, weighed, and the winner's place among them."""
     table, weights = scored.table, scored.weights
+    if scorer.phrases and not scored.is_searched:
+        table.withhold_added_terms(scorer.phrases)
     winner = table.decide(scorer, weights, scored.clear_lead)
     if opinion and weights[NEURAL]:
         table.features[ROW[NEURAL]] = neural_feature(table, weights.scale, opinion)

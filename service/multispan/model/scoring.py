@@ -11,7 +11,7 @@ from multispan.lattices.search_graph import first_pass_answer
 from multispan.model.options import Options
 from multispan.records import Hypothesis, Lattice, ScoreKind
 from multispan.rescoring import untuned
-from multispan.rescoring.features import OF_SENTENCES, Kind
+from multispan.rescoring.features import Kind
 from multispan.rescoring.first_pass import Candidates, read_scores, unconverted
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.recombination import recombined
@@ -38,6 +38,8 @@ class ScoredInput:
     scores: ScoreKind | None = None
     lattice: Lattice | None = None
     """With the gains of rescoring on its links."""
+    is_searched: bool = False
+    """Whether the sentences are a CTC search's own, so that none is an answer to compare with."""
 
 
 def score_list(
@@ -121,6 +123,4 @@ def _of_paths(
 ) -> Candidates:
     """Make candidates of a lattice's best paths."""
     scores = [path.score or 0 for path in paths]
-    candidates = Candidates.of(scorer.vocabulary, paths, scores, client_features)
-    candidates.given[list(OF_SENTENCES).index("rank")] = 0  # A path has no place in a list.
-    return candidates
+    return Candidates.of(scorer.vocabulary, paths, scores, client_features).unranked()

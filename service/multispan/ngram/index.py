@@ -8,7 +8,7 @@ and suffix are present too. A history is the node of its last word, last two wor
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -58,6 +58,8 @@ class NgramIndex:
     bounds: Ints
     """The first node of each order, then the number of nodes."""
 
+    may_know_more: ClassVar[bool] = False
+
     @classmethod
     def of(cls, levels: list[Level]) -> "NgramIndex":
         """Build an index from the n-grams of each order."""
@@ -104,11 +106,15 @@ class NgramIndex:
     def trie(self) -> Trie:
         return packed(Trie(self.word, self.logprob, self.backoff, self.children))
 
-    def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
-        """Score nodes `first` up to `stop`, whose parents are scored already."""
+    def prepare(self, tree: PrefixTree) -> None:
+        """Give a tree room for each node's history."""
         if tree.history is None:
             tree.history = np.empty((len(tree.word), self.order - 1), NODE)
-        _extend(self.trie, tree.parent, tree.word, tree.history, tree.scores, first, stop)
+
+    def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
+        """Score nodes `first` up to `stop`, whose parents are scored already."""
+        self.prepare(tree)
+        extend_ngram(self.trie, tree.parent, tree.word, tree.history, tree.scores, first, stop)
 
     def histories(self, tree: PrefixTree, nodes: Ints) -> Ints:
         """Return the history after each of `nodes`, whichever engine scored `tree`."""
@@ -146,6 +152,15 @@ def find_child(word: Ints, children: Ints, node: int, wanted: int) -> int:
 
 
 @inlined
+def is_among(key: int, ascending: Ints) -> bool:
+    """Tell whether a sorted array has a key."""
+    low, length = 0, len(ascending)
+    while length > 1:
+        low, length = _halved(ascending, low, length, key)
+    return bool(length and ascending[low] == key)
+
+
+@inlined
 def _search_together(
     word: Ints, wanted: Ints, low: Ints, length: Ints, open_: Ints, count: int
 ) -> None:
@@ -161,7 +176,7 @@ def _search_together(
 
 
 @kernel
-def _extend(
+def extend_ngram(
     trie: Trie, parent: Ints, keys: Ints, history: Ints, rows: Floats, first: int, stop: int
 ) -> None:
     """Give each word its longest n-gram's score, plus the back-off of each longer history."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.lib.format import write_array_header_1_0
 from multispan.ngram.index import NgramIndex
 from multispan.ngram.rows import Listing, Rows
 
-ARRAYS = list(NgramIndex.__dataclass_fields__)
+ARRAYS = [field.name for field in fields(NgramIndex)]
 
 
 @contextmanager

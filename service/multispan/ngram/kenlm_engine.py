@@ -27,6 +27,10 @@ class Engine(Protocol):
     def order(self) -> int:
         """The length of the longest n-grams."""
 
+    @property
+    def may_know_more(self) -> bool:
+        """Whether it may know words that the vocabulary lacks. It finds those in `tree.texts`."""
+
     def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
         """Fill the n-gram's rows of `tree.scores` for nodes `first` up to `stop`."""
 
@@ -87,12 +91,11 @@ def is_kenlm_binary(path: Path) -> bool:
 class KenlmEngine:
     """An `Engine` that asks the KenLM model at `path`, for words keyed by `vocabulary`."""
 
-    def __init__(self, path: Path, vocabulary: Vocabulary) -> None:
+    def __init__(self, path: Path, vocabulary: Vocabulary, has_all_words: bool = False) -> None:
         self._model = Kenlm(path)
         self._vocabulary = vocabulary
         self._spellings = vocabulary.letters.tobytes().decode().split("\n")
-        # A binary cannot list its words, so it may know some that the vocabulary lacks.
-        self._may_know_more = is_kenlm_binary(path)
+        self.may_know_more = is_kenlm_binary(path) and not has_all_words
         self.order = self._model.order
         # KenLM gives a missing <unk> no chance at all. An ARPA file's gets the rarest word's.
         self._unknown_offset = 0.0
@@ -105,10 +108,12 @@ class KenlmEngine:
     def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
         """Fill the n-gram's rows of `tree.scores` for nodes `first` up to `stop`."""
         if first == 1:
-            unknown = self._vocabulary.unknown_words(tree.texts if self._may_know_more else ())
-            others = {key: self._model.spelling(word) for key, word in unknown.items()}
-            tree.history = ({0: self._model.start}, others)
-        states, others = tree.history
+            tree.history = ({0: self._model.start}, {}, 0)
+        states, others, texts_read = tree.history
+        if self.may_know_more and texts_read < len(tree.texts):
+            unknown = self._vocabulary.unknown_words(tree.texts[texts_read:])
+            others |= {key: self._model.spelling(word) for key, word in unknown.items()}
+            tree.history = states, others, len(tree.texts)
         parents, keys = tree.parent[first:stop].tolist(), tree.word[first:stop].tolist()
         scores = []
         for node, (parent, key) in enumerate(zip(parents, keys, strict=True), first):

@@ -10,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Floats, Ints
+from multispan.kernels.arrays import Flags, Floats, Ints, enlarged
 from multispan.kernels.compiler import inlined, kernel, wrapping
 from multispan.text.word_keys import END, START, first_slot
 
 NODE, SCORE = np.dtype(np.int32), np.dtype(np.float32)
 _KEY = np.dtype(np.int64)
 
-ROWS = range(10)
-NGRAM, WORDS, UNKNOWNS, RATIO, BOOST, UNIGRAM, LETTERS, UNKNOWN_LETTERS, SURPRISES, NAMES = ROWS
+ROWS = range(12)
+NGRAM, WORDS, UNKNOWNS, RATIO, BOOST, UNIGRAM, LETTERS, UNKNOWN_LETTERS, SURPRISES = ROWS[:9]
+NAMES, NOVEL, LISTED = ROWS[9:]
 """What is known of each node's word: see `rescoring.features`. The n-gram fills the first three,
-the method log r, the phrases their boost, and the scorer the rest."""
+the method log r, the user's terms `BOOST` and `LISTED`, and the scorer the rest."""
 
 
 class PrefixTree:
@@ -79,7 +80,19 @@ class PrefixTree:
         parents = np.where(other.parent > 0, other.parent + len(self), 0)
         tree = PrefixTree(np.append(self.parent, parents), np.append(self.word, other.word))
         tree.scores = np.hstack([self.scores, other.scores])
+        tree.phrase = np.append(self.phrase, other.phrase)
         return tree
+
+    def enlarge(self, room: int) -> None:
+        """Make room for so many nodes, keeping all that is known of those that there are."""
+        scores, self.scores = self.scores, np.zeros((len(ROWS), room), SCORE)
+        self.scores[:, : len(self)] = scores
+        for name in ("parent", "word", "history", "state", "phrase"):
+            if isinstance(old := getattr(self, name), np.ndarray):
+                setattr(self, name, enlarged(old, room))
+        if isinstance(self.state, PrefixTree):
+            self.state.enlarge(room)
+            self.state.parent, self.state.word = self.parent, self.word
 
     def route(self, leaf: int) -> list[int]:
         """Return the nodes from the first word to `leaf`."""
@@ -97,6 +110,15 @@ def child_slot(slots: Ints, parent: Ints, word: Ints, node: int, key: int) -> in
     while slots[slot] != 0 and (parent[slots[slot]] != node or word[slots[slot]] != key):
         slot = (slot + 1) & (len(slots) - 1)
     return slot
+
+
+@inlined
+def history_hash(parent: Ints, word: Ints, node: int, words: int, seed: int) -> int:
+    """Return a hash of a prefix's last `words` words. A search may merge prefixes that share it."""
+    for _ in range(words):
+        seed = wrapping(seed, 0x5851F42D4C957F2D, 1) ^ word[node]
+        node = max(parent[node], 0)
+    return seed
 
 
 def prefix_tree(keys: Ints) -> tuple[Ints, Ints, Ints]:

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from multispan.kernels.arrays import Floats
 from multispan.ngram.prefix_tree import NODE, PrefixTree
 from multispan.recordings.word_places import piece_times
-from multispan.records import Hypothesis, NeuralUse, Ranking, Scored, Utterance, Word
+from multispan.records import Hypothesis, Ranking, Utterance, Word
 from multispan.rescoring.scorer import Scorer
 from multispan.text import letters
 from multispan.text.alignment import aligned_places
@@ -55,35 +55,6 @@ def with_character_times(ranking: Ranking, said: Sequence[Hypothesis]) -> Rankin
         for word, place in zip(ranking.words, places, strict=False)
     ]
     return replace(ranking, words=words)
-
-
-def rejoined(parts: Sequence[tuple[Utterance, Ranking]]) -> Ranking:
-    """Return one ranking for a transcript, from those of its sentences."""
-    rankings = [ranking for _, ranking in parts]
-    bests = [ranking.best for ranking in rankings]
-    total, logprob = sum(best.total for best in bests), sum(best.lm_logprob for best in bests)
-    whole = Scored(
-        0, "".join(best.text for best in bests), total, logprob, 1.0, sentence_posterior=1.0
-    )
-    texts = [part.hypotheses[0].text for part, _ in parts]
-    if bests[0].repairs is not None:
-        shifts = zip(accumulate(map(len, texts), initial=0), bests, strict=False)
-        whole.repairs = [
-            replace(r, start=r.start + at, end=r.end + at)
-            for at, best in shifts
-            for r in best.repairs or ()
-        ]
-    if bests[0].explanation is not None:
-        whole.explanation = [word for best in bests for word in best.explanation or ()]
-    counts = sum(r.words_scored for r in rankings), sum(r.unknown_words for r in rankings)
-    words = None if rankings[0].words is None else [w for r in rankings for w in r.words or ()]
-    uses = {ranking.neural for ranking in rankings}
-    neural: NeuralUse | None = (
-        "timeout" if "timeout" in uses else "judged" if "judged" in uses else uses.pop()
-    )
-    return Ranking(
-        [whole], rankings[0].normalized, *counts, words, first_pass="".join(texts), neural=neural
-    )
 
 
 def cut_transcript(

@@ -99,7 +99,7 @@ class _Words(NamedTuple):
 
 def invented_text(utterances: Sequence[Utterance]) -> list[list[Deletion] | None]:
     """Find what to delete from each utterance of a recording, or None where it has rivals."""
-    are_single = [not u.lattice and len(u.hypotheses) == 1 for u in utterances]
+    are_single = [bool(u.hypotheses) and not u.has_rivals for u in utterances]
     texts = [
         u.hypotheses[0].text if is_single else ""
         for u, is_single in zip(utterances, are_single, strict=True)

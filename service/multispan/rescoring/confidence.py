@@ -30,6 +30,19 @@ class Evidence:
     kept: list[int]
     """The number of each among all the sentence's pieces."""
 
+    @classmethod
+    def joined(cls, parts: Sequence["Evidence"]) -> "Evidence | None":
+        """Return the evidence of some sentences as that of one, if there is any."""
+        pieces, times = (
+            [x for part in parts for x in getattr(part, n)] for n in ("pieces", "times")
+        )
+        kept = list(range(len(pieces)))
+        return (
+            cls(pieces, times, np.vstack([part.features for part in parts]), kept)
+            if parts
+            else None
+        )
+
     def words(self, coefficients: Sequence[float], ceilings: Floats | None = None) -> list[Word]:
         """Return the words with their confidence, which `ceilings` may lower for each piece."""
         confidence = 0.5 + 0.5 * np.tanh(self.features @ coefficients / 2)
@@ -52,21 +65,18 @@ def list_posteriors(table: ScoredList, place: int) -> Floats:
 
 
 def own_confidences(hypothesis: Hypothesis, sentence: Sentence) -> list[float] | None:
-    """Return the decoder's own confidence in each piece, if it gave one for each token."""
-    if not (given := hypothesis.confidences):
+    """Return the decoder's own confidence in each piece, if it gave any."""
+    if not (given := hypothesis.confidences) or not (counts := _shares(len(given), sentence)):
         return None
-    tokens = _pieces_of_tokens(sentence)
-    if len(given) != len(tokens):
-        return None
-    return [value for value, count in zip(given, tokens, strict=True) for _ in range(count)]
+    return [value for value, count in zip(given, counts, strict=True) for _ in range(count)]
 
 
 def evidence(table: ScoredList, place: int, posteriors: Floats) -> Evidence:
     """Gather the evidence on each piece of one hypothesis, but for those such as `--`."""
     sentence, given = table.sentences[place], table.hypotheses[place].times
     times: list[tuple[Seconds, Seconds] | tuple[None, None]] = [(None, None)] * len(posteriors)
-    if given and len(given) == len(tokens := _pieces_of_tokens(sentence)):
-        spans = zip(given, tokens, strict=True)
+    if given and (counts := _shares(len(given), sentence)):
+        spans = zip(given, counts, strict=True)
         times = [share_of(span, part, count) for span, count in spans for part in range(count)]
     kept = [number for number, words in enumerate(sentence.words_of_pieces) if words]
     firsts = [sentence.words_of_pieces[number].start for number in kept]
@@ -77,10 +87,12 @@ def evidence(table: ScoredList, place: int, posteriors: Floats) -> Evidence:
     return Evidence(pieces, [times[number] for number in kept], features, kept)
 
 
-def _pieces_of_tokens(sentence: Sentence) -> list[int]:
-    """Count the pieces of each space-separated token."""
+def _shares(values: int, sentence: Sentence) -> list[int] | None:
+    """Count the pieces that each of some values is for, if there is one a piece or one a token."""
+    if values == len(sentence.pieces):
+        return [1] * values
     counts, previous_end = list[int](), -1
     for start, end in sentence.pieces:
         counts.append(1 + (counts.pop() if start == previous_end else 0))
         previous_end = end
-    return counts
+    return counts if len(counts) == values else None

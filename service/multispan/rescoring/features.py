@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 from multispan.ngram import prefix_tree
 from multispan.records import Hypothesis
 
-Kind: TypeAlias = Literal["nbest", "lattice", "graph"]
+Kind: TypeAlias = Literal["nbest", "lattice", "graph", "ctc"]
 """The kind of input. `graph` is a Kaldi lattice whose old language model was not given."""
 NEURAL = "neural"
 
@@ -42,7 +42,16 @@ FEATURES = (
     Feature("spelling", "The letters of those words.", (-0.15, -0.5), prefix_tree.UNKNOWN_LETTERS),
     Feature("surprises", "The words that it finds very unlikely.", (0, 0), prefix_tree.SURPRISES),
     Feature("names", "The rare words last used long ago.", (4, 3), prefix_tree.NAMES),
-    Feature("boost", "The words of favoured phrases.", None, prefix_tree.BOOST),
+    Feature("boost", "The words of listed terms.", None, prefix_tree.BOOST),
+    Feature(
+        "listed", "What lifts those words' log probabilities to a floor.", None, prefix_tree.LISTED
+    ),
+    Feature(
+        "novel",
+        "The letters of unknown words not in the document or list.",
+        None,
+        prefix_tree.NOVEL,
+    ),
     Feature(
         "old_lm",
         "The first pass's own language score.",

@@ -57,6 +57,11 @@ class Candidates(NamedTuple):
     def scores(self) -> Floats:
         return self.given[-1, :]
 
+    def unranked(self) -> "Candidates":
+        """Return these with no places in a list, as a search's own sentences have none."""
+        self.given[list(OF_SENTENCES).index("rank")] = 0
+        return self
+
     def some(self, places: Sequence[int]) -> "Candidates":
         """Return those at the given places, of which there must be one at least."""
         sentences = self.sentences.replaced([self.sentences[place] for place in places])

@@ -11,6 +11,7 @@ from multispan.kernels.arrays import Floats, Ints
 from multispan.kernels.compiler import kernel
 from multispan.ngram.prefix_tree import (
     BOOST,
+    LISTED,
     NGRAM,
     RATIO,
     ROWS,
@@ -23,6 +24,7 @@ from multispan.records import Hypothesis, Scored, WordScore
 from multispan.rescoring import guard
 from multispan.rescoring.features import NEURAL, ROW
 from multispan.rescoring.first_pass import LARGEST_SCORE, Candidates, unusable
+from multispan.rescoring.phrases import Phrases, added_terms
 from multispan.rescoring.scorer import ScoredSentence, Scorer
 from multispan.rescoring.weights import Weights
 from multispan.text.normaliser import SENTENCE_END
@@ -30,7 +32,8 @@ from multispan.text.sentence import Sentences
 
 FIRST_PASS = -1
 """The row below the features, which holds the first pass's scores."""
-_OF_THE_MODEL = [*(row for row in ROWS if row != BOOST), ROW["old_lm"], ROW[NEURAL]]
+_OF_TERMS = [BOOST, LISTED]
+_OF_THE_MODEL = [*(row for row in ROWS if row not in _OF_TERMS), ROW["old_lm"], ROW[NEURAL]]
 _WORD_ROWS = len(ROWS)
 
 
@@ -112,6 +115,20 @@ class ScoredList:
         self.features[np.ix_(_OF_THE_MODEL, barred)] = self.features[_OF_THE_MODEL, answer, None]
         self.barred = barred
         return self.weigh(weights)
+
+    def withhold_added_terms(self, phrases: Phrases) -> None:
+        """Take back what a rival's terms earn where they add to the decoder's answer."""
+        scores, boosts = self.features[FIRST_PASS].tolist(), self.features[BOOST].tolist()
+        answer, tree = scores.index(max(scores)), self.tree
+        for rival, leaf in enumerate(self.leaves.tolist()):
+            if boosts[rival] > boosts[answer]:
+                nodes = tree.route(leaf)
+                terms = phrases.earning(tree, nodes)
+                added = added_terms(
+                    self.sentences[answer].words, self.sentences[rival].words, terms
+                )
+                paid = [node for at, node in enumerate(nodes) if at not in added]
+                self.features[_OF_TERMS, rival] = tree.scores[np.ix_(_OF_TERMS, paid)].sum(1)
 
     def some(self, places: Sequence[int]) -> "ScoredList":
         """Return the hypotheses at the given places, to be weighed again."""

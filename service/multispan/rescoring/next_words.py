@@ -1,4 +1,8 @@
-"""Scores for the word after a prefix."""
+"""Scores for the word after a prefix.
+
+A word that begins or continues a listed term is raised to that term's floor, and one that completes
+a suppressed term is lowered. Exact probabilities are the model's alone, so that they sum to 1.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +12,7 @@ import numpy as np
 from multispan.kernels.arrays import Ints
 from multispan.ngram.prefix_tree import PrefixTree, prefix_tree
 from multispan.records import NextWord
+from multispan.rescoring.phrases import Phrases
 from multispan.rescoring.scorer import Scorer
 from multispan.text import letters
 from multispan.text.word_keys import END, START, UNKNOWN
@@ -23,7 +28,7 @@ def score_candidates(
     if normalize:
         # Each Z is a pass over the vocabulary. The prefix and the closing `</s>` need none.
         scorer.normalise(tree, fork + np.flatnonzero((parent == 0) | (parent > 0) & (word != END)))
-    scores, parents = (tree.ngram + tree.ratio)[fork:].tolist(), parent.tolist()
+    scores, parents = _logprobs(scorer, tree, fork, normalize), parent.tolist()
     found = []
     for candidate, leaf in zip(candidates, leaves.tolist(), strict=False):
         node, logprob = parents[leaf] or leaf, 0.0
@@ -31,6 +36,14 @@ def score_candidates(
             node, logprob = parents[node], logprob + scores[node]
         found.append(NextWord(candidate, logprob))
     return found
+
+
+def _logprobs(scorer: Scorer, tree: PrefixTree, first: int, normalize: bool) -> list[float]:
+    """Return the log probability of each node from `first` on, with the terms' say."""
+    logprobs: list[float] = (tree.ngram + tree.ratio)[first:].tolist()
+    if scorer.phrases and not normalize:
+        return list(map(scorer.phrases.adjusted, tree.phrase[first:].tolist(), logprobs))
+    return logprobs
 
 
 def _after(
@@ -56,12 +69,29 @@ def likeliest(
     row[[UNKNOWN, START]] = 0
     if starts_with:
         row *= vocabulary.starting_with(starts_with)
-    top = np.argpartition(-row, min(count, len(row) - 1))[:count]
+    wanted = count + (scorer.phrases.suppressed if scorer.phrases else 0)
+    top = np.argpartition(-row, min(wanted, len(row) - 1))[:wanted]
     found = [(math.log(row[word]), vocabulary.spelling(word)) for word in top if row[word] > 0]
     if scorer.memory.cache:
         found += _remembered_names(scorer, prefix, letters.folded(starts_with), [*said, prefix])
+    if scorer.phrases and not normalize:
+        listed = _listed_words(scorer, scorer.phrases, prefix, letters.folded(starts_with))
+        found = [pair for pair in found if letters.folded(pair[1]) not in listed] + [
+            *listed.values()
+        ]
     found.sort(key=lambda pair: (-pair[0], pair[1]))
     return [NextWord(word, logprob - log_total) for logprob, word in found[:count]]
+
+
+def _listed_words(
+    scorer: Scorer, phrases: Phrases, prefix: str, opening: str
+) -> dict[str, tuple[float, str]]:
+    """Score each word of the terms that begins with `opening`, by its folded form."""
+    keys = [key for key in phrases.written if key and phrases.spellings[key].startswith(opening)]
+    tree, fork = _after(scorer, prefix, np.zeros(len(keys), np.int32), np.array(keys, np.int64), ())
+    scorer.share_out_unknown(tree, np.arange(fork + 1, len(tree)))
+    pairs = zip(keys, _logprobs(scorer, tree, fork + 1, False), strict=True)
+    return {phrases.spellings[key]: (score, phrases.written[key]) for key, score in pairs}
 
 
 def _remembered_names(

@@ -1,111 +1,328 @@
-"""Phrase boosting, by an Aho-Corasick automaton over word keys.
+"""What the user's terms earn, by an Aho-Corasick automaton over word keys.
 
-A phrase earns its boost only when it is complete: one unit for each word, and more for a word
-that the model lacks, which the n-gram would otherwise bury.
+A term earns only when it is complete. Its `boost` is a unit for each word, and more for a word
+that the model lacks, times the term's weight. Its `listed` is what lifts each of its words' log
+probabilities to a floor. A term that only repeats the one before it earns nothing.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import inlined, kernel
-from multispan.ngram.prefix_tree import BOOST, PrefixTree, child_slot, prefix_tree
-from multispan.text.phrase_syntax import parse_terms
+from multispan.kernels.compiler import inlined, kernel, packed
+from multispan.ngram.prefix_tree import (
+    BOOST,
+    LISTED,
+    NGRAM,
+    NOVEL,
+    RATIO,
+    PrefixTree,
+    child_slot,
+    prefix_tree,
+)
+from multispan.records import Correction
+from multispan.text.alignment import differences
+from multispan.text.frequency import RARE, Frequencies
+from multispan.text.language import ENGLISH
+from multispan.text.phrase_syntax import Term
+from multispan.text.sentence import Sentences
 from multispan.text.vocabulary import Vocabulary
-from multispan.text.word_keys import END, UNKNOWN
+from multispan.text.word_keys import END, START, UNKNOWN
 
 UNKNOWN_WORD_UNITS = 3
+LIST_SHARE = 0.02
+"""The floors of a list's terms add up to this share of all words."""
+_HIGHEST_FLOOR = 3e-4
+"""However short the list."""
+_LATER_FLOOR = -1.0
+"""The least log probability of a term's words after its first."""
+_NATS_A_UNIT = 2.0
+"""What a unit of boost is worth where there are no weights."""
+
+_STATE = np.dtype(
+    [
+        ("fallback", np.int32),
+        ("depth", np.int32),  # In words.
+        ("term", np.int32),  # The state of the longest term that ends here, or 0.
+        ("weight", np.float32),  # Of the term that is this state.
+        ("reach", np.float32),  # The greatest weight of a term that goes on from here.
+        ("units", np.float32),  # Of its words.
+        ("paid", np.float32),  # What its words have earned as shorter terms.
+    ]
+)
 
 
 class Automaton(NamedTuple):
-    """A state is a node of the phrases' own prefix tree."""
+    """A state is a node of the terms' own prefix tree."""
 
     parent: Ints
     word: Ints
     slots: Ints
-    fallback: Ints
-    progress: Floats
-    """The units of each state's unfinished phrase."""
-    earned: Floats
+    states: Ints
+    floor: float
+    """The least log probability of the first word of a term of weight 1."""
+
+
+NO_TERMS = packed(
+    Automaton(
+        np.full(1, -1, np.int32), np.full(1, START), np.zeros(2, np.int32), np.zeros(1, _STATE), 0.0
+    )
+)
 
 
 class Phrases:
-    """A list of phrases, compiled for boosting."""
+    """A list of terms, compiled for boosting."""
 
-    def __init__(self, phrases: Sequence[str], vocabulary: Vocabulary) -> None:
-        self.texts = tuple(phrases)
+    def __init__(self, terms: Sequence[Term], vocabulary: Vocabulary) -> None:
+        self.terms = terms
+        self._read = vocabulary.read([term.written for term in terms] or [""])
+        self._normaliser = vocabulary.normaliser
+        self._owned = vocabulary.read(_possessives(self._read, vocabulary))
+        parent, word, leaves = prefix_tree(np.concatenate([self._read.keys, self._owned.keys]))
+        states = np.zeros(len(word), _STATE)
+        own, owned = parent[leaves].reshape(2, -1).tolist()
         # An address is `<unk>`, like every other, so it cannot be told apart to be favoured.
-        terms = vocabulary.read([term.written for term in parse_terms(phrases)] or [""])
-        keys = [term.keys for term in terms if UNKNOWN not in term.keys]
-        parent, word, _ = prefix_tree(np.concatenate([*keys, [END]]))
+        usable = [n for n, term in enumerate(self._read) if own[n] and UNKNOWN not in term.keys]
+        for n in usable:  # A possessive earns what its term does, whichever the model knows.
+            units = [
+                sum(map(units_of, read[n].keys[:-1].tolist())) for read in (self._read, self._owned)
+            ]
+            states["weight"][owned[n]] = owned[n] and terms[n].weight * units[0] / units[1]
+        states["weight"][[own[n] for n in usable]] = [terms[n].weight for n in usable]
+        self.suppressed = sum(term.weight < 0 for term in terms)
+        floor = math.log(min(LIST_SHARE / max(len(terms), 1), _HIGHEST_FLOOR))
         slots = np.zeros(4 << len(word).bit_length(), np.int32)
-        progress, earned = np.zeros((2, len(word)), np.float32)
-        self.automaton = Automaton(parent, word, slots, np.zeros_like(parent), progress, earned)
+        self.automaton = Automaton(parent, word, slots, states, floor)
+        self.packed = packed(self.automaton)
         _link(self.automaton)
 
     @property
     def nbytes(self) -> int:
-        return 64 * len(self.automaton.word) + 80 * len(self.texts)
+        return 200 * len(self.automaton.word) + 150 * len(self.terms)
 
-    def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
-        """Fill `tree.phrase` and the boost for nodes `first` up to `stop`."""
-        if tree.phrase is None:
-            tree.phrase = np.zeros(len(tree), np.int32)
-        _extend(
-            self.automaton, tree.parent, tree.word, tree.phrase, tree.scores[BOOST], first, stop
+    @cached_property
+    def spellings(self) -> dict[int, str]:
+        """The folded form of each word of the terms, by its key."""
+        return {
+            key: self._normaliser.folded(word)
+            for term in (*self._read, *self._owned)
+            for key, word in zip(term.keys.tolist(), term.words, strict=False)
+            if key != UNKNOWN
+        }
+
+    @cached_property
+    def written(self) -> dict[int, str]:
+        """The same words as the list has them."""
+        return {
+            key: term.written(at) if term.places[at].is_literal else term.words[at]
+            for term in self._read
+            for at, key in enumerate(term.keys[:-1].tolist())
+        }
+
+    def uses_in(self, keys: Ints) -> int:
+        """Count the favoured terms in some words."""
+        return _uses(self.packed, keys)
+
+    def adjusted(self, state: int, logprob: float) -> float:
+        """Return the log probability of a word that led to `state`, with the terms' say."""
+        states = self.automaton.states
+        own, ended = states[state], states[states[state]["term"]]
+        if ended["weight"] < 0:
+            return logprob + _NATS_A_UNIT * float(ended["weight"] * ended["units"])
+        weight = float(max(own["weight"], own["reach"], ended["weight"]))
+        return (
+            max(logprob, floor_of(self.automaton, own["depth"] - 1, weight)) if weight else logprob
         )
+
+    def promises(self) -> Floats:
+        """Return the units of boost that each state's unfinished term has all but earned."""
+        return _promises(self.automaton.states)
+
+    def earning(self, tree: PrefixTree, nodes: Sequence[int]) -> dict[int, range]:
+        """Return the words of each term that earns along a path, by the place where it is paid."""
+        states, found = self.automaton.states, {}
+        for at in np.flatnonzero(tree.scores[BOOST, nodes] > 0).tolist():
+            stop = at if tree.word[nodes[at]] == END else at + 1
+            own = states[tree.phrase[nodes[stop - 1]]]
+            found[at] = range(stop - (states[own["term"]] if stop > at else own)["depth"], stop)
+        return found
+
+
+def _possessives(terms: Sentences, vocabulary: Vocabulary) -> list[str]:
+    """Return each term with `'s` if it is a name in English, or else nothing.
+
+    Otherwise a listed `Okonjo` would beat the `Okonjo's` that was said.
+    """
+    is_english = vocabulary.normaliser.language == ENGLISH
+    return [
+        f"{term.text}'s"
+        if is_english
+        and term.text[-1:].isalpha()
+        and "'" not in term.text[-2:]
+        and (term.is_cased or min(term.keys) < 0)
+        else ""
+        for term in terms
+    ]
+
+
+def taught_terms(
+    corrections: Iterable[Correction], vocabulary: Vocabulary, known: Frequencies
+) -> list[str]:
+    """Return what a user's corrections put in, where that has a rare word."""
+    language = vocabulary.normaliser.language
+    return [
+        text
+        for text in dict.fromkeys(correction.new for correction in corrections)
+        if any(known.of(word, language).zipf < RARE for word in vocabulary.words(text))
+    ]
+
+
+def added_terms(said: list[str], rival: list[str], terms: Mapping[int, range]) -> set[int]:
+    """Find the `terms` of a rival that add to what was `said`, and do not replace some of it.
+
+    Those lie where the rival has more words, and more letters by half of the term's own.
+    """
+    added = set()
+    for old, new in differences(said, rival):
+        gained = len("".join(rival[new])) - len("".join(said[old]))
+        for at, words in terms.items() if len(rival[new]) > len(said[old]) else ():
+            is_added = not said[old] or 2 * gained >= sum(len(rival[word]) for word in words)
+            if is_added and words.start < new.stop and new.start < words.stop:
+                added.add(at)
+    return added
 
 
 @inlined
-def _follow(automaton: Automaton, state: int, word: int) -> int:
+def units_of(word: int) -> int:
+    """Return the units of boost that a word of a term is worth."""
+    return UNKNOWN_WORD_UNITS if word < 0 else 1
+
+
+@inlined
+def follow(automaton: Automaton, state: int, word: int) -> int:
     """Return the automaton's state after one more word."""
     slots = automaton.slots
     while word != END:
         following: int = slots[child_slot(slots, automaton.parent, automaton.word, state, word)]
         if following or not state:
             return following
-        state = automaton.fallback[state]
+        state = automaton.states[state]["fallback"]
     return 0
+
+
+@inlined
+def floor_of(automaton: Automaton, depth: int, weight: float) -> float:
+    """Return the least log probability of the word that follows `depth` words of a term."""
+    return _LATER_FLOOR if depth else automaton.floor + math.log(weight)
+
+
+@inlined
+def unfinished(states: Ints, state: int) -> int:
+    """Return the longest state, of this one and its fallbacks, from which a term may go on."""
+    while state and states[state]["reach"] <= 0:
+        state = states[state]["fallback"]
+    return state
+
+
+@inlined
+def promised_units(states: Ints, state: int) -> float:
+    """Return the boost that the words of an unfinished term would earn if it were finished."""
+    own = states[state]
+    return float(max(own["units"] * own["reach"] - own["paid"], 0.0))
+
+
+@inlined
+def owed(
+    automaton: Automaton, parent: Ints, scores: Floats, node: int, words: int, weight: float
+) -> tuple[float, float]:
+    """Return what a term's `words` words, which end at `node`, are owed in `listed` and `novel`."""
+    lift = letters = 0.0
+    for depth in range(words - 1, -1, -1):
+        logprob = scores[NGRAM, node] + scores[RATIO, node]
+        lift += max(floor_of(automaton, depth, weight) - logprob, 0.0) - scores[LISTED, node]
+        letters -= scores[NOVEL, node]
+        node = parent[node]
+    return max(lift, 0.0), letters
+
+
+@inlined
+def favour(
+    automaton: Automaton,
+    parent: Ints,
+    word: Ints,
+    reached: Ints,
+    scores: Floats,
+    node: int,
+    is_partial: bool,
+) -> None:
+    """Run the automaton on to `node`, whose other rows are filled, and note what it earns.
+
+    At the end of a sentence that `is_partial`, an unfinished term earns for its words so far.
+    """
+    states, source = automaton.states, parent[node]
+    reached[node] = state = follow(automaton, reached[source], word[node])
+    term, last = states[state]["term"], node
+    weight, words = states[term]["weight"], states[term]["depth"]
+    boost = states[term]["units"] * weight
+    if is_partial and word[node] == END:
+        begun, last = unfinished(states, reached[source]), source
+        weight, words = states[begun]["reach"], states[begun]["depth"]
+        boost = promised_units(states, begun)
+    elif weight > 0:
+        before = node
+        for _ in range(words):
+            before = parent[before]
+        if states[reached[before]]["term"] == term:
+            return
+    scores[BOOST, node] = boost
+    if weight > 0:
+        lift, letters = owed(automaton, parent, scores, last, words, weight)
+        scores[LISTED, node] = lift
+        scores[NOVEL, node] += letters
 
 
 @kernel
 def _link(automaton: Automaton) -> None:
-    """Fill in each state's fallback and boost."""
-    parent, words, slots, fallback, progress, earned = automaton
-    depth = np.zeros(len(words), np.int32)
-    for node in range(1, len(words)):
-        above = parent[node]
-        if words[node] == END:
-            earned[above] = progress[above]
-        else:
-            slots[child_slot(slots, parent, words, above, words[node])] = node
-            depth[node] = depth[above] + 1
-            progress[node] = progress[above] + (UNKNOWN_WORD_UNITS if words[node] < 0 else 1)
-    # A fallback is shorter than its state, so states are linked from the shortest up.
+    """Fill in each state's fallback, and what it earns and promises."""
+    parent, words, slots, states, _ = automaton
     head, later = np.zeros(len(words), np.int32), np.zeros(len(words), np.int32)
     for node in range(1, len(words)):
-        later[node], head[depth[node]] = head[depth[node]], node
-    for length in range(2, len(words)):
-        node = head[length]
+        if words[node] != END:
+            own, above = states[node], states[parent[node]]
+            slots[child_slot(slots, parent, words, parent[node], words[node])] = node
+            own["depth"], own["units"] = above["depth"] + 1, above["units"] + units_of(words[node])
+            own["paid"] = above["paid"] + own["units"] * max(own["weight"], 0)
+            later[node], head[own["depth"]] = head[own["depth"]], node
+    for node in range(len(words) - 1, 0, -1):
+        own, above = states[node], states[parent[node]]
+        above["reach"] = max(above["reach"], own["reach"], own["weight"])
+    states[0]["reach"] = 0
+    # A fallback is shorter than its state, so states are linked from the shortest up.
+    for depth in range(1, len(words)):
+        node = head[depth]
         while node:
-            shorter = _follow(automaton, fallback[parent[node]], words[node])
-            fallback[node], earned[node] = shorter, max(earned[node], earned[shorter])
+            own, above = states[node], states[parent[node]]
+            own["fallback"] = follow(automaton, above["fallback"], words[node]) if depth > 1 else 0
+            own["term"] = node if own["weight"] else states[own["fallback"]]["term"]
             node = later[node]
 
 
 @kernel
-def _extend(
-    automaton: Automaton,
-    parent: Ints,
-    word: Ints,
-    states: Ints,
-    boost: Floats,
-    first: int,
-    stop: int,
-) -> None:
-    """Run the automaton down a tree's nodes, and note what each earns."""
-    for node in range(first, stop):
-        states[node] = _follow(automaton, states[parent[node]], word[node])
-        boost[node] = automaton.earned[states[node]]
+def _uses(automaton: Automaton, keys: Ints) -> int:
+    automaton, state, uses = Automaton(*automaton), 0, 0
+    for key in keys:
+        state = follow(automaton, state, key)
+        uses += automaton.states[automaton.states[state]["term"]]["weight"] > 0
+    return uses
+
+
+@kernel
+def _promises(states: Ints) -> Floats:
+    promises = np.empty(len(states))
+    for state in range(len(states)):
+        promises[state] = promised_units(states, unfinished(states, state))
+    return promises

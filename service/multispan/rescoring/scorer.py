@@ -1,45 +1,38 @@
 """The one scoring path: text to a scored tree of prefixes, in one document's context."""
 
-import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import inlined, kernel
+from multispan.kernels.compiler import kernel
 from multispan.kernels.interruption import stop_if_abandoned
-from multispan.methods.protocol import Memory, Method, required_index
+from multispan.methods.multispan import Multispan
+from multispan.methods.protocol import Memory, Method, Parameters, required_index
 from multispan.ngram.index import NgramIndex
 from multispan.ngram.kenlm_engine import Engine
-from multispan.ngram.prefix_tree import (
-    LETTERS,
-    NAMES,
-    NGRAM,
-    RATIO,
-    SURPRISES,
-    UNIGRAM,
-    UNKNOWN_LETTERS,
-    UNKNOWNS,
-    PrefixTree,
-    prefix_tree,
-)
+from multispan.ngram.prefix_tree import NODE, SURPRISES, PrefixTree, prefix_tree
 from multispan.rescoring import exact
-from multispan.rescoring.phrases import Phrases
-from multispan.semantic.cache import FADED, committed_uses
+from multispan.rescoring.phrases import NO_TERMS, Phrases
+from multispan.rescoring.step import (
+    NO_CACHE,
+    NO_HISTORY,
+    NO_STATE,
+    NO_TRIE,
+    NO_TRIGGERS,
+    Step,
+    is_name,
+    score_nodes,
+)
 from multispan.text.sentence import Sentence, Sentences
 from multispan.text.vocabulary import Vocabulary
-from multispan.text.word_keys import END, FIRST_WORD, UNKNOWN, letters_in
+from multispan.text.word_keys import END
 
-_LETTERS_ON_TRUST = 5
-"""Letters earn a bonus, and a long unknown word must not."""
-_SURPRISING = -11.0
-"""A log probability that a model gives to under a tenth of the words of text that it knows."""
-_NAME = -12.5
-"""The unigram log probability below which a word is remembered for a whole document."""
 ECHO_WORDS = 4000
 _NO_KEYS = np.zeros(0, np.int64)
-_OF_AN_ENDING = [[NGRAM], [RATIO], [UNIGRAM], [SURPRISES]]
+_NGRAM = Method(Parameters(), Parameters(), None)
+_NO_MEMORY = _NGRAM.start(1.0)
 
 
 class History(NamedTuple):
@@ -76,24 +69,58 @@ class Scorer:
     is_partial: bool = False
     """Whether sentences are unfinished, so that their ends are not scored."""
 
+    @property
+    def is_compiled(self) -> bool:
+        """Whether the compiled step does all. KenLM and the lesser methods go before it."""
+        return self.engine is self.index and type(self.method) in (Multispan, Method)
+
     def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
         """Fill every row of the tree's scores, for nodes `first` up to `stop`."""
         stop_if_abandoned()
+        if not self.is_compiled:
+            self.extend_in_python(tree, first, stop)
+        score_nodes(self.step(tree), first, stop)
+
+    def extend_in_python(self, tree: PrefixTree, first: int, stop: int) -> None:
+        """Fill the n-gram's rows and the method's, for a scorer that is not `is_compiled`."""
         self.engine.extend(tree, first, stop)
         self.method.extend(self.memory, tree, first, stop)
-        self.describe_words(tree, first, stop)
-        if self.phrases:
-            self.phrases.extend(tree, first, stop)
-        cache, rate, names = self.memory.cache, self.memory.forgetting, self.history.names
-        if cache and len(names) and rate**self.history.words < FADED:
-            words, scores = tree.word[first:stop], tree.scores[NAMES, first:stop]
-            _mark_names(cache.table, cache.time, rate, names, self.log_unigram, words, scores)
-        if self.is_partial:
-            tree.scores[_OF_AN_ENDING, first + np.flatnonzero(tree.word[first:stop] == END)] = 0
 
-    def describe_words(self, tree: PrefixTree, first: int, stop: int) -> None:
-        """Fill the rows that follow from a word and its n-gram score alone."""
-        _describe(self.vocabulary.lengths, self.log_unigram, tree.word, tree.scores, first, stop)
+    def step(self, tree: PrefixTree) -> Step:
+        """Return all that `score_nodes` reads and writes, as a plain tuple."""
+        trie, history, triggers, state = NO_TRIE, NO_HISTORY, NO_TRIGGERS, NO_STATE
+        index, method, memory = self.index, self.method, self.memory
+        if index and self.is_compiled:
+            index.prepare(tree)
+            trie, history = index.trie, tree.history
+            if isinstance(method, Multispan):
+                method.prepare(memory, tree)
+                triggers, state = method.packed, tree.state
+        if tree.phrase is None:
+            tree.phrase = np.zeros(len(tree.word), NODE)
+        cache = memory.cache or NO_CACHE
+        return (  # type: ignore[return-value]
+            trie,
+            triggers,
+            self.phrases.packed if self.phrases else NO_TERMS,
+            (
+                cache.table,
+                cache.time,
+                memory.forgetting,
+                tree.parent,
+                tree.word,
+                state,
+                tree.caches_itself,
+            ),
+            history,
+            tree.phrase,
+            tree.scores,
+            self.vocabulary.lengths,
+            self.log_unigram,
+            self.history.names if memory.cache else _NO_KEYS,
+            float(self.history.words),
+            self.is_partial,
+        )
 
     def remember(self, keys: Ints) -> None:
         """Add committed words to the method's memory."""
@@ -114,9 +141,14 @@ class Scorer:
     def scored(self, sentence: Sentence) -> ScoredSentence:
         """Score a sentence that is committed without having been ranked."""
         tree = PrefixTree.chain(sentence.keys, [sentence.text])
-        self.engine.extend(tree, 1, len(tree))
-        self.describe_words(tree, 1, len(tree))
+        self.without_document().extend(tree, 1, len(tree))
         return ScoredSentence(sentence, float(tree.scores[SURPRISES].sum()))
+
+    def without_document(self) -> "Scorer":
+        """Return a scorer with the n-gram alone."""
+        return Scorer(
+            self.vocabulary, self.engine, self.index, self.log_unigram, _NGRAM, _NO_MEMORY
+        )
 
     def count(self, scored: ScoredSentence, times: int = 1) -> None:
         """Add a committed sentence to the history's totals, or with -1 take it out."""
@@ -154,31 +186,11 @@ class Scorer:
         return next(exact.weighted_rows(index, self.method, self.memory, tree, np.array([node])))
 
 
-@kernel
-def _describe(
-    lengths: Ints, log_unigram: Floats, word: Ints, scores: Floats, first: int, stop: int
-) -> None:
-    """Fill the rows of unigram scores, letters and surprises."""
-    for node in range(first, stop):
-        key, is_unknown = word[node], scores[UNKNOWNS, node] > 0
-        scores[UNIGRAM, node] = log_unigram[max(key, UNKNOWN)]
-        letters = letters_in(key) if key < 0 else lengths[key]
-        scores[LETTERS, node] = min(letters, _LETTERS_ON_TRUST) if is_unknown else letters
-        scores[UNKNOWN_LETTERS, node] = letters * is_unknown
-        scores[SURPRISES, node] = is_unknown or scores[NGRAM, node] < _SURPRISING
-
-
 def _without(keys: Ints, removed: Ints) -> Ints:
     """Take one use of each of `removed` out of some keys."""
     distinct, counts = np.unique(keys, return_counts=True)
     np.subtract.at(counts, np.searchsorted(distinct, removed), 1)
     return distinct.repeat(counts)
-
-
-@inlined
-def _is_name(key: int, log_unigram: Floats) -> bool:
-    """Tell whether a word is unknown, or rare enough to count as a name."""
-    return key < 0 or (key >= FIRST_WORD and log_unigram[key] < _NAME)
 
 
 @kernel
@@ -187,26 +199,5 @@ def _find_names(keys: Ints, log_unigram: Floats, names: Ints) -> int:
     count = 0
     for key in keys:
         names[count] = key
-        count += _is_name(key, log_unigram)
+        count += is_name(key, log_unigram)
     return count
-
-
-@inlined
-def _is_among(key: int, ascending: Ints) -> bool:
-    low, length = 0, len(ascending)
-    while length > 1:
-        half = length >> 1
-        low, length = low + half * (ascending[low + half] <= key), length - half
-    return bool(ascending[low] == key)
-
-
-@kernel
-def _mark_names(
-    table: Ints, time: int, rate: float, names: Ints, log_unigram: Floats, words: Ints, out: Floats
-) -> None:
-    """Fill the `names` feature: a word of the document counts as far as the cache forgot it."""
-    for at, word in enumerate(words):
-        out[at] = 0
-        if _is_name(word, log_unigram):
-            faded = 1 - committed_uses(table, time, word, math.log(rate)) / FADED
-            out[at] = faded if faded > 0 and _is_among(word, names) else 0

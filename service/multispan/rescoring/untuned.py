@@ -44,14 +44,23 @@ _MORE_LIFT = 0.15
 """The default method damps what a word's history adds, which suits perplexity and not a list."""
 
 
+def surprising_share(surprises: float, words: float) -> float:
+    """Return the share of a document's words that surprise the n-gram, drawn toward the usual."""
+    return (surprises + _PRIOR_SHARE * _PRIOR_WORDS) / (words + _PRIOR_WORDS)
+
+
+def trust_at(share: float, familiar: float = _FAMILIAR, foreign: float = _FOREIGN) -> float:
+    """Return how much of its usual say the language model gets, at this share of surprises."""
+    return float(min(max((foreign - share) / (foreign - familiar), _LEAST_TRUST), 1))
+
+
 def trust_in_model(history: History, features: Floats, answer: int) -> float:
     """Return how much of its usual say the language model gets, from 0 to 1.
 
-    The list's least surprising sentence counts, since the others' surprises may be errors.
+    A list's least surprising sentence counts, since the others' surprises may be errors.
     """
-    surprises = history.surprises + min(features[SURPRISES].tolist()) + _PRIOR_SHARE * _PRIOR_WORDS
-    share = surprises / (history.words + features.item(WORDS, answer) + _PRIOR_WORDS)
-    return float(min(max((_FOREIGN - share) / (_FOREIGN - _FAMILIAR), _LEAST_TRUST), 1))
+    surprises = history.surprises + min(features[SURPRISES].tolist())
+    return trust_at(surprising_share(surprises, history.words + features.item(WORDS, answer)))
 
 
 def usual_weights(kind: Kind, trust: float = 1) -> Weights:
