@@ -1,0 +1,80 @@
+"""Alphabets of each convention, and CTC matrices that spell a text."""
+
+import string
+
+import numpy as np
+
+LETTERS = ["<pad>", "|", "'", *string.ascii_lowercase]
+
+
+def matrix_of(text, tokens=LETTERS, sure=8.0, doubts=(), seed=0):
+    """Logits with a frame for each letter and a blank after it. A doubt is a place, a rival
+    letter and that rival's lead."""
+    logits = np.random.default_rng(seed).normal(0, 0.3, (2 * len(text), len(tokens)))
+    logits[1::2, 0] += sure
+    for at, letter in enumerate(text):
+        logits[2 * at, tokens.index(letter.replace(" ", "|"))] = sure
+    for at, rival, lead in doubts:
+        logits[2 * at, tokens.index(rival)] = sure + lead
+    return logits.astype(np.float32)
+
+
+def log_softmax(logits):
+    return logits - np.log(np.exp(logits).sum(1, keepdims=True))
+
+
+def byte_level(data):
+    """GPT-2's spelling of some bytes."""
+    shown = [b for b in range(256) if chr(b).isprintable() and b not in (32, 173)]
+    hidden = [b for b in range(256) if b not in shown]
+    return "".join(chr(b if b in shown else 256 + hidden.index(b)) for b in data)
+
+
+def cut(data, rng, longest=4):
+    pieces = []
+    while data:
+        size = rng.randint(1, longest)
+        pieces, data = [*pieces, data[:size]], data[size:]
+    return pieces
+
+
+def in_tokens(text, convention, rng):
+    """Cut a text at random into tokens of one convention."""
+    words = text.split()
+    if convention == "letters":
+        return [letter.replace(" ", "|") for letter in text]
+    if convention == "sentencepiece":
+        pieces = [piece for word in words for piece in cut(f"▁{word}", rng)]
+        is_split = lambda piece: "▁" not in piece and not piece.isascii()  # noqa: E731
+        return [
+            t
+            for p in pieces
+            for t in ([f"<0x{b:02X}>" for b in p.encode()] if is_split(p) else [p])
+        ]
+    if convention == "byte-level":
+        return [byte_level(piece) for piece in cut(f" {text}".encode(), rng)]
+    if convention == "wordpiece":
+        return ["##" * bool(at) + p for word in words for at, p in enumerate(cut(word, rng))]
+    if convention == "continued":
+        cuts = [cut(word, rng) for word in words]
+        return [p + "@@" * (at < len(own) - 1) for own in cuts for at, p in enumerate(own)]
+    return words
+
+
+MARKERS = {
+    "letters": ["|", "q"],
+    "sentencepiece": ["▁q"],
+    "byte-level": ["Ġq", "Ġx"],
+    "wordpiece": ["##q"],
+    "continued": ["q@@"],
+    "words": ["quince", "quoits", "quorum"],
+}
+"""Tokens that any real list of that convention would have."""
+
+
+def total_of(fusion, token_ids):
+    states, total = [0], 0
+    for token in token_ids:
+        states, (gain,) = fusion.extend(states, [token])
+        total += gain
+    return total + fusion.finish(states)[0]
