@@ -70,3 +70,11 @@ def textbook_kneser_ney(lines, order, thresholds=None, dropped=frozenset()):
         return (own + saved * lower) / sum(count[g] for g in seen) if seen else lower
 
     return probability
+
+
+def unigram_arpa(words):
+    """A model in which some words are equally likely."""
+    rows = ["-6\t<unk>", "-99\t<s>", *(f"-1.5\t{word}" for word in ["</s>", *words])]
+    return "\n".join(
+        ["\\data\\", f"ngram 1={len(rows)}", "", "\\1-grams:", *rows, "", "\\end\\", ""]
+    )

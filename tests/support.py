@@ -61,7 +61,14 @@ def cli(*arguments, status=0, **options):
     """A process takes seconds to start, so one is started only where it could matter."""
     arguments = list(map(str, arguments))
     is_plain = not options and {"--jobs", "--neural", "--audio", "-"}.isdisjoint(arguments)
-    if is_plain and arguments[0] in ("rescore", "evaluate", "tune", "perplexity", "combine"):
+    if is_plain and arguments[0] in (
+        "rescore",
+        "evaluate",
+        "tune",
+        "perplexity",
+        "combine",
+        "decode",
+    ):
         done = _in_process(arguments)
     else:
         command = [sys.executable, "-m", "multispan", *arguments]

@@ -40,5 +40,5 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 def flush(path: Path) -> None:
     """Wait until a file's content is on the disk."""
-    with path.open("rb+") as file:
+    with path.open("rb") as file:
         os.fsync(file.fileno())

@@ -58,14 +58,26 @@ def unpack(path: Path, folder: Path) -> None:
     writer = BundleWriter(folder)
     with zipfile.ZipFile(path) as archive:
         contents = json.loads(archive.read(_CONTENTS))
-        for name, (keys, scalars) in contents["parts"].items():
-            arrays = {key: _decoded(archive.read(f"{name}.{key}")) for key in keys}
-            writer.write(name, Parameters(_trie(**arrays) if name == INDEX else arrays, scalars))
+        for name, entry in contents["parts"].items():
+            writer.write(name, _part(archive, name, *entry))
     description = contents["description"]
     vocabulary = Vocabulary.of(contents["spellings"], normaliser_of(description["text"]))
     writer.write(VOCABULARY, Parameters(vocabulary.arrays()))
     writer.write(LEXICON, Parameters(index_of(vocabulary)))
     writer.seal(description)
+
+
+def unpacked_part(path: Path, name: str) -> Parameters:
+    """Return one part of the bundle that is packed in the file `path`."""
+    with zipfile.ZipFile(path) as archive:
+        return _part(archive, name, *json.loads(archive.read(_CONTENTS))["parts"][name])
+
+
+def _part(
+    archive: zipfile.ZipFile, name: str, keys: list[str], scalars: dict[str, float]
+) -> Parameters:
+    arrays = {key: _decoded(archive.read(f"{name}.{key}")) for key in keys}
+    return Parameters(_trie(**arrays) if name == INDEX else arrays, scalars)
 
 
 def _encoded(array: Floats) -> bytes:

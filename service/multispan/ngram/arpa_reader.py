@@ -19,10 +19,13 @@ from multispan.errors import FormatError, MultispanWarning
 from multispan.files.encodings import read_lines
 from multispan.kernels.arrays import LN_10, Floats, Ints
 from multispan.ngram.index import IMPOSSIBLE, Level, NgramIndex
+from multispan.text.marks import is_piece
 from multispan.text.vocabulary import MARKERS
 from multispan.text.word_keys import END, FIRST_WORD, START, UNKNOWN
 
 HIGHEST_ORDER = 6
+_PIECES_SHARE = 0.2
+"""A vocabulary with a greater share of sub-word pieces is refused. Set by hand."""
 _COUNT = re.compile(r"ngram\s+([0-9]{1,3})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
 _SECTION = re.compile(r"\\([0-9]{1,3})-grams:?", re.IGNORECASE)
 _FIELD = re.compile(r"[^ \t]+")
@@ -120,6 +123,18 @@ def read_arpa(
     if len(spellings) == FIRST_WORD:
         raise FormatError(path, number, "the model has no words")
     return _completed(spellings, sections)
+
+
+def read_word_model(
+    path: Path, encoding: str | None = None, check_size: Callable[[int], None] = lambda ngrams: None
+) -> ArpaModel:
+    """Do as `read_arpa`, and refuse a model of sub-word pieces."""
+    arpa = read_arpa(path, encoding, check_size)
+    if sum(map(is_piece, arpa.spellings)) > _PIECES_SHARE * (len(arpa.spellings) - FIRST_WORD):
+        example = next(filter(is_piece, arpa.spellings))
+        cause = f"this is a model of sub-word pieces, such as {example!r}, and not of words"
+        raise FormatError(path, None, f"{cause}; give one of words, or train one from a corpus")
+    return arpa
 
 
 def _header(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[list[int], int, str]:

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multispan.errors import FormatError, MultispanWarning
+from multispan.errors import MultispanWarning
 from multispan.kernels.arrays import Ints
-from multispan.ngram.arpa_reader import ArpaModel, read_arpa
+from multispan.ngram.arpa_reader import ArpaModel, read_word_model
 from multispan.ngram.index import NgramIndex
 from multispan.ngram.kenlm_engine import Kenlm, is_kenlm_binary
 from multispan.text import letters
-from multispan.text.marks import is_piece
 from multispan.text.normaliser import UNKNOWN_WORD, Normaliser
 from multispan.text.vocabulary import MARKERS, Vocabulary
 from multispan.text.word_keys import FIRST_WORD, UNKNOWN
@@ -22,8 +21,6 @@ from multispan.training.corpus.shards import Cutter
 
 _LOW_COVERAGE = 0.8
 """There is a warning if the n-gram knows less of the corpus's running words. Set by hand."""
-_PIECES_SHARE = 0.2
-"""A vocabulary with a greater share of sub-word pieces is refused. Set by hand."""
 
 
 class Adopted(NamedTuple):
@@ -40,14 +37,7 @@ def read_ngram(
     path: Path, encoding: str | None, check_size: Callable[[int], None]
 ) -> ArpaModel | Kenlm:
     """Read an ARPA file or a KenLM binary, and refuse a model of sub-word pieces."""
-    if is_kenlm_binary(path):
-        return Kenlm(path)
-    arpa = read_arpa(path, encoding, check_size)
-    if sum(map(is_piece, arpa.spellings)) > _PIECES_SHARE * (len(arpa.spellings) - FIRST_WORD):
-        example = next(filter(is_piece, arpa.spellings))
-        cause = f"this is a model of sub-word pieces, such as {example!r}, and not of words"
-        raise FormatError(path, None, f"{cause}; leave out --ngram to train one from the corpus")
-    return arpa
+    return Kenlm(path) if is_kenlm_binary(path) else read_word_model(path, encoding, check_size)
 
 
 def segmenter_of(spellings: Sequence[str], normaliser: Normaliser) -> Cutter:

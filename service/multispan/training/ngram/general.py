@@ -67,7 +67,7 @@ class General:
 
 def read_general(path: Path, encoding: str | None, check_size: Callable[[int], None]) -> General:
     """Read an ARPA file, a bundle, or `english`. `check_size` is told the number of n-grams."""
-    if not (path := locate(path)).is_dir():
+    if path.is_file() or not (path := locate(path)).is_dir():
         if not isinstance(arpa := read_ngram(path, encoding, check_size), ArpaModel):
             raise InputError(_NO_NGRAMS, field="mix")
         listed = arpa.index(np.arange(len(arpa.spellings), dtype=np.int32))
