@@ -17,6 +17,8 @@ from multispan.records import ScoreKind
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
+USUAL_CTC_BEAM = 32
+"""In hypotheses. A lattice's `beam` is another thing, in nats."""
 
 
 @dataclass(slots=True)
@@ -112,6 +114,13 @@ class LatticeOptions(RankingOptions, total=False):
     n_best: int
     beam: float
     confusion_network: bool
+
+
+class MatrixOptions(RankingOptions, total=False):
+    """For one CTC matrix."""
+
+    n_best: int
+    partial: bool
 
 
 class TuningOptions(TypedDict, total=False):

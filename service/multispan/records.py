@@ -33,6 +33,8 @@ a loop or an overlap, a stock phrase written over silence, and a hesitation. The
 was dictated."""
 NeuralUse: TypeAlias = Literal["judged", "not-needed", "timeout", "overload"]
 """What became of a request for the neural model. After the last two, the answer is the hybrid's."""
+Decoder: TypeAlias = Literal["transducer", "attention", "ctc"]
+"""The kind of a user's decoder, which sets a fusion's untuned weights."""
 FileKind: TypeAlias = Literal["text", "srt", "vtt", "ass", "sbv", "tsv", "csv", "json"]
 """The kinds of file that repairs are written back into. `csv` is a table whose text is quoted."""
 
@@ -102,6 +104,18 @@ class Lattice:
         return replace(self, **{name: getattr(self, name)[links] for name in names})
 
 
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A CTC model's output, with a row for each frame and a column for each token."""
+
+    values: Any
+    tokens: Any
+    blank: int | None = None
+    """Its column, if that is not to be worked out."""
+    frame_shift: float = 1
+    """Words' times are their frames' numbers times this."""
+
+
 class Stretch(NamedTuple):
     """A run of speech that stands unbroken in a file. Speech that a file repeats has several."""
 
@@ -168,6 +182,17 @@ class Utterance:
     """The recogniser's own probability that this stretch is silence."""
     origin: Origin | None = field(default=None, repr=False, compare=False)
     """Where its text stands in its file, so that changes can be written back there."""
+    matrix: Matrix | None = field(default=None, repr=False)
+    """A CTC model's output. The one hypothesis is then its greedy text."""
+
+    @property
+    def given(self) -> Sequence[Hypothesis] | Lattice | Matrix:
+        """The most that the decoder gave."""
+        return self.matrix or self.lattice or self.hypotheses
+
+    @property
+    def has_rivals(self) -> bool:
+        return bool(self.matrix or self.lattice or len(self.hypotheses) > 1)
 
 
 @dataclass(slots=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from multispan.decoding.look_ahead import Beginnings
 from multispan.kernels.arrays import Ints
 from multispan.model.log import Commit, Log
 from multispan.records import Correction
@@ -41,6 +42,8 @@ class Context:
         """Those of the words in the memory, as a chain of (earlier, latest) pairs."""
         self.words: DocumentWords | None = None
         """Kept from the first time that repair is asked for."""
+        self.beginnings: Beginnings | None = None
+        """Kept from the first search."""
 
     def follow(
         self, log: Log, old: Sequence[Commit], new: Sequence[tuple[Commit, ScoredSentence]]
@@ -90,16 +93,27 @@ class Context:
             self.words = words
         return words
 
+    def beginnings_of(self, log: Log) -> Beginnings:
+        """Return the beginnings of the document's words, which are worked out on first use."""
+        if not (beginnings := self.beginnings):
+            beginnings, scorer = Beginnings(), self.scorer
+            for _, commit in log.kept() if scorer.memory.cache else ():
+                beginnings.count(scorer.vocabulary.sentence(commit.text), scorer.log_unigram, 1)
+            self.beginnings = beginnings
+        return beginnings
+
     def copy(self) -> "Context":
         """Return a context that can change without changing this one."""
         twin = copy.copy(self)
         twin.scorer = self.scorer.copy()
         twin.words = self.words and self.words.copy()
+        twin.beginnings = self.beginnings and self.beginnings.copy()
         return twin
 
     @property
     def nbytes(self) -> int:
-        scorer, parts = self.scorer, (self.scorer.memory, self.scorer.phrases, self.words)
+        scorer = self.scorer
+        parts = scorer.memory, scorer.phrases, self.words, self.beginnings
         history = len(scorer.history.keys) + 16 * self._remembered + scorer.history.names.nbytes
         return history + sum(part.nbytes for part in parts if part)
 
@@ -114,5 +128,7 @@ class Context:
     def _count(self, commit: Commit, scored: ScoredSentence, times: int) -> None:
         """Count a commit's words in, or with negative `times` out of, the document's tallies."""
         self.scorer.count(scored, times)
+        if self.beginnings and self.scorer.memory.cache:
+            self.beginnings.count(scored.sentence, self.scorer.log_unigram, times)
         if self.words:
             self.words.count(scored.sentence, times, commit.heard, commit.is_context)

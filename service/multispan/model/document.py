@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from multispan.decoding.matrices import Emissions
 from multispan.errors import ConflictError, InputError, UnknownUtteranceError
 from multispan.methods import DEFAULT
 from multispan.model.cascade import cascaded
@@ -17,15 +18,18 @@ from multispan.model.context import Context
 from multispan.model.loaded import LoadedBundle
 from multispan.model.log import Commit, Log
 from multispan.model.options import Options
-from multispan.model.ranking import Outcome, rank
+from multispan.model.ranking import Outcome, joined, rank
 from multispan.model.scoring import score_lattice, score_list
-from multispan.records import Committed, Correction, Hypothesis, Lattice, NextWord, Topic
+from multispan.model.searching import Searcher
+from multispan.records import Committed, Correction, Hypothesis, Lattice, Matrix, NextWord, Topic
 from multispan.repair.corrections import corrections_between
 from multispan.repair.judge import shipped_judge
 from multispan.repair.proposals import Sources
 from multispan.repair.review import Repairer
 from multispan.repair.terms import TermList
 from multispan.rescoring import next_words
+from multispan.rescoring.features import Kind
+from multispan.rescoring.phrases import taught_terms
 from multispan.rescoring.scorer import ScoredSentence, Scorer
 from multispan.rescoring.weights import Tuning
 from multispan.semantic import pseudodocument
@@ -59,6 +63,8 @@ class Document:
     settings: DocumentSettings
     context: Context
     _terms: TermList | None
+    _taught: list[str] | None
+    """The names that corrections have put in. Like `_terms`, they are worked out on first use."""
 
     def __init__(self, bundle: LoadedBundle, settings: DocumentSettings, context: str = "") -> None:
         self.bundle, self.log = bundle, Log()
@@ -80,20 +86,40 @@ class Document:
     def nbytes(self) -> int:
         return 1500 + 300 * len(self.log.commits) + 16 * self.log.room + self.context.nbytes
 
-    def rank(self, given: Sequence[Hypothesis] | Lattice, options: Options) -> Outcome:
-        """Rank a list or a lattice in this context."""
-        scorer = self._favouring(options.phrases) if options.phrases else self.scorer
-        scorer = replace(scorer, is_partial=True) if options.partial else scorer
-        tuning = options.tuning or self.bundle.tuning(
-            options.profile or self.settings.profile,
-            self.settings.method,
-            given.kind if isinstance(given, Lattice) else "nbest",
-        )
+    def rank(self, given: Sequence[Hypothesis] | Lattice | Matrix, options: Options) -> Outcome:
+        """Rank a list or a lattice, or decode a CTC matrix, in this context."""
+        if not isinstance(given, Matrix):
+            return self._rank(given, options)
+        first, *others = Emissions.of(given).sentences()
+        outcomes, later = [self._rank(first, options)], self.copy() if others else self
+        for sentence in others:
+            later.commit(outcomes[-1].ranking.best.text, winner=outcomes[-1].winner)
+            outcomes.append(later._rank(sentence, options))
+        return joined(outcomes, options.n_best, self._scored) if others else outcomes[0]
+
+    def searcher(self, options: Options) -> Searcher:
+        """Return what a search needs, with the terms that the corrections have taught."""
+        scorer, tuning = self._scorer_for(options, True), self._tuning("ctc", options)
+        return Searcher(self.bundle, scorer, self.context.beginnings_of(self.log), tuning)
+
+    def _rank(self, given: Sequence[Hypothesis] | Lattice | Emissions, options: Options) -> Outcome:
         neural = self.bundle.neural_for(options.neural)
-        if isinstance(given, Lattice):
-            scored = score_lattice(scorer, given, tuning, options)
+        if isinstance(given, Emissions):
+            searcher = self.searcher(options)
+            scorer, tuning = searcher.scorer, searcher.tuning
+            scored = searcher.decode(given, options)
         else:
-            scored = score_list(scorer, given, tuning, options)
+            scorer = self._scorer_for(
+                options, bool(options.weights and "listed" in options.weights)
+            )
+            if isinstance(given, Lattice):
+                scored = score_lattice(
+                    scorer, given, tuning := self._tuning(given.kind, options), options
+                )
+            else:
+                scored = score_list(
+                    scorer, given, tuning := self._tuning("nbest", options), options
+                )
         repairer = self._repairer(tuning, options) if options.rewrites else None
         if neural:
             ranked = partial(rank, scorer, scored, tuning, options, repairer)
@@ -252,7 +278,7 @@ class Document:
         self.context = Context(
             Scorer(*models, memory, phrases), bundle.frequencies, settings.corrections
         )
-        self.settings, self._terms = settings, None
+        self.settings, self._terms, self._taught = settings, None, None
 
     def _scored(self, text: str) -> ScoredSentence:
         """Tokenise a text, and score it with the n-gram."""
@@ -274,6 +300,8 @@ class Document:
         before, self.log = self.log.commits, self.log.changed(changes, revision)
         self.touched.update(changes)
         old = [before[place] for place in changes if place in before]
+        if old or any(commit.heard is not None for commit, _ in new):
+            self._taught = None
         self.context.follow(self.log, old, new)
 
     def _repairer(self, tuning: Tuning, options: Options) -> Repairer:
@@ -297,12 +325,23 @@ class Document:
         latest = (c for _, c in self.log.kept(latest_first=True) if c.text and not c.is_context)
         return Repairer(sources, judge, threshold, next((c.text for c in latest), ""))
 
-    def _favouring(self, phrases: Sequence[str]) -> Scorer:
-        """Return a scorer that also boosts one request's phrases."""
-        own = self.scorer.phrases
-        return replace(
-            self.scorer, phrases=self.bundle.phrases((*own.texts, *phrases) if own else phrases)
-        )
+    def _tuning(self, kind: Kind, options: Options) -> Tuning:
+        profile = options.profile or self.settings.profile
+        return options.tuning or self.bundle.tuning(profile, self.settings.method, kind)
+
+    def _scorer_for(self, options: Options, with_taught: bool) -> Scorer:
+        """Return the scorer with a request's own terms, and perhaps those of the corrections."""
+        scorer, more = self.scorer, options.phrases
+        if with_taught:
+            if self._taught is None:
+                self._taught = taught_terms(
+                    self.corrections(), self.bundle.vocabulary, self.bundle.frequencies
+                )
+            more = (*self._taught, *more) if self._taught else more
+        if more:
+            own = self.settings.phrases
+            scorer = replace(scorer, phrases=self.bundle.phrases((*own, *more) if own else more))
+        return replace(scorer, is_partial=True) if options.partial else scorer
 
 
 class DocumentStart:

@@ -3,13 +3,15 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
 from multispan.bundle import folder
-from multispan.bundle.built_in import is_built_in, weights_path
+from multispan.bundle.built_in import is_built_in, is_own_ngram, weights_path
 from multispan.bundle.weights_file import DEFAULT_PROFILE, Tunings, read_weights
+from multispan.decoding import look_ahead
+from multispan.decoding.characters import Characters
 from multispan.errors import BundleError, InputError
 from multispan.kernels.arrays import LN_10
 from multispan.methods import DEFAULT, FIRST_PASS, METHODS
@@ -23,6 +25,7 @@ from multispan.rescoring.phrases import Phrases
 from multispan.rescoring.weights import FIRST_PASS_ALONE, UNTUNED, Tuning
 from multispan.semantic.topic_words import telling_words
 from multispan.text.frequency import Frequencies
+from multispan.text.phrase_syntax import parse_terms
 from multispan.text.word_keys import FIRST_WORD
 
 
@@ -48,7 +51,7 @@ class LoadedBundle:
         self.engine: Engine = (
             self.index
             if self.index and engine == "auto"
-            else KenlmEngine(self._files.ngram_file, self.vocabulary)
+            else KenlmEngine(self._files.ngram_file, self.vocabulary, is_own_ngram(path))
         )
         self.tunings: Tunings = {}
         if weights_path(path).exists():
@@ -57,7 +60,7 @@ class LoadedBundle:
             self.tunings |= read_weights(weights)
         self._methods: dict[str, Method] = {}
         # Clients send the same list with every request.
-        self._phrases = lru_cache(16)(lambda texts: Phrases(texts, self.vocabulary))
+        self._phrases = lru_cache(16)(lambda texts: Phrases(parse_terms(texts), self.vocabulary))
         self.frequencies = Frequencies(self._zipf_in_corpus)
         self.terms = lru_cache(16)(lambda texts: TermList(texts, self.vocabulary, self.frequencies))
         self._topic_words: dict[int, list[str]] = {}
@@ -87,6 +90,15 @@ class LoadedBundle:
                     self.log_unigram,
                 )
             return self._lexicon
+
+    @cached_property
+    def beginnings(self) -> look_ahead.Beginnings:
+        """A search's index of the vocabulary."""
+        return look_ahead.of_model(self.vocabulary, self.log_unigram)
+
+    @cached_property
+    def characters(self) -> Characters:
+        return Characters(self.vocabulary)
 
     @property
     def method_names(self) -> list[str]:
@@ -175,6 +187,9 @@ class LoadedBundle:
         if name not in self.method_names and is_built_in(self._files.path):
             message = f"the built-in model has only {', '.join(self.method_names)}"
             raise InputError(f"{message}; for {name}, train a bundle of your own", field="method")
+        if name not in self.method_names and is_own_ngram(self._files.path):
+            message = f"an n-gram alone has only {', '.join(self.method_names)}"
+            raise InputError(f"{message}; for {name}, train a bundle with --ngram", field="method")
         if name not in self.method_names:
             raise InputError(
                 f"this bundle was trained without {name}; add it with "

@@ -18,7 +18,8 @@ class Model:
     """A bundle, checked and mapped into memory. Threads may share it.
 
     Args:
-        path: A bundle's folder. Left out, or as `"english"`, it is the built-in model.
+        path: A bundle's folder, an ARPA file or a KenLM binary. Left out, or as `"english"`, it
+            is the built-in model.
         weights: A file from `tune`, to use over the bundle's own.
         engine: `"kenlm"` scores the n-gram through KenLM, in place of the bundle's index.
         neural: A causal language model in GGUF, to judge close calls.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from multispan.lattices.search import Pruning
-from multispan.options import DECLARED, Choices
+from multispan.options import DECLARED, USUAL_CTC_BEAM, Choices
 from multispan.repair.deletion import Deletion
 from multispan.repair.listening import Hearing
 from multispan.rescoring.weights import Tuning
@@ -20,6 +20,7 @@ class Options(Choices):
     """The package's own rankings leave the neural model out, unless they ask for it."""
     pruning: Pruning = _USUAL_PRUNING
     """The lattice search's limits. A chosen `beam` goes into them."""
+    ctc_beam: int = USUAL_CTC_BEAM
     tuning: Tuning | None = None
     """To use in place of any profile's, while tuning."""
     corrected: bool = False

@@ -1,18 +1,30 @@
 """The public face of a document."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Unpack
 
+from numpy.typing import ArrayLike
+
+from multispan.alphabet import Alphabet, Tokens
+from multispan.decoding.fusion import Fusion
 from multispan.model.document import Document
 from multispan.model.options import Options
 from multispan.model.stepping import Stepper
-from multispan.options import LatticeOptions, ListOptions, takes_options
+from multispan.options import (
+    USUAL_CTC_BEAM,
+    LatticeOptions,
+    ListOptions,
+    MatrixOptions,
+    takes_options,
+)
 from multispan.records import (
     Committed,
     Correction,
+    Decoder,
     Hypothesis,
     Lattice,
+    Matrix,
     NextWord,
     Ranking,
     Topic,
@@ -60,6 +72,43 @@ class Session:
     def rescore_lattice(self, lattice: Lattice, **options: Unpack[LatticeOptions]) -> Ranking:
         """Search a lattice from `read_utterances` for its best sentences."""
         return self._ranked(lattice, Options(**options))
+
+    @takes_options(confidence=True)
+    def decode(
+        self,
+        log_probs: ArrayLike,
+        tokens: Tokens,
+        *,
+        blank: int | None = None,
+        beam: int = USUAL_CTC_BEAM,
+        **options: Unpack[MatrixOptions],
+    ) -> Ranking:
+        """Decode a CTC model's output. Words' `start` and `end` are in frames.
+
+        Args:
+            log_probs: Log probabilities, logits or probabilities, with a row for each frame.
+            tokens: The model's, as a list, a mapping to ids, `vocab.json` or `tokens.txt`.
+            blank: The blank's column. Default: recognised.
+            beam: How many hypotheses the search keeps. More is slower, and may be better.
+        """
+        return self._ranked(Matrix(log_probs, tokens, blank), Options(ctc_beam=beam, **options))
+
+    def fusion(
+        self,
+        tokens: Tokens,
+        *,
+        decoder: Decoder = "transducer",
+        weights: Mapping[str, float] | None = None,
+    ) -> Fusion:
+        """Return a scorer for one utterance of your own beam search, in the present context.
+
+        Args:
+            tokens: The decoder's, as a list, a mapping to ids, `vocab.json` or `tokens.txt`.
+            decoder: `"transducer"`, `"attention"` or `"ctc"`, which sets the untuned weights.
+            weights: Changes to those, by name. With `ngram` among them, none are untuned.
+        """
+        searcher = self._document.searcher(Options()).frozen()
+        return searcher.fusion(Alphabet.of(tokens), decoder, weights)
 
     def next_words(
         self,
@@ -130,8 +179,8 @@ class Session:
         """Forget all text, the starting context too. The settings stay."""
         self._document.reset()
 
-    def _ranked(self, given: Sequence[Hypothesis] | Lattice, options: Options) -> Ranking:
-        """Rank a list or a lattice, and keep the winner's scores for its commit."""
+    def _ranked(self, given: Sequence[Hypothesis] | Lattice | Matrix, options: Options) -> Ranking:
+        """Rank what a decoder gave, and keep the winner's scores for its commit."""
         outcome = self._document.rank(given, options)
         self._winner = None if options.partial else outcome.winner
         return outcome.ranking

@@ -1,14 +1,14 @@
 """Scoring a word at a time, for use inside a decoder's own beam search."""
 
+from functools import cache
+
 import numpy as np
 
+from multispan.decoding.prefixes import Prefixes
 from multispan.errors import InputError
-from multispan.ngram.prefix_tree import NGRAM, NODE, RATIO, PrefixTree
+from multispan.ngram.prefix_tree import ROWS
 from multispan.rescoring.scorer import Scorer
-from multispan.text.word_keys import END, START
-
-_FIRST_TREE_NODES = 1024
-"""The prefix tree starts with room for this many words, and doubles. Set by hand."""
+from multispan.text.normaliser import SENTENCE_END
 
 
 class Stepper:
@@ -26,10 +26,9 @@ class Stepper:
     """
 
     def __init__(self, scorer: Scorer) -> None:
-        self._scorer, self._size = scorer, 1
-        self._tree = PrefixTree(np.full(1, -1, NODE), np.full(1, START, np.int64))
-        self._steps: dict[tuple[int, str | None], tuple[int, float]] = {}
-        self._keys: dict[str | None, list[int]] = {None: [END]}
+        self._prefixes = Prefixes(scorer, np.zeros(len(ROWS)))
+        self._keys = cache(lambda word: scorer.vocabulary.encode([word]))
+        self._steps: dict[tuple[int, str], tuple[int, float]] = {}
 
     def start(self) -> int:
         """Return the state before any word."""
@@ -40,41 +39,19 @@ class Stepper:
 
         Args:
             state: From `start` or an earlier `score`. It stays valid, so a beam may branch.
-            word: The next word, in any letter case.
+            word: The next word, in any letter case. `</s>` scores as `finish` does.
         """
-        return self._step(state, word)
+        if found := self._steps.get((state, word)):
+            return found
+        prefixes = self._prefixes
+        if not 0 <= state < len(prefixes):
+            raise InputError("this state did not come from this stepper", field="state")
+        prefixes.texts.append(word)
+        node = prefixes.add(self._keys(word), state, word.lower() == SENTENCE_END).item(0)
+        logprobs = prefixes.sums["logprob"]
+        found = self._steps[state, word] = node, logprobs.item(node) - logprobs.item(state)
+        return found
 
     def finish(self, state: int) -> float:
         """Return the log probability that the sentence ends at `state`."""
-        return self._step(state, None)[1]
-
-    def _step(self, state: int, word: str | None) -> tuple[int, float]:
-        """Score `word` after `state`, or recall its score. None stands for `</s>`."""
-        if found := self._steps.get((state, word)):
-            return found
-        if not 0 <= state < self._size:
-            raise InputError("this state did not come from this stepper", field="state")
-        if word not in self._keys:
-            self._keys[word] = self._scorer.vocabulary.encode([word or ""])[:-1].tolist()
-        if not (keys := self._keys[word]):
-            return state, 0.0
-        first, stop = self._size, self._size + len(keys)
-        scored = first if stop <= len(self._tree) else self._grow(2 * stop)
-        tree, self._size = self._tree, stop
-        tree.parent[first:stop], tree.word[first:stop] = [state, *range(first, stop - 1)], keys
-        self._scorer.extend(tree, scored, stop)
-        logprob = sum(
-            tree.scores[NGRAM, first:stop].tolist() + tree.scores[RATIO, first:stop].tolist()
-        )
-        found = self._steps[state, word] = stop - 1, logprob
-        return found
-
-    def _grow(self, room: int) -> int:
-        """Enlarge the tree to `room` nodes.
-
-        Returns 1, the node from which it must be scored again.
-        """
-        old, more = self._tree, (0, max(room, _FIRST_TREE_NODES) - len(self._tree))
-        self._tree = PrefixTree(np.pad(old.parent, more), np.pad(old.word, more))
-        self._tree.caches_itself = False
-        return 1
+        return self.score(state, SENTENCE_END)[1]

@@ -12,9 +12,9 @@ from multispan.kernels.arrays import Ints
 from multispan.kernels.orphans import exit_with_parent
 from multispan.model.document import Document
 from multispan.model.options import Options
-from multispan.model.ranking import Outcome
+from multispan.model.ranking import Outcome, rejoined
 from multispan.recordings import runs
-from multispan.recordings.segmenting import rejoined, sentences_of, with_character_times
+from multispan.recordings.segmenting import sentences_of, with_character_times
 from multispan.records import Lattice, Ranking, Utterance
 from multispan.repair.commands import COMMANDS
 from multispan.repair.invented import invented_text
@@ -115,13 +115,15 @@ def _results(
     found = outcomes(new_document, [part for _, part in parts], options, whole_recording, listen)
     done = 0
     for number, own in groupby(found, lambda pair: parts[pair[0]][0]):
-        ranked = []
+        ranked, texts = [], []
         for place, outcome in own:
             part, lattice = parts[place][1], outcome.lattice
-            ranked.append((part, with_character_times(outcome.ranking, part.hypotheses)))
+            heard = () if part.matrix else part.hypotheses
+            ranked.append(with_character_times(outcome.ranking, heard))
+            texts += [hypothesis.text for hypothesis in heard[:1]]
             if progress:
                 progress((done := done + 1) / len(parts))
-        whole = ranked[0][1] if len(ranked) == 1 else rejoined(ranked)
+        whole = ranked[0] if len(ranked) == 1 else rejoined(ranked, texts)
         shares = runs.shared_out(members[number], whole, scorer.vocabulary)
         yield from map(Result, groups[number], shares, repeat(lattice))
 
@@ -175,7 +177,7 @@ def _in_order(
 ) -> Iterator[Outcome]:
     """Rank utterances one by one, committing each before the next."""
     for utterance, own in zip(utterances, options, strict=True):
-        outcome = document.rank(utterance.lattice or utterance.hypotheses, own)
+        outcome = document.rank(utterance.given, own)
         if own.corrected:
             document.commit(utterance.reference or "", heard=outcome.ranking.best.text)
         else:
@@ -201,7 +203,7 @@ def _again(
     for place, (utterance, own) in enumerate(zip(utterances, options, strict=True)):
         context.count(chosen[place], -1)
         context.remember_only(np.concatenate([start[:-1], *_neighbours(chosen, place)]))
-        outcome = document.rank(utterance.lattice or utterance.hypotheses, own)
+        outcome = document.rank(utterance.given, own)
         chosen[place] = outcome.winner
         context.count(outcome.winner, 1)
         yield outcome

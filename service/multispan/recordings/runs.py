@@ -100,7 +100,11 @@ def shared_out(
 def _runs_on(before: Utterance, after: Utterance) -> bool:
     """Tell whether a speaker's sentence may go on from one utterance into the next."""
     for utterance in (before, after):
-        if len(utterance.hypotheses) != 1 or (utterance.no_speech or 0) > _LIKELY_SILENCE:
+        if (
+            utterance.has_rivals
+            or not utterance.hypotheses
+            or (utterance.no_speech or 0) > _LIKELY_SILENCE
+        ):
             return False
         text = utterance.hypotheses[0].text
         if not text.strip() or marks.has_pieces(text) or utterance.offset:

@@ -1,0 +1,121 @@
+"""Searches in a document's context: fusion for a user's decoder, text prefixes, and CTC."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from multispan.alphabet import Alphabet, utf8
+from multispan.decoding import ctc, look_ahead, untuned
+from multispan.decoding.fusion import Fusion
+from multispan.decoding.look_ahead import Beginnings, LookAhead
+from multispan.decoding.matrices import Emissions
+from multispan.decoding.prefixes import Prefixes
+from multispan.decoding.states import States
+from multispan.model.loaded import LoadedBundle
+from multispan.model.options import Options
+from multispan.model.scoring import ScoredInput
+from multispan.records import Decoder
+from multispan.rescoring.first_pass import Candidates
+from multispan.rescoring.nbest import ScoredList
+from multispan.rescoring.scorer import Scorer
+from multispan.rescoring.weights import Tuning, Weights
+from multispan.text.language import language_points, likeliest_language
+from multispan.text.word_keys import UNKNOWN
+
+_MORE_ENDINGS = 8
+"""A search has not scored its texts' last words, so this many more are scored than are wanted."""
+
+
+@dataclass(frozen=True)
+class Searcher:
+    """What a search needs of a document: its scorer, and the beginnings of its words."""
+
+    bundle: LoadedBundle
+    scorer: Scorer
+    beginnings: Beginnings
+    tuning: Tuning
+    """For CTC."""
+
+    def fusion(
+        self, alphabet: Alphabet, decoder: Decoder, changes: Mapping[str, float] | None
+    ) -> Fusion:
+        """Begin the fusion of one utterance."""
+        weights = self._fusion_weights(decoder, changes)
+        return Fusion(self.states(alphabet, weights), weights)
+
+    def prefixes(
+        self,
+        texts: Sequence[str],
+        decoder: Decoder,
+        changes: Mapping[str, float] | None,
+        is_finished: bool,
+    ) -> tuple[list[float], list[float], Weights]:
+        """Return the sum of each text's gains in a fusion, its finished words' log probability,
+        and the weights."""
+        weights = self._fusion_weights(decoder, changes)
+        states = self.states(Alphabet(list(map(utf8, texts))), weights, len(texts) + 1)
+        if is_finished:
+            nodes = states.read(list(texts), is_finished=True)
+            sums = states.prefixes.sums[nodes]
+            return sums["total"].tolist(), sums["logprob"].tolist(), weights
+        tokens = np.arange(len(texts))
+        reached, scores = Fusion(states, weights).extend(tokens * 0, tokens)
+        logprobs = states.prefixes.sums["logprob"][states.records["node"][reached]]
+        return scores.tolist(), logprobs.tolist(), weights
+
+    def decode(self, emissions: Emissions, options: Options) -> ScoredInput:
+        """Search a CTC matrix, and score its best texts as a list's are."""
+        scorer, limits = self.scorer, ctc.Limits.of(options.ctc_beam, options.n_best)
+        greedy, weights, trust = emissions.greedy_text, self.tuning.weights, None
+        if weights is None:
+            trust, doubt = self._trust_in(greedy), untuned.ctc_doubt(*emissions.doubt)
+            weights = untuned.search_weights("ctc", scorer, trust, doubt)
+            weights = untuned.overridden(weights, options.weights)
+        elif options.weights:
+            weights = weights.updated(options.weights)
+        found = ctc.search(emissions, self.states_for(emissions, weights), limits)
+        best = found.hypotheses[: options.n_best + max(_MORE_ENDINGS, options.ctc_beam // 4)]
+        scores = [hypothesis.score or 0 for hypothesis in best]
+        candidates = Candidates.of(scorer.vocabulary, best, scores, weights.client_features)
+        table = ScoredList.of(scorer, candidates.unranked(), options.normalize)
+        table.weigh(weights)
+        table = table.some(np.argsort(-table.totals, kind="stable")[: options.n_best].tolist())
+        if options.confidence or options.rewrites:
+            for hypothesis in table.hypotheses[: None if options.neural is not False else 1]:
+                found.add_times(hypothesis)
+        return ScoredInput(table, weights, None, trust, greedy, len(table.leaves), is_searched=True)
+
+    def states(
+        self, alphabet: Alphabet, weights: Weights, states: int = 2048, nodes: int = 512
+    ) -> States:
+        """Begin a search, with room at first for so many `states` and `nodes`."""
+        bundle, scorer = self.bundle, self.scorer
+        tables = bundle.beginnings, self.beginnings, look_ahead.of_terms(scorer.phrases)
+        look = LookAhead(
+            tables[0].table, tables[1].table, tables[2].table, float(bundle.log_unigram[UNKNOWN])
+        )
+        return States(
+            Prefixes(scorer, weights.vector, nodes), alphabet, bundle.characters, look, states
+        )
+
+    def states_for(self, emissions: Emissions, weights: Weights) -> States:
+        """Begin the search of a matrix, with room for as much as most need."""
+        frames = len(emissions.values)
+        return self.states(emissions.alphabet, weights, 16 * frames + 64, 4 * frames + 64)
+
+    def frozen(self) -> "Searcher":
+        """Return a searcher that later commits do not change."""
+        return replace(self, scorer=self.scorer.copy(), beginnings=self.beginnings.copy())
+
+    def _fusion_weights(self, decoder: Decoder, changes: Mapping[str, float] | None) -> Weights:
+        if decoder == "ctc" and (tuned := self.tuning.weights):
+            return tuned.updated(changes) if changes else tuned
+        trust = untuned.trust_in_document(decoder, self.scorer.history)
+        return untuned.overridden(untuned.search_weights(decoder, self.scorer, trust), changes)
+
+    def _trust_in(self, greedy: str) -> float:
+        """Return 0 for a text in another language than the model's, and otherwise 1."""
+        expected = self.scorer.vocabulary.normaliser.language
+        points = language_points(greedy.lower().split())
+        return float(expected == "und" or likeliest_language(points, 0, 0, expected) == expected)
