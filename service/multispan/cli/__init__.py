@@ -17,6 +17,7 @@ from multispan import __version__
 from multispan.cli import (
     classifying,
     combining,
+    decoding,
     measuring,
     rescoring,
     serving,
@@ -62,6 +63,7 @@ for command in (
     training.demo,
     measuring.tune,
     rescoring.rescore,
+    decoding.decode,
     combining.combine,
     transcribing.transcribe,
     measuring.evaluate,

@@ -60,7 +60,14 @@ class OutputFolder:
     ) -> None:
         self.tasks: list[Task] = []
         self._folder, self._inputs, self._format = folder, inputs, output_format
-        beside = (phrases, inputs.references, inputs.segments, inputs.manifest, inputs.words)
+        beside = (
+            phrases,
+            inputs.references,
+            inputs.segments,
+            inputs.manifest,
+            inputs.words,
+            inputs.tokens,
+        )
         companions = [
             file for path in beside if path and path.exists() for file in files_under(path)
         ]

@@ -20,6 +20,9 @@ FORMAT_NAMES = (
 InputFormat: TypeAlias = Annotated[
     str | None, Option(help=f"If it is not recognised: {FORMAT_NAMES}.")
 ]
+Blank: TypeAlias = Annotated[
+    int | None, Option(help="The blank's column in CTC matrices. Default: recognised.")
+]
 
 
 @dataclass
@@ -27,7 +30,7 @@ class InputOptions:
     paths: Annotated[
         list[Path],
         Argument(
-            metavar="INPUT", help="N-best lists, lattices or transcripts: files, folders or -."
+            metavar="INPUT", help="Lists, lattices, transcripts or matrices: files, folders or -."
         ),
     ]
     format: InputFormat = None
@@ -50,10 +53,16 @@ class InputOptions:
     acoustic_scale: Annotated[float | None, Option(help="Multiplies separate acoustic scores.")] = (
         None
     )
-    frame_shift: Annotated[float, Option(help="Seconds in a frame of a Kaldi lattice.")] = 0.01
+    frame_shift: Annotated[
+        float, Option(help="Seconds in a frame of a Kaldi lattice or a matrix.")
+    ] = 0.01
     old_lm: Annotated[Path | None, Option(help="The n-gram in Kaldi's graph costs.")] = None
     manifest: Annotated[Path | None, Option(help="NeMo's manifest: ids and references.")] = None
     beam_size: Annotated[int | None, Option(help="Rows for each utterance in NeMo's TSV.")] = None
+    tokens: Annotated[Path | None, Option(help="vocab.json or tokens.txt, for CTC matrices.")] = (
+        None
+    )
+    blank: Blank = None
 
     def read(self) -> list["Utterance"]:
         from multispan.formats.inputs import read_utterances

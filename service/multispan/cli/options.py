@@ -30,10 +30,12 @@ METHOD_NAMES = (
     "none, ngram, multispan, cache, direct, word, document, joint, joint-chain, geometric, "
     "arithmetic, topic-linear, topic-ratio, topic-maxent, topic-tree"
 )
-MODEL_HELP = "A bundle's folder. Default: english, which is built in."
 WHISPER_HELP = "A folder of weights for faster-whisper, or a size's name such as small.en."
 DEVICE_HELP = "Where Whisper runs: cpu, cuda or auto."
 COMPUTE_TYPE_HELP = "Whisper's number format, such as int8, float16 or float32."
+MODEL_HELP = (
+    "A bundle's folder, an ARPA file or a KenLM binary. Default: english, which is built in."
+)
 
 
 class EngineName(StrEnum):

@@ -80,7 +80,7 @@ def _list_repairs(results: Sequence[tuple["Utterance", "Ranking"]], copy: "Copy"
 
 def warn_if_phrases_are_idle(utterances: Sequence["Utterance"]) -> None:
     """Call this when there are phrases and no repair."""
-    if not any(utterance.lattice or len(utterance.hypotheses) > 1 for utterance in utterances):
+    if not any(utterance.has_rivals for utterance in utterances):
         say(
             "warning: the input has no alternatives to choose from, so --phrases changes nothing; "
             "add --repair, or use `multispan repair`"

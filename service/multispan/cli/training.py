@@ -138,6 +138,8 @@ def extend(
     from multispan.training.pipeline import extend_bundle
     from multispan.training.settings import Job, Reading
 
+    if model.is_file():
+        raise InputError("an n-gram cannot be extended; train a bundle around it with --ngram")
     if is_built_in(model := locate(model)):
         raise InputError("the built-in model cannot be extended; train a bundle with --mix english")
     with progress_bars() as progress:

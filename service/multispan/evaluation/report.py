@@ -186,7 +186,8 @@ def evaluate_methods(
     fewest = np.minimum(
         [errors.oracle_errors(u, tokens) for u in utterances], baselines[FIRST_PASS]
     )
-    systems[ORACLE] = sheet.result(fewest, {})
+    if not any(utterance.matrix for utterance in utterances):  # A matrix can spell anything.
+        systems[ORACLE] = sheet.result(fewest, {})
     documents = int(sheet.document.max()) + 1
     return Evaluation(
         tokens.unit,

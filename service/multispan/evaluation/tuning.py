@@ -7,10 +7,11 @@ documents that they were not fitted on.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
@@ -45,6 +46,16 @@ _Sentences: TypeAlias = dict[tuple[str, float], tuple[Floats, int]]
 _ROUNDS = {"nbest": 2, "lattice": 3, "graph": 3}
 _LATTICE_SENTENCES = 60
 _FOLDS = 4
+_CTC_STEPS: list[dict[str, float]] = [
+    {"ngram": 0.1, "semantic": 0.1, "words": 0.4},
+    {"words": 0.5},
+    {"novel": 0.3, "unknown": 0.5},
+    {"unigram": 0.1, "words": 0.6},
+    {"semantic": 0.2},
+]
+"""Each moves some weights together. `words` makes up for what the others take from every word."""
+_LEAST_SIGNIFICANCE = 0.5
+"""In standard errors. Set by hand."""
 
 
 @dataclass
@@ -68,9 +79,13 @@ class TuningResult:
 
 def kind_of(utterances: Sequence[Utterance]) -> Kind:
     """Return the one kind of input that some utterances are."""
-    kinds: set[Kind] = {u.lattice.kind if u.lattice else "nbest" for u in utterances}
+    kinds: set[Kind] = {
+        "ctc" if u.matrix else u.lattice.kind if u.lattice else "nbest" for u in utterances
+    }
     if len(kinds) != 1:
-        raise InputError("tune on one kind of input at a time: lists, SLF or Kaldi lattices")
+        raise InputError(
+            "tune on one kind of input at a time: lists, matrices, SLF or Kaldi lattices"
+        )
     return kinds.pop()
 
 
@@ -89,7 +104,10 @@ def tune_method(
     scores = options.scores or _commonest_scores(utterances)
     first_pass = tuner.errors(Tuning(Weights({"boost": 0}), scores=scores))
     tuning, helps = Tuning(None), False
-    if any(u.lattice or len(u.hypotheses) > 1 for u in utterances):
+    if kind == "ctc" and method != FIRST_PASS:
+        weights, helps = _searched_weights(tuner, first_pass)
+        tuning = Tuning(weights)
+    elif any(u.has_rivals for u in utterances):
         weights, helps = _fitted_weights(tuner, method, scores, first_pass)
         tuning = Tuning(weights, scores=scores)
     tuner.options = plain if method == FIRST_PASS else options
@@ -168,6 +186,32 @@ def _fitted_weights(
     return Weights(values | {"scale": lists.posterior_scale(weights.vector)}), helps
 
 
+def _searched_weights(tuner: "Tuner", first_pass: Floats) -> tuple[Weights, bool]:
+    """Fit a CTC search's weights by decoding again and again, from the untuned ones.
+
+    Its N best hold too few of the ways to go wrong, so they cannot be fitted as a list's are. A
+    step is kept only if it gains more than chance would.
+    """
+    used = [outcome.ranking.weights or {} for outcome in tuner.explained(UNTUNED)]
+    weights = Weights({name: float(np.median([own[name] for own in used])) for name in used[0]})
+    errors = tuner.errors(Tuning(weights))
+    for size, step in product((3, 1), _CTC_STEPS):
+        for sign in (size, -size):
+            moves = 0
+            while True:
+                trial = weights.updated(
+                    {name: weights[name] + sign * by for name, by in step.items()}
+                )
+                gains = errors - (counts := tuner.errors(Tuning(trial)))
+                if gains.sum() <= _LEAST_SIGNIFICANCE * math.sqrt(gains @ gains):
+                    break
+                weights, errors, moves = trial, counts, moves + 1
+            if moves:
+                break
+    helps = bool(errors.sum() < first_pass.sum())
+    return weights if helps else Weights({"boost": weights["boost"]}), helps
+
+
 def _commonest_scores(utterances: Sequence[Utterance]) -> ScoreKind | None:
     """Return the kind of scores that most of the lists have."""
     lists = (u.hypotheses for u in utterances if len(u.hypotheses) > 1)
@@ -199,6 +243,11 @@ class Tuner:
         for number, outcome in self._run(replace(self.options, tuning=tuning)):
             counts[number] = self._errors(number, outcome.ranking.best.text)
         return counts
+
+    def explained(self, tuning: Tuning) -> Iterator[Outcome]:
+        """Rescore, and yield each outcome with the weights that it used."""
+        options = replace(self.options, tuning=tuning, explain=True)
+        return (outcome for _, outcome in self._run(options))
 
     def gather(self, tuning: Tuning) -> Lists:
         """Rescore, and keep each sentence found so far. A lattice yields new ones each time."""

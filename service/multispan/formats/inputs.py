@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
+from multispan.alphabet import Alphabet, Tokens
 from multispan.errors import InputError, MultispanWarning
 from multispan.formats.grouping import group
 from multispan.formats.reading import read_path
@@ -43,8 +44,10 @@ def read_utterances(
     manifest: AnyPath | None = None,
     beam_size: int | None = None,
     keep_going: bool = False,
+    tokens: Tokens | None = None,
+    blank: int | None = None,
 ) -> list[Utterance]:
-    """Read N-best lists, lattices or transcripts, in input order.
+    """Read N-best lists, lattices, transcripts or CTC matrices, in input order.
 
     Args:
         paths: One or more files or folders. `-` is standard input.
@@ -55,11 +58,13 @@ def read_utterances(
         encoding: Of files that have no byte-order mark. Default: UTF-8.
         words: Kaldi's `words.txt`, for integer labels. Default: the one beside the input.
         acoustic_scale: Multiplies acoustic scores, where a format keeps them apart.
-        frame_shift: Seconds in a frame of a Kaldi lattice.
+        frame_shift: Seconds in a frame of a Kaldi lattice or a matrix.
         old_lm: The first pass's n-gram, to take out of Kaldi's graph costs.
         manifest: NeMo's manifest, which has the ids and references of its beams.
         beam_size: The most rows for each utterance in NeMo's beams.
         keep_going: Give a lattice that cannot be read as an utterance with an `error`.
+        tokens: Those of the CTC model whose matrices are read, as `Session.decode` takes them.
+        blank: The blank's column in those matrices. Default: recognised.
 
     Example:
         >>> _ = Path("lists.jsonl").write_text('{"id": "u1", "hyps": ["set sail", "set sale"]}')
@@ -75,6 +80,8 @@ def read_utterances(
         Path(manifest) if manifest else None,
         beam_size,
         Path(references).resolve() if references else None,
+        None if tokens is None else Alphabet.of(tokens).names,
+        blank,
     )
     found = [item for path in as_paths(paths) for item in read_path(path, format, options)]
     utterances = [item for item in found if isinstance(item, Utterance)]

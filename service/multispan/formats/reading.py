@@ -11,6 +11,7 @@ from multispan.errors import FormatError, InputError, MultispanWarning
 from multispan.files.encodings import BinaryFileError, looks_western, read_bytes, split_lines
 from multispan.files.folders import files_under, uncompressed_name
 from multispan.files.tables import is_event_stream
+from multispan.formats import matrices
 from multispan.formats.lattices import kaldi, slf
 from multispan.formats.lists import espnet, kaldi_linear, native, nemo, srilm
 from multispan.formats.slips import hint_for
@@ -162,6 +163,10 @@ def parse_response(
 
 def read_file(path: Path, name: str | None, options: ReadOptions) -> Iterable[Utterance]:
     """Read one file, in the format that is named, or else the one that is recognised."""
+    if matrices.recognises(path):
+        return matrices.read(path, options)
+    if options.tokens is not None:
+        raise UnrecognisedError(path, None, "this is not a matrix in a .npy or .npz file")
     source = _source(path, options)
     if name == "kaldi":
         name = "kaldi-linear" if _text_format(source) == "kaldi-linear" else "kaldi-lattice"

@@ -61,6 +61,9 @@ class ReadOptions:
     beam_size: int | None = None
     references: Path | None = None
     """Not an input, though it may lie in the inputs' folder."""
+    tokens: Sequence[str] | None = None
+    """Of the model that made a matrix. `blank` is its blank's column, if that is given."""
+    blank: int | None = None
     max_links: int = 2_000_000
     files_allowed: bool = True
     """Whether a reader may look for companions, such as `words.txt`, beside its input."""

@@ -223,9 +223,7 @@ def _check(model: Model, methods: Sequence[str], utterances: Sequence[Utterance]
     plain = Document(bundle_of(model), DocumentSettings(NGRAM))
     some = readable(utterances)[:: 1 + len(utterances) // _UTTERANCES_CHECKED]
     inputs = (
-        [Hypothesis(u.hypotheses[0].text[:_LETTERS_CHECKED])]
-        if u.is_transcript
-        else u.lattice or u.hypotheses
+        [Hypothesis(u.hypotheses[0].text[:_LETTERS_CHECKED])] if u.is_transcript else u.given
         for u in some
     )
     warn_of_unknown_words(plain.rank(own, Options()).ranking for own in inputs)
