@@ -65,6 +65,21 @@ class NextWords:
 
 
 @dataclass(slots=True)
+class PrefixScore:
+    score: float
+    """Weighted, with the look-ahead: what a decoder adds to the text's own score."""
+    logprob: float
+    """The hybrid model's, of the finished words."""
+
+
+@dataclass(slots=True)
+class PrefixScores:
+    prefixes: list[PrefixScore]
+    weights: dict[str, float]
+    revision: int
+
+
+@dataclass(slots=True)
 class Changed:
     revision: int
     words: int

@@ -1,17 +1,25 @@
 """Reading a request's body within its limits, whether it comes whole, chunked or gzipped."""
 
 import asyncio
+import io
 import time
 import zlib
-from typing import Any
+from typing import Any, cast, get_args, get_origin
 
 import numpy as np
+from pydantic import BaseModel
+from pydantic_core import from_json
+from python_multipart import FormParser
+from python_multipart.multipart import parse_options_header
 from starlette.types import Receive
 
 from multispan.api.problems import HUNG_UP, Refusal
 from multispan.api.settings import ServerSettings
-from multispan.errors import LimitError
+from multispan.errors import InputError, LimitError
 
+_MOST_PARTS = 2000
+_AS_JSON = {b"True": b"true", b"False": b"false"}
+"""Python's HTTP libraries write a form's booleans so."""
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
 _DEPTH_CHANGE = np.zeros(256, np.int8)
 _DEPTH_CHANGE[list(b"[{")], _DEPTH_CHANGE[list(b"]}")] = 1, -1
@@ -65,19 +73,71 @@ class BodyReader:
                 task.cancel()
 
 
-def json_text(
-    body: bytes, encoding: bytes, settings: ServerSettings, listed: tuple[str, str] | None
-) -> bytes:
-    """Return a body's JSON, decompressed and checked against the limits.
+def decompressed(body: bytes, encoding: bytes, settings: ServerSettings) -> bytes:
+    """Undo a body's Content-Encoding."""
+    if encoding not in (b"", b"identity", b"gzip"):
+        raise Refusal(415, "this Content-Encoding is not supported")
+    return _inflated(body, settings) if encoding == b"gzip" else body
+
+
+def form_fields(
+    body: bytes, content_type: bytes, schema: type[BaseModel], settings: ServerSettings
+) -> dict[str, Any]:
+    """Return a multipart form's fields as `schema` takes them. All but text and files are JSON."""
+    kind, parameters = parse_options_header(content_type)
+    if kind != b"multipart/form-data" or not parameters.get(b"boundary"):
+        raise Refusal(415, "the body must be multipart/form-data")
+    if body.count(b"--" + parameters[b"boundary"]) > _MOST_PARTS:
+        raise LimitError(
+            f"a form may have at most {_MOST_PARTS} parts; send phrases as one JSON list"
+        )
+    parts: list[tuple[bytes | None, bytes]] = []
+    try:
+        parser = FormParser(
+            kind.decode(),
+            lambda field: parts.append((field.field_name, field.value or b"")),
+            lambda file: parts.append(
+                (file.field_name, cast(io.BytesIO, file.file_object).getvalue())
+            ),
+            boundary=parameters[b"boundary"],
+            config={"MAX_MEMORY_FILE_SIZE": len(body) + 1},
+        )
+        parser.write(body)
+        parser.finalize()
+    except ValueError:
+        raise Refusal(400, "the body is not a valid multipart form") from None
+    fields: dict[str, Any] = {}
+    for key, value in parts:
+        name = (key or b"").decode(errors="replace")
+        wanted = field.annotation if (field := schema.model_fields.get(name)) else str
+        try:
+            if wanted is bytes:
+                fields[name] = value
+            elif wanted == list[str] and not value.startswith(b'["') and value != b"[]":
+                fields.setdefault(name, []).append(value.decode())
+            elif _is_text(wanted):
+                fields[name] = value.decode("utf-8-sig")
+            else:
+                fields[name] = from_json(json_text(_AS_JSON.get(value, value), settings, None))
+        except LimitError:
+            raise
+        except ValueError as error:
+            raise InputError(f"{name[:40]} cannot be read: {error}", field=name[:40]) from None
+    return fields
+
+
+def _is_text(kind: Any) -> bool:
+    """Tell whether a field's type is a string, which may be optional or limited."""
+    return kind is str or (get_origin(kind) is not list and any(map(_is_text, get_args(kind))))
+
+
+def json_text(body: bytes, settings: ServerSettings, listed: tuple[str, str] | None) -> bytes:
+    """Return a body's JSON, checked against the limits.
 
     `listed` names the body's list of objects, and the limit on their number.
 
     Parsing holds the GIL, so whatever would make it slow is counted, and refused, beforehand.
     """
-    if encoding == b"gzip":
-        body = _inflated(body, settings)
-    elif encoding not in (b"", b"identity"):
-        raise Refusal(415, "this Content-Encoding is not supported")
     is_long = len(body) > 2 * settings.max_json_values
     if is_long or body.count(b"{") + body.count(b"[") > settings.max_json_depth:
         _check_structure(body, settings, listed)

@@ -50,7 +50,8 @@ class Metrics:
         self._foreign = counter("other_language_words", "Those in another language.")
         self._audio = counter("audio_seconds", "The length of the recordings transcribed.")
         self._repairs = cache(counter("repairs", "Changes made to winners.", "source").labels)
-        self._rescorings = counter("rescorings", "Lists and lattices that were ranked.")
+        self._rescorings = counter("rescorings", "Lists, lattices and matrices that were ranked.")
+        self._prefixes = counter("prefixes_scored", "Text prefixes that were scored for a search.")
         self._changes = counter("winner_changes", "Those whose winner was not the first pass's.")
         self._neural = cache(
             counter("neural", "Those that asked for the neural model.", "use").labels
@@ -85,6 +86,10 @@ class Metrics:
     def audio(self, seconds: float) -> None:
         """Count the length of a recording that was transcribed."""
         self._pending.append((self._audio, seconds))
+
+    def prefixes(self, count: int) -> None:
+        """Count the prefixes of one request."""
+        self._pending.append((self._prefixes, count))
 
     def publish(self) -> None:
         """Write what has been counted to where a scrape of any worker finds it."""

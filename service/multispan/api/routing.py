@@ -17,7 +17,7 @@ from starlette.responses import Response
 from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from multispan.api.bodies import json_text
+from multispan.api.bodies import decompressed, form_fields, json_text
 from multispan.api.caller import Caller
 from multispan.api.problems import problem_from
 from multispan.api.service import Service
@@ -39,6 +39,7 @@ class ServiceRoute(APIRoute):
         query = signature.parameters.get("query")
         self._query: Any = query and get_args(query.annotation)[0]
         self._listed = getattr(schema, "listed", None)
+        self._form = schema if getattr(schema, "is_form", False) else None
         self._body_is_optional = body and body.default is None
         self._serialiser = TypeAdapter(signature.return_annotation).serializer
         return lambda request: self.respond(request.scope, request.receive)
@@ -72,17 +73,22 @@ class ServiceRoute(APIRoute):
             arguments["query"] = self._query.model_validate(fields)
         if self._validator:
             raw = await service.bodies.read(receive, headers.get(b"content-length", b""))
-            encoding = headers.get(b"content-encoding", b"").lower()
-            parse = partial(self._parse, raw, encoding, service)
-            is_slow = encoding or len(raw) > _SLOW_TO_PARSE_BYTES
+            parse = partial(self._parse, raw, headers, service)
+            is_slow = b"content-encoding" in headers or len(raw) > _SLOW_TO_PARSE_BYTES
             size, arguments["body"] = await service.short.run(parse) if is_slow else parse()
         return await self.endpoint(
             call=Caller(service, owner, size > _LONG_BODY_BYTES, receive), **arguments
         )
 
-    def _parse(self, raw: bytes, encoding: bytes, service: Service) -> tuple[int, Any]:
+    def _parse(self, raw: bytes, headers: dict[bytes, bytes], service: Service) -> tuple[int, Any]:
         """Decode and validate a body. Returns its decoded size and its value."""
-        plain = json_text(raw, encoding, service.settings, self._listed)
+        plain = decompressed(raw, headers.get(b"content-encoding", b"").lower(), service.settings)
+        if self._form:
+            fields = form_fields(
+                plain, headers.get(b"content-type", b""), self._form, service.settings
+            )
+            return len(plain), self._validator.validate_python(fields)
+        plain = json_text(plain, service.settings, self._listed)
         if not plain and self._body_is_optional:
             return 0, None
         return len(plain), self._validator.validate_json(plain)

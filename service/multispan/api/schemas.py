@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 from multispan import options
 from multispan.methods import DEFAULT, METHODS
 from multispan.model.options import Options
-from multispan.records import Correction
+from multispan.records import Correction, Decoder
 from multispan.rescoring.features import CLIENT, FEATURES
 from multispan.rescoring.weights import LARGEST, SETTINGS
 
@@ -179,23 +179,27 @@ class MaybeCommitting(Committing):
     commit: bool = Field(False, description="Also commit the winner.")
 
 
-class Scoring(Favouring, Asking):
+class Weighing(Favouring):
     weights: WeightChanges | None = None
+
+    @property
+    def flat_weights(self) -> dict[str, float] | None:
+        """The weights, with those of the client's own features under flat names."""
+        if not self.weights:
+            return None
+        weights = dict(self.weights)
+        own = {CLIENT + name: value for name, value in weights.pop("features", {}).items()}
+        return weights | own
+
+
+class Scoring(Weighing, Asking):
     topics: bool = Field(False, description="Give the context's nearest topics.")
     neural: bool = Field(False, description="Let the server's neural model judge close calls.")
-
-    def options(self, **changes: Any) -> Options:
-        """Return the options, with the weights of the client's own features under flat names."""
-        if self.weights:
-            weights = dict(self.weights)
-            own = {CLIENT + name: value for name, value in weights.pop("features", {}).items()}
-            changes["weights"] = weights | own
-        return super().options(**changes)
 
     @cached_property
     def asked(self) -> Options:
         """The request's options, which are worked out once."""
-        return self.options()
+        return self.options(weights=self.flat_weights)
 
 
 @with_options(options.ListOptions)
@@ -211,6 +215,28 @@ class LatticeScoring(Scoring):
     acoustic_scale: float | None = Field(None, ge=1e-6, le=1e6)
     frame_shift: float = Field(0.01, gt=0, le=1)
     return_lattice: bool = Field(False, description="Give the rescored lattice as SLF.")
+
+
+@with_options(options.MatrixOptions, confidence=True)
+class MatrixScoring(Scoring):
+    is_form: ClassVar[bool] = True
+    file: bytes = Field(
+        description="A .npy file with a row for each frame.", json_schema_extra={"format": "binary"}
+    )
+    tokens: str = Field(description="The content of vocab.json or tokens.txt, or a JSON list.")
+    blank: int | None = Field(None, description="The blank's column. Default: recognised.")
+    beam: int = Field(options.USUAL_CTC_BEAM, ge=1, le=256, description="In hypotheses.")
+
+
+class Prefixes(Weighing):
+    model_config = _example(prefixes=["results for the fis", "results for the phys"])
+    prefixes: list[str] = Field(
+        min_length=1,
+        fail_fast=True,
+        description="Each one's last word is unfinished, unless a space follows it.",
+    )
+    decoder: Decoder = Field("transducer", description="Its kind, which sets the untuned weights.")
+    finished: bool = Field(False, description="Score each as a whole sentence, with its end.")
 
 
 class Next(Body):
@@ -230,6 +256,18 @@ class SessionRescore(ListScoring, MaybeCommitting):
 
 class SessionLattice(LatticeScoring, MaybeCommitting):
     model_config = _example(lattice=EXAMPLE_LATTICE)
+
+
+class SessionMatrix(MatrixScoring, MaybeCommitting):
+    """A CTC matrix to decode in a session."""
+
+
+class LoneMatrix(MatrixScoring, Context):
+    """A CTC matrix, and the context to decode it in."""
+
+
+class LonePrefixes(Prefixes, Context):
+    model_config = _example(context=_CONTEXT, prefixes=["a lasting pea", "a lasting pie"])
 
 
 class LoneRescore(ListScoring, Context):

@@ -1,7 +1,7 @@
 """The routes that score: in a session, and with none."""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 from fastapi import Query
 
@@ -16,10 +16,11 @@ from multispan.recordings.batch import results
 from multispan.semantic.inference import Classifier
 from multispan.text.letters import joined
 
+_InSession: TypeAlias = schemas.SessionRescore | schemas.SessionLattice | schemas.SessionMatrix
+_Alone: TypeAlias = schemas.LoneRescore | schemas.LoneLattice | schemas.LoneMatrix
 
-def _first_answer(
-    call: Caller, session: Document, body: schemas.SessionRescore | schemas.SessionLattice
-) -> answers.Rescored | None:
+
+def _first_answer(call: Caller, session: Document, body: _InSession) -> answers.Rescored | None:
     """Return what this request was answered the first time, if it is a retry."""
     name = body.utterance_id
     if (earlier := session.before(name)) is session:
@@ -33,10 +34,10 @@ def _first_answer(
     return same
 
 
-async def _rescore_in_session(
-    call: Caller, id: str, body: schemas.SessionRescore | schemas.SessionLattice, is_long: bool
+async def rescore_in_session(
+    call: Caller, id: str, body: _InSession, is_long: bool
 ) -> answers.Rescored:
-    """Rank a list or a lattice in a session, and commit the winner if asked."""
+    """Rank what a decoder gave in a session, and commit the winner if asked."""
     service, name = call.service, body.utterance_id
 
     def score(session: Document) -> answers.Rescored:
@@ -75,14 +76,14 @@ def _is_long_list(call: Caller, body: schemas.ListScoring) -> bool:
 
 async def rescore(call: Call, id: SessionId, body: schemas.SessionRescore) -> answers.Rescored:
     """Rank an N-best list in the session's context. The session changes only with `commit`."""
-    return await _rescore_in_session(call, id, body, _is_long_list(call, body))
+    return await rescore_in_session(call, id, body, _is_long_list(call, body))
 
 
 async def rescore_lattice(
     call: Call, id: SessionId, body: schemas.SessionLattice
 ) -> answers.Rescored:
     """Search a lattice in the session's context."""
-    return await _rescore_in_session(call, id, body, True)
+    return await rescore_in_session(call, id, body, True)
 
 
 def _is_long(call: Caller, body: schemas.Next) -> bool:
@@ -103,18 +104,16 @@ async def next_words(call: Call, id: SessionId, body: schemas.Next) -> answers.N
 
 async def rescore_alone(call: Call, body: schemas.LoneRescore) -> answers.Rescored:
     """Rank an N-best list, with no session."""
-    return await _rescore_alone(call, body, _is_long_list(call, body))
+    return await rescore_with_no_session(call, body, _is_long_list(call, body))
 
 
 async def rescore_lattice_alone(call: Call, body: schemas.LoneLattice) -> answers.Rescored:
     """Search a lattice, with no session."""
-    return await _rescore_alone(call, body, True)
+    return await rescore_with_no_session(call, body, True)
 
 
-async def _rescore_alone(
-    call: Caller, body: schemas.LoneRescore | schemas.LoneLattice, is_long: bool
-) -> answers.Rescored:
-    """Rank a list or a lattice with no session, in the context that the request gives."""
+async def rescore_with_no_session(call: Caller, body: _Alone, is_long: bool) -> answers.Rescored:
+    """Rank what a decoder gave with no session, in the context that the request gives."""
 
     def work() -> answers.Rescored:
         return call.service.rescore(call.service.start(body), body, call.has_neural)

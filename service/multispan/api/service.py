@@ -7,6 +7,7 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
+from multispan.alphabet import parse_tokens
 from multispan.api import schemas
 from multispan.api.admission import Admission
 from multispan.api.answers import NextWords, Rescored
@@ -15,9 +16,11 @@ from multispan.api.lanes import Lane
 from multispan.api.metrics import Metrics
 from multispan.api.reloading import Reloader
 from multispan.api.settings import ServerSettings
+from multispan.decoding.matrices import Emissions
 from multispan.errors import ConflictError, InputError, LimitError, MultispanError
 from multispan.formats.corpora.examples import read_examples
 from multispan.formats.lattices.writers import slf_text
+from multispan.formats.matrices import parse_npy
 from multispan.formats.reading import parse_lattice
 from multispan.formats.source import ReadOptions
 from multispan.formats.symbols import read_symbols
@@ -35,6 +38,7 @@ from multispan.records import (
     Correction,
     Hypothesis,
     Lattice,
+    Matrix,
     unknown_fields_warning,
 )
 from multispan.rescoring.scorer import ScoredSentence
@@ -46,7 +50,7 @@ from multispan.text.language import UNDETERMINED, language_points, likeliest_lan
 from multispan.text.letters import lowered
 from multispan.text.tokeniser import has_more_words, words_in
 
-Scoring: TypeAlias = schemas.ListScoring | schemas.LatticeScoring
+Scoring: TypeAlias = schemas.ListScoring | schemas.LatticeScoring | schemas.MatrixScoring
 
 _PROBE_SECONDS = 0.2
 
@@ -79,6 +83,8 @@ class Service:
         self.neural = Lane("neural", settings.max_neural_requests)
         self.is_warm = False
         """Until every kernel is compiled, nothing runs on the event loop."""
+        self.has_searched = False
+        """The search's kernels are compiled on first use, and so in a thread."""
         self._probed: tuple[float, str | None] = (-1.0, None)
 
     @property
@@ -173,16 +179,17 @@ class Service:
         options = body.asked
         options.neural = neural
         options.neural_budget = min(options.neural_budget or math.inf, self.settings.neural_budget)
-        outcome = (
-            self._rank_list(session, body, options)
-            if isinstance(body, schemas.ListScoring)
-            else self._rank_lattice(session, body, options)
-        )
+        if isinstance(body, schemas.ListScoring):
+            outcome = self._rank_list(session, body, options)
+        elif isinstance(body, schemas.LatticeScoring):
+            outcome = self._rank_lattice(session, body, options)
+        else:
+            outcome = self._decode(session, body, options)
         ranking = outcome.ranking
         if body.neural and not neural:
             ranking.neural = "overload"
         self.metrics.rescoring(ranking)
-        wants_lattice = not isinstance(body, schemas.ListScoring) and body.return_lattice
+        wants_lattice = isinstance(body, schemas.LatticeScoring) and body.return_lattice
         answer = Rescored(
             ranking.hypotheses,
             ranking.normalized,
@@ -210,6 +217,23 @@ class Service:
         if unknown := set().union(*map(vars, given)) - HYPOTHESIS_FIELDS:
             outcome.ranking.input_warnings = (unknown_fields_warning(unknown),)
         return outcome
+
+    def _decode(self, session: Document, body: schemas.MatrixScoring, options: Options) -> Outcome:
+        """Read a request's matrix, check it against the limits, and decode it."""
+        try:
+            matrix = Matrix(parse_npy(body.file), parse_tokens(body.tokens), body.blank)
+            emissions = Emissions.of(matrix)
+            if len(emissions.values) > self.settings.max_matrix_frames:
+                raise past_limit("the number of frames", "max_matrix_frames", self.settings, "file")
+            if options.normalize:
+                self.check_words(
+                    [emissions.greedy_text] * options.n_best, "file", "max_exact_words"
+                )
+            options.ctc_beam = body.beam
+            return session.rank(matrix, options)
+        except InputError as error:
+            error.field = "file" if error.field == "log_probs" else error.field
+            raise
 
     def _rank_lattice(
         self, session: Document, body: schemas.LatticeScoring, options: Options

@@ -64,6 +64,7 @@ class ServerSettings(BaseSettings):
     max_sentence_words: PositiveInt = 5000
     max_exact_words: PositiveInt = 20_000
     max_lattice_links: PositiveInt = 500_000
+    max_matrix_frames: PositiveInt = 180_000
     max_phrases: PositiveInt = 10_000
     max_session_words: PositiveInt = 1_000_000
     max_utterances: PositiveInt = 250_000

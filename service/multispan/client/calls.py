@@ -1,17 +1,22 @@
 """The client's methods, for both of its forms: what each sends, and how it reads the answer."""
 
+import io
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, TypedDict, Unpack
+from importlib import import_module
+from typing import Any, TypedDict, TypeVar, Unpack
 from urllib.parse import quote
 
+from multispan.alphabet import Alphabet, Tokens
+from multispan.client.fusion import FusionCalls
 from multispan.client.transport import Exchange, Request, Result, remote
-from multispan.options import LatticeOptions, ListOptions
+from multispan.options import LatticeOptions, ListOptions, MatrixOptions
 from multispan.records import (
     HYPOTHESIS_FIELDS,
     Committed,
     Correction,
+    Decoder,
     Hypothesis,
     NextWord,
     Ranking,
@@ -22,6 +27,8 @@ from multispan.records import (
     Word,
     WordScore,
 )
+
+Fused = TypeVar("Fused", bound=FusionCalls)
 
 
 class SessionOptions(TypedDict, total=False):
@@ -66,6 +73,13 @@ class RemoteLatticeOptions(LatticeOptions, MaybeCommitting, total=False):
     acoustic_scale: float
     frame_shift: float
     return_lattice: bool
+
+
+class RemoteMatrixOptions(MatrixOptions, MaybeCommitting, total=False):
+    """The keywords of `decode`."""
+
+    blank: int | None
+    beam: int
 
 
 class NextOptions(TypedDict, total=False):
@@ -145,6 +159,46 @@ class SessionCalls:
             **options: The fields of `POST /v1/sessions/{id}/lattice`, such as `n_best`.
         """
         return self._ranked("lattice", {"lattice": lattice, **options})
+
+    @remote
+    def decode(
+        self, log_probs: Any, tokens: Tokens, **options: Unpack[RemoteMatrixOptions]
+    ) -> Exchange[Ranking]:
+        """Decode a CTC model's output in the document's context.
+
+        Args:
+            log_probs: Log probabilities, logits or probabilities, with a row for each frame.
+            tokens: The model's, as a list, a mapping to ids, `vocab.json` or `tokens.txt`.
+            **options: Those of `Session.decode`, and `commit=True` to commit the winner.
+        """
+        file = io.BytesIO()
+        import_module("numpy").save(
+            file,
+            log_probs.detach().cpu().float() if hasattr(log_probs, "detach") else log_probs,
+            allow_pickle=False,
+        )
+        body = {"tokens": Alphabet.of(tokens).names, **options}
+        return self._ranked("decode", body, file.getvalue())
+
+    def _fusion(
+        self,
+        form: type[Fused],
+        tokens: Tokens,
+        decoder: Decoder,
+        weights: Mapping[str, float] | None,
+    ) -> Exchange[Fused]:
+        """Begin a fusion. The first request checks the settings, and asks for the weights."""
+        alphabet, path = Alphabet.of(tokens), f"{self._path}/prefixes"
+        settings = {"decoder": decoder} | ({"weights": _nested(weights)} if weights else {})
+
+        def score(texts: list[str], is_finished: bool) -> Exchange[list[float]]:
+            answer = yield Request(
+                "POST", path, {"prefixes": texts, "finished": is_finished, **settings}
+            )
+            return [prefix["score"] for prefix in answer["prefixes"]]
+
+        answer = yield Request("POST", path, {"prefixes": [""], **settings})
+        return form(self, alphabet, score, answer["weights"])
 
     @remote
     def next_words(
@@ -233,12 +287,16 @@ class SessionCalls:
         """Delete the session from the server. One that is already gone is no error."""
         yield Request("DELETE", self._path, may_be_gone=True)
 
-    def _ranked(self, route: str, body: Mapping[str, Any]) -> Exchange[Ranking]:
+    def _ranked(
+        self, route: str, body: Mapping[str, Any], upload: bytes | None = None
+    ) -> Exchange[Ranking]:
         """Post to a route that ranks. An option that is None is left to the server."""
         given = {name: value for name, value in body.items() if value is not None}
         if "weights" in given:
             given["weights"] = _nested(given["weights"])
-        return _ranking((yield Request("POST", f"{self._path}/{route}", _with_id(given))))
+        return _ranking(
+            (yield Request("POST", f"{self._path}/{route}", _with_id(given), upload=upload))
+        )
 
     def _change(self, method: str, path: str, body: Mapping[str, Any] | None) -> Exchange[int]:
         """Send a change, and return the session's new revision."""

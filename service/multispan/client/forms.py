@@ -6,8 +6,11 @@ from typing import Any, Self, Unpack
 
 import httpx
 
+from multispan.alphabet import Tokens
 from multispan.client.calls import ServerCalls, SessionCalls, SessionOptions
+from multispan.client.fusion import AsyncRemoteFusion, RemoteFusion
 from multispan.client.transport import Asynchronous, Blocking, Exchange, ServerError
+from multispan.records import Decoder
 
 
 class RemoteSession(SessionCalls, Blocking):
@@ -16,6 +19,19 @@ class RemoteSession(SessionCalls, Blocking):
     `Client.session` and `Client.resume` make one. Each method that changes the session returns its
     new revision. A failure raises `ServerError`.
     """
+
+    def fusion(
+        self,
+        tokens: Tokens,
+        *,
+        decoder: Decoder = "transducer",
+        weights: Mapping[str, float] | None = None,
+    ) -> RemoteFusion:
+        """Return a scorer for one utterance of your own beam search.
+
+        `tokens`, `decoder` and `weights` are those of `Session.fusion`.
+        """
+        return self._run(self._fusion(RemoteFusion, tokens, decoder, weights))
 
     def __enter__(self) -> Self:
         return self
@@ -83,6 +99,16 @@ class Client(ServerCalls, Blocking):
 
 class AsyncRemoteSession(SessionCalls, Asynchronous):
     """`RemoteSession` for asyncio: the same methods, to be awaited."""
+
+    async def fusion(
+        self,
+        tokens: Tokens,
+        *,
+        decoder: Decoder = "transducer",
+        weights: Mapping[str, float] | None = None,
+    ) -> AsyncRemoteFusion:
+        """Do as `RemoteSession.fusion` does with `tokens`, `decoder` and `weights`."""
+        return await self._run(self._fusion(AsyncRemoteFusion, tokens, decoder, weights))
 
     async def __aenter__(self) -> Self:
         return self

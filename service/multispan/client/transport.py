@@ -7,6 +7,7 @@ methods and coroutines.
 
 import asyncio
 import functools
+import json
 import random
 import time
 from collections.abc import Callable, Coroutine, Generator, Mapping
@@ -52,6 +53,17 @@ class Request:
     path: str
     body: Mapping[str, Any] | None = None
     may_be_gone: bool = False
+    upload: bytes | None = None
+    """A file. With one, the body is sent as a form."""
+
+    @property
+    def content(self) -> dict[str, Any]:
+        """The arguments that give httpx the body."""
+        if self.upload is None:
+            return {"json": self.body}
+        fields = (self.body or {}).items()
+        data = {name: v if isinstance(v, str) else json.dumps(v) for name, v in fields}
+        return {"data": data, "files": {"file": self.upload}}
 
     def answer(self, outcome: Outcome) -> Any:
         """Return the answer's JSON, or raise `ServerError` for a refusal or a lost connection."""
@@ -93,7 +105,7 @@ class Blocking:
         while request := steps.request:
             outcome: Outcome
             try:
-                outcome = self._http.request(request.method, request.path, json=request.body)
+                outcome = self._http.request(request.method, request.path, **request.content)
             except httpx.TransportError as error:
                 outcome = error
             if pause := steps.take(outcome):
@@ -122,7 +134,7 @@ class Asynchronous:
         while request := steps.request:
             outcome: Outcome
             try:
-                outcome = await self._http.request(request.method, request.path, json=request.body)
+                outcome = await self._http.request(request.method, request.path, **request.content)
             except httpx.TransportError as error:
                 outcome = error
             if pause := steps.take(outcome):
