@@ -64,7 +64,7 @@ def chapters(part: str, folder: Path) -> list[Chapter]:
 def listed_terms(chapter: Chapter, model: multispan.Model, distractors: int = 1000) -> list[str]:
     """Return a chapter's rare words, and then rare words of other books that it lacks."""
     own = rare_words(chapter.reference)
-    others = random.Random(chapter.name).sample(sorted(_pool() - own), distractors)
+    others = random.Random(chapter.name).sample(sorted(distractor_pool() - own), distractors)
     known = bundle_of(model).frequencies
     return [
         word if known.of(word, ENGLISH).dictionary == ORDINARY else word.capitalize()
@@ -80,6 +80,6 @@ def rare_words(text: str) -> set[str]:
 
 
 @cache
-def _pool() -> set[str]:
+def distractor_pool() -> set[str]:
     parts = (multispan.read_utterances(nbest_file(name)) for name in ("dev_clean", "dev_other"))
     return rare_words(" ".join(u.reference for part in parts for u in part))
