@@ -13,10 +13,16 @@ import soundfile
 from rapidfuzz.distance import Levenshtein
 
 from chapters import distractor_pool, rare_words
-from corpora import BUILD, DATA, audio_chapters
+from corpora import BUILD, DATA, audio_chapters, audio_clips
+from multispan.alphabet import read_tokens
 from transducer import Transducer
 
 DECODERS = DATA / "decoders"
+TOKENS = {
+    "letters": read_tokens(DECODERS / "letters.json"),
+    "pieces": read_tokens(DECODERS / "tokens.txt"),
+    "wav2vec2": ["<pad>", "<s>", "</s>", "<unk>", *"|ETAONIHSRDLUMWCFGYPBVK'XJQZ"],
+}
 
 
 class Recording(NamedTuple):
@@ -67,6 +73,13 @@ def ctc_matrices(part: str, head: str) -> list[Chapter]:
         [Recording(text, model.run(None, {"encoder_out": x})[0]) for text, x in chapter]
         for chapter in transducer_vectors(part)
     ]
+
+
+def first_utterances(part: str, count: int) -> list[list[tuple[Path, str]]]:
+    """Return the start of each chapter of `dev` or `test`; or each of the `earnings` clips."""
+    if part == "earnings":
+        return [[clip] for clip in audio_clips(part)]
+    return [chapter[:count] for chapter in audio_chapters(part)]
 
 
 def simulated_list(chapter: Chapter, own: bool = True) -> list[str]:

@@ -10,8 +10,6 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
-from typing import NamedTuple
 
 import ctranslate2
 import numpy as np
@@ -21,7 +19,7 @@ from sklearn.metrics import roc_auc_score
 from whisper_normalizer.basic import BasicTextNormalizer
 
 import multispan
-from corpora import DATA, untuned
+from corpora import audio_clips, untuned
 from modern_data import words_of
 from multispan.audio.decoding import Recording
 from multispan.audio.transcription import BEAM_SIZE, Transcribed, Transcriber, choosing_in
@@ -39,18 +37,6 @@ BINS = 10
 Normalise = Callable[[str], list[str]]
 Judged = list[tuple[float, bool]]
 """Words' confidences, and whether each word is right."""
-
-
-class Clip(NamedTuple):
-    audio: Path
-    reference: str
-
-
-def clips(name: str) -> list[Clip]:
-    is_english = name == "earnings"
-    folder = DATA / "earnings-audio" / "dev" if is_english else DATA / "commonvoice-audio" / name
-    rows = (line.split(maxsplit=1) for line in folder.with_suffix(".txt").read_text().splitlines())
-    return [Clip(next(folder.glob(f"{stem}.*")), text) for stem, text in rows]
 
 
 def rightness(
@@ -108,7 +94,7 @@ def measure(name: str, weights: str) -> list[dict[str, Judged]]:
     basic = BasicTextNormalizer()
     normalise = words_of if name == "earnings" else lambda text: basic(text).split()
     totals, judgements = Counter[str](), []
-    for clip in clips(name):
+    for clip in audio_clips(name):
         began = time.process_time()
         theirs = "".join(s.text for s in peer.transcribe(str(clip.audio), beam_size=BEAM_SIZE)[0])
         between = time.process_time()

@@ -6,6 +6,7 @@ import tarfile
 import tempfile
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import multispan
 from multispan.model.model import bundle_of
@@ -92,3 +93,16 @@ def audio_chapters(part: str) -> list[list[tuple[Path, str]]]:
     )
     chapters = groupby(rows, lambda row: row[0].rpartition("-")[0])
     return [[(folder / part / f"{name}.opus", text) for name, text in own] for _, own in chapters]
+
+
+class Clip(NamedTuple):
+    audio: Path
+    reference: str
+
+
+def audio_clips(name: str) -> list[Clip]:
+    """The clips of `earnings`, or Common Voice's in the language `name`."""
+    is_english = name == "earnings"
+    folder = DATA / "earnings-audio" / "dev" if is_english else DATA / "commonvoice-audio" / name
+    rows = (line.split(maxsplit=1) for line in folder.with_suffix(".txt").read_text().splitlines())
+    return [Clip(next(folder.glob(f"{stem}.*")), text) for stem, text in rows]

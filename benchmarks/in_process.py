@@ -17,6 +17,14 @@ from timing import heading, median_seconds, row
 Chapters = Sequence[Sequence[Sequence[Hypothesis]]]
 
 
+def lists_of(decoder: str) -> Chapters:
+    """Return the `dev` lists of ESPnet or Whisper, chapter by chapter."""
+    if decoder == "ESPnet":
+        return chapters_of("dev_other")
+    by_chapter = groupby(multispan.read_utterances(whisper_file("dev")), lambda u: u.doc)
+    return [[u.hypotheses for u in own] for _, own in by_chapter]
+
+
 def dictate(model: Model, chapters: Chapters, **settings: object) -> None:
     """Text in and ranking out, with each winner committed to its chapter's session."""
     for chapter in chapters:
@@ -97,7 +105,6 @@ def compare_exact(model: Model, peer: kenlm.Model, chapters: Chapters) -> None:
 
 if __name__ == "__main__":
     books, arpa = Model(BOOKS_BUNDLE), kenlm.Model(str(BOOKS_BUNDLE / "ngram.arpa"))
-    by_chapter = groupby(multispan.read_utterances(whisper_file("dev")), lambda u: u.doc)
-    compare_lists("ESPnet", books, arpa, chapters_of("dev_other"))
-    compare_lists("Whisper", books, arpa, [[u.hypotheses for u in own] for _, own in by_chapter])
+    for decoder in ("ESPnet", "Whisper"):
+        compare_lists(decoder, books, arpa, lists_of(decoder))
     compare_exact(books, arpa, chapters_of("dev_other"))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from acoustic import onnx_session
+from acoustic import Chapter, encoded, first_utterances, onnx_session
 from corpora import BUILD
 from multispan import Hypothesis
 
@@ -75,6 +75,11 @@ class Moonshine:
     def _text(self, tokens: tuple[int, ...]) -> str:
         letters = b"".join(self.tokens[token] for token in tokens if END < token < 32_000)
         return " ".join(letters.decode(errors="replace").replace("▁", " ").split())
+
+
+def moonshine_vectors(model: Moonshine, part: str) -> list[Chapter]:
+    """Return the encoding of each chapter's first 22 utterances, or of the `earnings` clips."""
+    return encoded(f"moonshine-{part}", first_utterances(part, 22), model.encode)
 
 
 class Steps:

@@ -14,8 +14,8 @@ from copy import deepcopy
 import numpy as np
 
 from chapters import chapters
-from clips import FITTED_CLIPS, Clip, clips, rightness
-from corpora import BUILD, untuned
+from clips import FITTED_CLIPS, rightness
+from corpora import BUILD, Clip, audio_clips, untuned
 from multispan.audio.confidence import INPUTS, SHIPPED_FILE, inputs
 from multispan.audio.decoding import Recording
 from multispan.audio.passages import Passage
@@ -57,7 +57,7 @@ def main(whisper: Whisper) -> None:
     bundle = bundle_of(untuned(None))
     examples = [
         example
-        for clip in recordings + clips("earnings")[:FITTED_CLIPS]
+        for clip in recordings + audio_clips("earnings")[:FITTED_CLIPS]
         for example in examples_of(clip, whisper, Document(bundle, DocumentSettings()))
     ]
     rows, labels = map(np.array, zip(*examples, strict=True))
