@@ -13,7 +13,7 @@ from spelling import log_softmax, matrix_of
 from support import FIXTURES, lacking, write
 
 LABELS = ["", "|", *"ABCDEFGHIJKLMNOPQRSTUVWXYZ"]
-WORDS = "THE SHIP SAIL SALE PRICE AND CREW QUOKKA".split()
+WORDS = ["THE", "SHIP", "SAIL", "SALE", "PRICE", "AND", "CREW", "QUOKKA"]
 ARPA, BINARY = str(FIXTURES / "small.arpa"), str(FIXTURES / "small.binary")
 MATRICES = [
     log_softmax(matrix_of(text, LABELS, 9, doubts))

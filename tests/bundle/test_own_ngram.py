@@ -72,7 +72,10 @@ def test_a_binarys_words_come_from_the_list_beside_it(tmp_path):
 
 
 def test_another_language(tmp_path):
-    file = write(tmp_path / "ru.arpa", unigram_arpa("и в не на что он как это мир привет".split()))
+    file = write(
+        tmp_path / "ru.arpa",
+        unigram_arpa(["и", "в", "не", "на", "что", "он", "как", "это", "мир", "привет"]),
+    )
     model, tokens = multispan.Model(file), ["<pad>", "|", *"приветмаы"]
     matrix = matrix_of("привет мир", tokens, doubts=[(8, "ы", 1)])
     ranking = model.session().decode(matrix, tokens)

@@ -15,10 +15,38 @@ from multispan import Hypothesis, InputError
 from spelling import LETTERS, MARKERS, in_tokens, total_of
 from support import FIXTURES
 
-WORDS = (
-    "the The storm storm's broke mast, sail. Zorvex zorvex's Marie Okonjo café naïve Straße $5 "
-    "million 1990 3.5% Dr. St. etc. e-mail example.com don't 'em dogs' \"well\" [noise] 你好 ¿qué?"
-).split()
+WORDS = [
+    "the",
+    "The",
+    "storm",
+    "storm's",
+    "broke",
+    "mast,",
+    "sail.",
+    "Zorvex",
+    "zorvex's",
+    "Marie",
+    "Okonjo",
+    "café",
+    "naïve",
+    "Straße",
+    "$5",
+    "million",
+    "1990",
+    "3.5%",
+    "Dr.",
+    "St.",
+    "etc.",
+    "e-mail",
+    "example.com",
+    "don't",
+    "'em",
+    "dogs'",
+    '"well"',
+    "[noise]",
+    "你好",
+    "¿qué?",
+]
 CONTEXT = "The storm broke the mast of the Zorvex. We drank at a café."
 TERMS = ["Marie Okonjo", "Okonjo :2", "the storm", "sail :-1", "Zorvex"]
 

@@ -15,7 +15,7 @@ _UPLOAD: Any = Form(media_type="multipart/form-data")
 
 
 async def score_prefixes(call: Call, id: SessionId, body: schemas.Prefixes) -> answers.PrefixScores:
-    """Score the texts in a decoder's beam, in the session's context. The session does not change."""
+    """Score the texts in a decoder's beam, in the session's context, which stays as it is."""
     service = call.service
     is_long = call.is_large or not service.has_searched
     return await call.read(id, is_long, lambda session: _scores(service, session, body))

@@ -20,7 +20,7 @@ from multispan.decoding.prefixes import Growth
 from multispan.decoding.states import Spelling, States, advance, future_of, price
 from multispan.errors import InputError, LimitError
 from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import inlined, kernel, packed, wide
+from multispan.kernels.compiler import borrowed, inlined, kernel, packed, wide
 from multispan.kernels.interruption import stop_if_abandoned
 from multispan.records import Hypothesis
 from multispan.text.letters import pieces
@@ -84,6 +84,9 @@ class _Beam(NamedTuple):
     """The log of what the hypotheses' probabilities have been divided by."""
     futures: Ints
     """A hash table of the best arrival with each future."""
+    tokens: Ints
+    """Room for a frame's best tokens. `order` is room for the best arrivals."""
+    order: Ints
 
 
 class Found:
@@ -133,6 +136,8 @@ def search(emissions: Emissions, states: States, limits: Limits) -> Found:
         np.array([0, 1, 1]),
         np.zeros(1),
         np.empty(2 << room.bit_length(), np.int32),
+        np.empty(_FAN * limits.leaders, np.int32),
+        np.empty(size, np.int32),
     )
     beam.kept[0] = 1, 0, 0, 0, 0, 0, 0, 0, -1, -1, True
     given = packed(emissions.probabilities), packed(beam), packed(limits)
@@ -147,10 +152,9 @@ def _search(
     spelling: Spelling, growth: Growth, matrix: Probabilities, beam: _Beam, limits: Limits
 ) -> int:
     """Go on from the frame that was reached. Returns 0 at the end, or what is needed first."""
-    spelling, growth = Spelling(*spelling), Growth(*growth)
-    matrix, beam, limits = Probabilities(*matrix), _Beam(*beam), Limits(*limits)
-    counts, tokens = beam.counts, np.empty(_FAN * limits.leaders, np.int32)
-    order, least = np.empty(len(beam.kept), np.int32), math.exp(limits.least_token)
+    spelling, growth = Spelling(*borrowed(spelling)), Growth(*borrowed(growth))
+    matrix, beam, limits = Probabilities(*borrowed(matrix)), _Beam(*borrowed(beam)), Limits(*limits)
+    counts, tokens, least = beam.counts, beam.tokens, math.exp(limits.least_token)
     for frame in range(counts[_FRAME], len(matrix.tokens)):
         row, blank = matrix.tokens[frame], matrix.blank[frame]
         count = _likeliest(row, min(least * matrix.sums[frame], 1), tokens)
@@ -160,7 +164,7 @@ def _search(
             if need:
                 counts[_FRAME] = frame
                 return need
-            _select(spelling.states, growth, beam, arrived, frame, limits, order)
+            _select(spelling.states, growth, beam, arrived, frame, limits)
         else:
             for at in range(counts[_SIZE]):
                 own = beam.kept[at]
@@ -255,7 +259,7 @@ def _arrive(
 
 @inlined
 def _select(
-    states: Ints, growth: Growth, beam: _Beam, arrived: int, frame: int, limits: Limits, order: Ints
+    states: Ints, growth: Growth, beam: _Beam, arrived: int, frame: int, limits: Limits
 ) -> None:
     """Keep the best arrivals: the leaders, best first, and then the runners-up."""
     arrivals, futures, counts, best = beam.arrivals, beam.futures, beam.counts, 0
@@ -284,7 +288,7 @@ def _select(
             futures[slot] = at if own["score"] >= rival["score"] else futures[slot]
             own["is_leader"] = False
             arrivals[futures[slot]]["is_leader"] = True
-    size = 0
+    size, order = 0, beam.order
     for is_leader in (1, 0):
         first, stop = size, size + (limits.leaders if is_leader else limits.runners_up)
         for at in range(arrived):

@@ -9,7 +9,7 @@ from multispan.alphabet import check_pairs, out_of_range
 from multispan.decoding.prefixes import Growth
 from multispan.decoding.states import COUNT, Spelling, States, advance, price
 from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import kernel
+from multispan.kernels.compiler import borrowed, kernel
 from multispan.rescoring.weights import Weights
 
 _BAD_STATE, _BAD_TOKEN = -1, -2
@@ -73,7 +73,7 @@ def _numbers(given: Any, name: str) -> Ints:
 @kernel
 def _extend(spelling: Spelling, growth: Growth, states: Ints, tokens: Ints, gains: Floats) -> int:
     """Replace each state by the one after its token. Returns 0, or what is needed first."""
-    spelling, growth = Spelling(*spelling), Growth(*growth)
+    spelling, growth = Spelling(*borrowed(spelling)), Growth(*borrowed(growth))
     for at in range(len(states)):
         if not 0 <= states[at] < spelling.counts[COUNT]:
             return _BAD_STATE

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multispan.kernels.arrays import Floats, Ints, enlarged
-from multispan.kernels.compiler import inlined, kernel, wide
+from multispan.kernels.compiler import borrowed, inlined, kernel, wide
 from multispan.ngram.prefix_tree import (
     NGRAM,
     NODE,
@@ -133,7 +133,7 @@ _ROWS = len(ROWS)
 @kernel
 def _add(growth: Growth, keys: Ints, start: int, is_finished: bool, nodes: Ints) -> int:
     """Do as `Prefixes.add`. Returns the number of sentences, or -1 to be called again."""
-    growth, node, count = Growth(*growth), start, 0
+    growth, node, count = Growth(*borrowed(growth)), start, 0
     for key in keys:
         if key != END or is_finished:
             node = child(growth, node, key)

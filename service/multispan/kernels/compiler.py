@@ -6,8 +6,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.extending import register_jitable
+from numba.core import event, types
+from numba.extending import intrinsic, register_jitable
 
 from multispan.kernels.cache import folder_for
 
@@ -49,6 +49,29 @@ def inlined(function: Function) -> Function:
     """Compile a step into each kernel that calls it. Called from Python, it is not compiled."""
     # Unlike `njit`, this makes no entry for Python, and no copy for each constant argument.
     return cast(Function, register_jitable(forceinline=True, **_ARITHMETIC)(function))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _borrowed(_: Any, group: Any) -> Any:
+    def unowned(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            for place, member in enumerate(kind):
+                part = unowned(context, builder, member, builder.extract_value(value, place))
+                value = builder.insert_value(value, part, place)
+        elif isinstance(kind, types.Buffer):
+            place = context.data_model_manager[kind].get_field_position("meminfo")
+            value = builder.insert_value(value, value.type.elements[place](None), place)
+        return value
+
+    return group(group), lambda context, builder, _, given: unowned(context, builder, group, *given)
+
+
+borrowed = cast(Callable[[Any], Any], _borrowed)
+"""In a kernel, gives an argument's arrays without their reference counts. They must not be returned.
+
+Numba counts a reference, by an atomic operation, whenever a step takes an array from a tuple. In a
+search that costs more than the work does. The caller keeps the arrays alive.
+"""
 
 
 @inlined

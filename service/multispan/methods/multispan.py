@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import inlined, kernel, packed, single
+from multispan.kernels.compiler import borrowed, inlined, kernel, packed, single
 from multispan.methods.cache import cache_of, trail_of, words_in_use
 from multispan.methods.protocol import Memory, Method, Parameters
 from multispan.ngram.index import NgramIndex
@@ -204,7 +204,7 @@ def extend_multispan(
     model: Triggers, trail: Trail, scores: Floats, report: Floats, first: int, stop: int
 ) -> None:
     """Fill in log r for each node. Its state is its row of the trail, then its pseudodocument."""
-    model, trail = Triggers(*model), Trail(*trail)
+    model, trail = Triggers(*borrowed(model)), Trail(*borrowed(trail))
     increments, probes, log_unigram, confidence, network, damping = model
     state, width = trail.rows, probes.shape[1]
     split, rates, log_rate = width // 2, _rates(trail.forgetting, width), math.log(trail.forgetting)

@@ -82,7 +82,7 @@ class Searcher:
         table.weigh(weights)
         table = table.some(np.argsort(-table.totals, kind="stable")[: options.n_best].tolist())
         if options.confidence or options.rewrites:
-            for hypothesis in table.hypotheses[: None if options.neural is not False else 1]:
+            for hypothesis in table.hypotheses[: None if self.bundle.neural else 1]:
                 found.add_times(hypothesis)
         return ScoredInput(table, weights, None, trust, greedy, len(table.leaves), is_searched=True)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import inlined, kernel, packed
+from multispan.kernels.compiler import borrowed, inlined, kernel, packed
 from multispan.methods.multispan import Triggers, extend_multispan
 from multispan.ngram.index import Trie, extend_ngram, is_among
 from multispan.ngram.prefix_tree import (
@@ -68,7 +68,7 @@ class Step(NamedTuple):
 @kernel
 def score_nodes(step: Step, first: int, stop: int) -> None:
     """Fill the rows of scores for nodes `first` up to `stop`, whose parents have theirs."""
-    step = Step(*step)
+    step = Step(*borrowed(step))
     trail, automaton, scores = Trail(*step.trail), Automaton(*step.automaton), step.scores
     if len(step.history):
         extend_ngram(step.trie, trail.parent, trail.word, step.history, scores, first, stop)
