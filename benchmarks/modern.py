@@ -22,6 +22,7 @@ import multispan
 from corpora import BUILD, EARNINGS, EARNINGS_BUNDLE, untuned
 from modern_data import MODERN, Recording, recognisers, recordings, totals, words_changed
 from multispan import Hypothesis, Utterance
+from multispan.bundle.weights_file import Tuning
 from multispan.evaluation.judge_fitting import Labeller
 from multispan.evaluation.tokens import Tokeniser
 from multispan.evaluation.tuning import in_sentences
@@ -34,7 +35,6 @@ from multispan.records import Repair
 from multispan.repair.judge import Judge
 from multispan.repair.review import Review, accepted
 from multispan.repair.rewriting import applied
-from multispan.rescoring.weights import Tuning
 from timing import heading, row
 
 PART = "dev" if "dev" in sys.argv else "test"

@@ -15,6 +15,7 @@ import multispan
 from corpora import BOOKS_BUNDLE, BUILD, EARNINGS, SHARDS, nbest_file, untuned, whisper_file
 from modern_data import MODERN, Recording, recognisers, recordings
 from multispan import Hypothesis, Utterance
+from multispan.bundle.weights_file import Tuning
 from multispan.evaluation.judge_fitting import NO_JUDGE, Labeller
 from multispan.evaluation.tokens import Tokeniser
 from multispan.evaluation.tuning import in_sentences
@@ -24,7 +25,6 @@ from multispan.model.loaded import LoadedBundle
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
 from multispan.recordings.batch import outcomes
-from multispan.rescoring.weights import Tuning
 
 OLDER_RECOGNISERS = ("amazon", "google", "microsoft", "rev-espnet", "rev-kaldi", "speechmatics")
 SMALL_BUNDLE = BUILD / "small"

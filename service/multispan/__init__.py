@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from multispan.errors import ConflictError, InputError, MultispanError, MultispanWarning
 from multispan.records import Correction, Hypothesis, Ranking, Utterance
+from multispan.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from multispan.api.app import create_app
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from multispan.model import Model, Session
     from multispan.semantic.inference import Classifier
 
-__version__ = "0.1.0"
 
 __all__ = [
     "Classifier",

@@ -14,7 +14,7 @@ import multispan
 import toy
 from lattice_texts import parsed
 from multispan import Hypothesis, InputError, Model, MultispanError, Utterance
-from multispan.bundle.weights_file import DEFAULT_PROFILE
+from multispan.bundle.weights_file import DEFAULT_PROFILE, Tuning
 from multispan.client import Client
 from multispan.evaluation import judge_fitting
 from multispan.model.model import bundle_of
@@ -23,7 +23,6 @@ from multispan.repair.edits import score_edits
 from multispan.repair.evidence import NAMES
 from multispan.repair.judge import LEAF, NODE, Judge
 from multispan.repair.pronunciation import sound_of
-from multispan.rescoring.weights import Tuning
 from multispan.text.critical import alters_meaning
 from support import FIXTURES, write
 

@@ -21,6 +21,7 @@ from typing import Any, TypeAlias
 
 from multispan.alphabet import read_tokens
 from multispan.bundle.built_in import indexed
+from multispan.bundle.weights_file import UNTUNED
 from multispan.decoding import ctc
 from multispan.decoding.look_ahead import NO_BEGINNINGS
 from multispan.decoding.matrices import Emissions
@@ -35,7 +36,7 @@ from multispan.model.searching import Searcher
 from multispan.ngram.kenlm_engine import is_kenlm_binary
 from multispan.records import Hypothesis, Matrix
 from multispan.rescoring.phrases import Phrases, units_of
-from multispan.rescoring.weights import UNTUNED, Weights
+from multispan.rescoring.weights import Weights
 from multispan.text.letters import pieces
 from multispan.text.phrase_syntax import Term
 from multispan.text.word_keys import FIRST_WORD

@@ -17,7 +17,6 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match
 
-from multispan import __version__
 from multispan.api.audio_routes import add_audio_routes
 from multispan.api.operations import add_operations
 from multispan.api.problems import Problem, problem
@@ -28,6 +27,7 @@ from multispan.api.settings import read_settings
 from multispan.api.tracing import Tracing
 from multispan.api.warmup import warm_up
 from multispan.errors import UnavailableError
+from multispan.version import __version__
 
 _SWEEP_SECONDS = 30
 _RETRY_SECONDS = 0.5

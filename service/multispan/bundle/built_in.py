@@ -19,7 +19,6 @@ import xxhash
 from filelock import FileLock
 from platformdirs import user_cache_path, user_data_path
 
-from multispan import __version__
 from multispan.bundle import own_ngram
 from multispan.bundle.folder import MANIFEST, WEIGHTS, Bundle
 from multispan.bundle.packing import unpack, unpacked_part
@@ -28,6 +27,7 @@ from multispan.kernels.cache import source_digest
 from multispan.methods import DEFAULT
 from multispan.ngram.kenlm_engine import is_kenlm_binary
 from multispan.repair.lexicon import index_of
+from multispan.version import __version__
 
 ENGLISH = "english"
 PACKED = Path(__file__).with_name("english.zip")

@@ -1,19 +1,38 @@
-"""Tuned weights on disk, by profile, method and kind of input."""
+"""What `tune` fits, and its file, by profile, method and kind of input."""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 from multispan.bundle.json_files import read_versioned, write_json
 from multispan.errors import BundleError
+from multispan.records import ScoreKind
 from multispan.repair.judge import Judge
 from multispan.rescoring.features import Kind
 from multispan.rescoring.first_pass import SCORE_KINDS
-from multispan.rescoring.weights import UNTUNED, Tuning, Weights
+from multispan.rescoring.weights import Weights
 
 FORMAT_VERSION = 2
 DEFAULT_PROFILE = "default"
 
+
+@dataclass(frozen=True)
+class Tuning:
+    """All that `tune` fits for one method and one kind of input."""
+
+    weights: Weights | None
+    """None if they are to be chosen for each input: see `untuned`."""
+    confidence: tuple[float, ...] = (0.0, 0.5, 0.0, 0.0, 0.0, 0.0)
+    """Coefficients of `confidence.evidence`."""
+    scores: ScoreKind | Literal["raw"] | None = None
+    """The kind of score that the weights were fitted to. `raw` ones are never converted."""
+    judge: Judge | None = None
+    """None leaves repair to the one that is shipped."""
+
+
+UNTUNED = Tuning(None)
+FIRST_PASS_ALONE = Tuning(Weights({}))
 Tunings: TypeAlias = dict[tuple[str, str, Kind], Tuning]
 
 

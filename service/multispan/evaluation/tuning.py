@@ -16,6 +16,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from multispan.bundle.weights_file import UNTUNED, Tuning
 from multispan.errors import InputError
 from multispan.evaluation import errors
 from multispan.evaluation.judge_fitting import Example, Labeller, fit_judge
@@ -35,7 +36,7 @@ from multispan.repair.judge import shipped_judge
 from multispan.rescoring.features import CLIENT, FITTED, NEURAL, Kind
 from multispan.rescoring.first_pass import read_scores
 from multispan.rescoring.untuned import usual_weights
-from multispan.rescoring.weights import LARGEST, UNTUNED, Tuning, Weights
+from multispan.rescoring.weights import LARGEST, Weights
 from multispan.text.alignment import shares
 from multispan.text.letters import joined, pieces
 from multispan.training.fitting import logistic

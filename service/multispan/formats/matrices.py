@@ -98,7 +98,7 @@ def _header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, Any]:
         raise InputError(f"{cause} of floats, or several with numpy.savez", field="log_probs")
     if (
         min(shape, default=0) < 0
-        or not 0 < kind.itemsize
+        or not kind.itemsize > 0
         or math.prod(shape) * kind.itemsize > size - stream.tell()
     ):
         raise InputError(f"the array is cut off: it should be {shape}", field="log_probs")

@@ -67,7 +67,7 @@ def _borrowed(_: Any, group: Any) -> Any:
 
 
 borrowed = cast(Callable[[Any], Any], _borrowed)
-"""In a kernel, gives an argument's arrays without their reference counts. They must not be returned.
+"""In a kernel, gives an argument's arrays with no reference counts. They must not be returned.
 
 Numba counts a reference, by an atomic operation, whenever a step takes an array from a tuple. In a
 search that costs more than the work does. The caller keeps the arrays alive.

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from multispan.bundle.weights_file import Tuning
 from multispan.decoding.matrices import Emissions
 from multispan.errors import ConflictError, InputError, UnknownUtteranceError
 from multispan.methods import DEFAULT
@@ -31,7 +32,6 @@ from multispan.rescoring import next_words
 from multispan.rescoring.features import Kind
 from multispan.rescoring.phrases import taught_terms
 from multispan.rescoring.scorer import ScoredSentence, Scorer
-from multispan.rescoring.weights import Tuning
 from multispan.semantic import pseudodocument
 from multispan.semantic.space import unit_rows
 from multispan.text.letters import folded

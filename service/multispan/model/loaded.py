@@ -9,7 +9,14 @@ from typing import Any, Literal
 
 from multispan.bundle import folder
 from multispan.bundle.built_in import is_built_in, is_own_ngram, weights_path
-from multispan.bundle.weights_file import DEFAULT_PROFILE, Tunings, read_weights
+from multispan.bundle.weights_file import (
+    DEFAULT_PROFILE,
+    FIRST_PASS_ALONE,
+    UNTUNED,
+    Tuning,
+    Tunings,
+    read_weights,
+)
 from multispan.decoding import look_ahead
 from multispan.decoding.characters import Characters
 from multispan.errors import BundleError, InputError
@@ -22,7 +29,6 @@ from multispan.repair.lexicon import Lexicon, index_of
 from multispan.repair.terms import TermList
 from multispan.rescoring.features import Kind
 from multispan.rescoring.phrases import Phrases
-from multispan.rescoring.weights import FIRST_PASS_ALONE, UNTUNED, Tuning
 from multispan.semantic.topic_words import telling_words
 from multispan.text.frequency import Frequencies
 from multispan.text.phrase_syntax import parse_terms

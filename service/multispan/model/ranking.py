@@ -6,6 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from multispan.bundle.weights_file import Tuning
 from multispan.lattices.confusion import Aligner, consensus
 from multispan.model.options import Options
 from multispan.model.repairing import Repaired, repair_winner
@@ -18,7 +19,6 @@ from multispan.rescoring.close_calls import neural_feature
 from multispan.rescoring.features import NEURAL, ROW
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import ScoredSentence, Scorer
-from multispan.rescoring.weights import Tuning
 
 
 @dataclass(slots=True)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from multispan.bundle.weights_file import FIRST_PASS_ALONE, Tuning
 from multispan.lattices.best_paths import best_sentences
 from multispan.lattices.search import expand
 from multispan.lattices.search_graph import first_pass_answer
@@ -16,7 +17,7 @@ from multispan.rescoring.first_pass import Candidates, read_scores, unconverted
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.recombination import recombined
 from multispan.rescoring.scorer import Scorer
-from multispan.rescoring.weights import FIRST_PASS_ALONE, LARGEST, Tuning, Weights
+from multispan.rescoring.weights import LARGEST, Weights
 
 _FEWEST_SENTENCES = 5
 """Merged paths have approximate scores, so the best few are always scored again exactly."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from multispan.alphabet import Alphabet, utf8
+from multispan.bundle.weights_file import Tuning
 from multispan.decoding import ctc, look_ahead, untuned
 from multispan.decoding.fusion import Fusion
 from multispan.decoding.look_ahead import Beginnings, LookAhead
@@ -19,7 +20,7 @@ from multispan.records import Decoder
 from multispan.rescoring.first_pass import Candidates
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import Scorer
-from multispan.rescoring.weights import Tuning, Weights
+from multispan.rescoring.weights import Weights
 from multispan.text.language import language_points, likeliest_language
 from multispan.text.word_keys import UNKNOWN
 

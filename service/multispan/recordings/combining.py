@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from multispan.bundle.weights_file import Tuning
 from multispan.lattices.voting import Network
 from multispan.model.document import Document
 from multispan.model.options import Options
@@ -11,7 +12,7 @@ from multispan.recordings.batch import results
 from multispan.recordings.wording import Transcript, written_words
 from multispan.records import Hypothesis, Ranking, Scored, Utterance, Word
 from multispan.repair.rewriting import origins
-from multispan.rescoring.weights import Tuning, Weights
+from multispan.rescoring.weights import Weights
 from multispan.text.letters import joined, piece_spans
 
 _WEIGHTS = {

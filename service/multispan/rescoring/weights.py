@@ -1,18 +1,12 @@
 """How the first pass's score and the features are added up."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from multispan.errors import InputError
 from multispan.kernels.arrays import Floats
-from multispan.records import ScoreKind
 from multispan.rescoring.features import CLIENT, NAMES, NEURAL, usual_proportions
-
-if TYPE_CHECKING:
-    from multispan.repair.judge import Judge
 
 LARGEST = 1e6
 SETTINGS = {
@@ -61,21 +55,3 @@ class Weights:
         twin.scale, twin.clear_lead, twin.vector = self.scale, self.clear_lead, vector
         twin.names, twin.client_features = self.names, self.client_features
         return twin
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """All that `tune` fits for one method and one kind of input."""
-
-    weights: Weights | None
-    """None if they are to be chosen for each input: see `untuned`."""
-    confidence: tuple[float, ...] = (0.0, 0.5, 0.0, 0.0, 0.0, 0.0)
-    """Coefficients of `confidence.evidence`."""
-    scores: ScoreKind | Literal["raw"] | None = None
-    """The kind of score that the weights were fitted to. `raw` ones are never converted."""
-    judge: "Judge | None" = None
-    """None leaves repair to the one that is shipped."""
-
-
-UNTUNED = Tuning(None)
-FIRST_PASS_ALONE = Tuning(Weights({}))
