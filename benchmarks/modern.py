@@ -30,7 +30,7 @@ from multispan.model.document import DocumentSettings, DocumentStart
 from multispan.model.loaded import LoadedBundle
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
-from multispan.recordings.batch import outcomes, results
+from multispan.recordings.batch import rank_utterances, rescore_recordings
 from multispan.records import Repair
 from multispan.repair.judge import Judge
 from multispan.repair.review import Review, accepted
@@ -64,7 +64,7 @@ def ours(*given: str, without: str | None = None, bundle: LoadedBundle = BUNDLE)
             bundle,
         )
         utterance = Utterance("", [Hypothesis(recording.text)], is_transcript=True)
-        return next(results(start, [utterance], options)).ranking.best.text
+        return next(rescore_recordings(start, [utterance], options))[1].best.text
 
     return repaired
 
@@ -145,7 +145,7 @@ def reach() -> None:
                 "", [Hypothesis(each.text)], reference=each.reference, is_transcript=True
             )
             sentences, words = in_sentences(BUNDLE, [whole], tokens), []
-            for number, outcome in outcomes(
+            for number, outcome in rank_utterances(
                 start, sentences, Options(repair=True, repair_threshold=1)
             ):
                 words.append(

@@ -34,7 +34,7 @@ from multispan.evaluation.statistics import matched_pairs
 from multispan.model.document import DocumentSettings, DocumentStart
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
-from multispan.recordings.batch import results
+from multispan.recordings.batch import rescore_recordings
 from multispan.text.alignment import shares
 from timing import heading, row
 
@@ -81,8 +81,8 @@ class Contenders:
     def repair(self, chapter: Chapter, texts: str, has_list: bool, has_audio: bool) -> str:
         cues, options = chapter.cues(getattr(chapter, texts)), Options(repair=True)
         listen = Listener(chapter.audio, self.whisper) if has_audio else None
-        found = results(start_of(chapter, has_list), cues, options, listen=listen)
-        return " ".join(each.ranking.best.text for each in found)
+        found = rescore_recordings(start_of(chapter, has_list), cues, options, listen=listen)
+        return " ".join(ranking.best.text for _, ranking, _ in found)
 
     def rows(self) -> dict[str, tuple[Callable[[Chapter], str], str]]:
         """By name: what makes each row, and the row that it is compared with."""

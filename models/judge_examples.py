@@ -24,7 +24,7 @@ from multispan.model.document import DocumentSettings, DocumentStart
 from multispan.model.loaded import LoadedBundle
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
-from multispan.recordings.batch import outcomes
+from multispan.recordings.batch import rank_utterances
 
 OLDER_RECOGNISERS = ("amazon", "google", "microsoft", "rev-espnet", "rev-kaldi", "speechmatics")
 SMALL_BUNDLE = BUILD / "small"
@@ -106,7 +106,7 @@ def examples_of(condition: Condition) -> tuple[np.ndarray, np.ndarray]:
             )
         start = _start(bundle, phrases, recording.context if "context" in given else "")
         sentences = in_sentences(bundle, utterances)
-        for number, outcome in outcomes(start, sentences, options):
+        for number, outcome in rank_utterances(start, sentences, options):
             if outcome.review and len(outcome.review.evidence):
                 rows.append(outcome.review.evidence)
                 changes += LABELLER.changes(outcome.review, sentences[number].reference)

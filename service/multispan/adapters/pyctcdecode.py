@@ -256,7 +256,7 @@ def build_ctcdecoder(
         lm_score_boundary: Must be true.
     """
     path = None if kenlm_model_path is None else Path(kenlm_model_path)
-    model = path and Model(indexed(path, None if unigrams is None else sorted(unigrams)))
+    model = Model(indexed(path, None if unigrams is None else sorted(unigrams))) if path else None
     if path and model and unigrams is not None and not is_kenlm_binary(path):
         _check_unigrams(model, unigrams)
     decoder = BeamSearchDecoderCTC(labels, model)

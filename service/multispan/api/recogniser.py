@@ -18,7 +18,7 @@ from multispan.formats.phrases import read_phrases
 from multispan.formats.reading import parse_response
 from multispan.model.document import Document
 from multispan.model.log import Commit
-from multispan.recordings.batch import results
+from multispan.recordings.batch import rescore_recordings
 from multispan.records import Seconds, Utterance
 from multispan.repair.listening import Hearing
 from multispan.training.machine.workers import cores
@@ -135,7 +135,9 @@ class Recogniser:
             segments = [{}] * len(utterances)
         listen = partial(self._listen, form.file) if self._whisper else None
         options = form.options(confidence=True)
-        for number, ranking, _ in results(document.copy, utterances, options, listen=listen):
+        for number, ranking, _ in rescore_recordings(
+            document.copy, utterances, options, listen=listen
+        ):
             found.add(utterances[number], ranking, segments[number])
         return found
 

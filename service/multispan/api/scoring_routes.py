@@ -12,7 +12,7 @@ from multispan.api.service import check_revision
 from multispan.errors import InputError, OverloadError
 from multispan.formats.reading import parse_response
 from multispan.model.document import Document, DocumentSettings
-from multispan.recordings.batch import results
+from multispan.recordings.batch import rescore_recordings
 from multispan.semantic.inference import Classifier
 from multispan.text.letters import joined
 
@@ -180,7 +180,8 @@ async def rescore_transcript(
         )
         options = query.options(phrases=query.phrases, confidence=True, neural=call.has_neural)
         rankings = {
-            found.number: found.ranking for found in results(start.copy, utterances, options)
+            number: ranking
+            for number, ranking, _ in rescore_recordings(start.copy, utterances, options)
         }
         segments = []
         for number, ranking in sorted(rankings.items()):

@@ -41,13 +41,13 @@ from multispan.records import (
     Matrix,
     unknown_fields_warning,
 )
-from multispan.rescoring.scorer import ScoredSentence
 from multispan.semantic.inference import Classifier
 from multispan.sessions.changes import Changes
 from multispan.sessions.manager import SessionManager
 from multispan.sessions.opening import open_store
 from multispan.text.language import UNDETERMINED, language_points, likeliest_language
 from multispan.text.letters import lowered
+from multispan.text.sentence import Sentence
 from multispan.text.tokeniser import has_more_words, words_in
 
 Scoring: TypeAlias = schemas.ListScoring | schemas.LatticeScoring | schemas.MatrixScoring
@@ -170,9 +170,7 @@ class Service:
         """Answer a request. `neural` is whether it has a place with the neural model."""
         return self.ranked(session, body, neural)[0]
 
-    def ranked(
-        self, session: Document, body: Scoring, neural: bool
-    ) -> tuple[Rescored, ScoredSentence]:
+    def ranked(self, session: Document, body: Scoring, neural: bool) -> tuple[Rescored, Sentence]:
         """Do as `rescore`, and also return the winner as a commit takes it."""
         if body.phrases:
             self.check_phrases(body.phrases)

@@ -153,7 +153,7 @@ class Batch:
     ) -> Iterator[tuple[int, "Ranking"]]:
         """Yield each utterance's ranking, with its number among all the tasks' utterances."""
         from multispan.formats.output.writers import needs_words
-        from multispan.recordings.batch import results
+        from multispan.recordings.batch import rescore_recordings
 
         # Two files of one name are still two documents.
         utterances = [
@@ -165,7 +165,7 @@ class Batch:
         options = replace(self.options, neural=None, confidence=needs_words(self.output_format))
         with progress_bars() as bars:
             progress = partial(bars, tasks[0].name if len(tasks) == 1 else "rescoring")
-            for found in results(
+            for number, ranking, lattice in rescore_recordings(
                 start,
                 utterances,
                 options,
@@ -174,9 +174,9 @@ class Batch:
                 progress,
                 self._listen,
             ):
-                if self.save_lattice and found.lattice:
-                    self.save_lattice(utterances[found.number].id, found.lattice)
-                yield found.number, found.ranking
+                if self.save_lattice and lattice:
+                    self.save_lattice(utterances[number].id, lattice)
+                yield number, ranking
 
 
 def _start_numba_without_scipy() -> None:

@@ -17,7 +17,7 @@ from multispan.model.cascade import warn_of_timeouts
 from multispan.model.document import DocumentSettings, DocumentStart
 from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
-from multispan.recordings.batch import results
+from multispan.recordings.batch import rescore_recordings
 from multispan.records import NeuralUse, ScoreKind, Utterance, Word
 from multispan.text import letters
 from multispan.text.word_keys import FIRST_WORD
@@ -163,7 +163,10 @@ def evaluate_methods(
             own, chosen = replace(own, recombine=False, repair=False), replace(chosen, phrases=())
         start = DocumentStart(bundle, chosen, "" if method == FIRST_PASS else context)
         found = {
-            r.number: r.ranking for r in results(start, utterances, own, whole_recording, jobs)
+            number: ranking
+            for number, ranking, _ in rescore_recordings(
+                start, utterances, own, whole_recording, jobs
+            )
         }
         rankings = [found[number] for number in range(len(utterances))]
         warn_of_timeouts(rankings)

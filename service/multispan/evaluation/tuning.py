@@ -29,7 +29,7 @@ from multispan.model.document import Document, DocumentSettings, DocumentStart
 from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
 from multispan.model.ranking import Outcome
-from multispan.recordings.batch import outcomes
+from multispan.recordings.batch import rank_utterances
 from multispan.recordings.segmenting import sentences_of
 from multispan.records import ScoreKind, Utterance
 from multispan.repair.judge import shipped_judge
@@ -230,7 +230,7 @@ class Tuner:
         sheet: Scoresheet,
         options: Options,
     ) -> None:
-        self._run = partial(outcomes, start, utterances)
+        self._run = partial(rank_utterances, start, utterances)
         self.sheet, self.options = sheet, options
         self.utterances = utterances
         self._errors = cache(

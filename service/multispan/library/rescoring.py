@@ -18,7 +18,7 @@ from multispan.model.document import Document, DocumentSettings, DocumentStart
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
 from multispan.options import BatchOptions, WritingOptions, takes_options
-from multispan.recordings.batch import Listen, results, spoken_order
+from multispan.recordings.batch import Listen, rescore_recordings, spoken_order
 from multispan.recordings.combining import combine_transcripts, rewritten
 from multispan.recordings.pairing import paired_recordings
 from multispan.records import A_FEW_NAMES, Ranking, Utterance, unknown_words_warning
@@ -79,8 +79,8 @@ def rescore(
     start = DocumentStart(bundle_of(model), settings, context)
     asked = Options(confidence=confidence, **options)
     listen = listener_for(readable(utterances), asked, audio, whisper, device, compute_type)
-    found = results(start, utterances, asked, whole_recording, jobs, listen=listen)
-    rankings = {result.number: result.ranking for result in found}
+    found = rescore_recordings(start, utterances, asked, whole_recording, jobs, listen=listen)
+    rankings = {number: ranking for number, ranking, _ in found}
     warn_of_unknown_words(rankings.values())
     warn_of_timeouts(rankings.values())
     return [rankings[number] for number in range(len(utterances))]

@@ -12,8 +12,9 @@ from multispan.kernels.arrays import Ints
 from multispan.model.log import Commit, Log
 from multispan.records import Correction
 from multispan.repair.document_words import DocumentWords
-from multispan.rescoring.scorer import ECHO_WORDS, ScoredSentence, Scorer
+from multispan.rescoring.scorer import ECHO_WORDS, Scorer
 from multispan.text.frequency import Frequencies
+from multispan.text.sentence import Sentence
 from multispan.text.word_keys import END
 
 _NEGLIGIBLE = 1e-6
@@ -46,20 +47,20 @@ class Context:
         """Kept from the first search."""
 
     def follow(
-        self, log: Log, old: Sequence[Commit], new: Sequence[tuple[Commit, ScoredSentence]]
+        self, log: Log, old: Sequence[Commit], new: Sequence[tuple[Commit, Sentence]]
     ) -> None:
         """Take up a change: `log` has lost the commits `old`, and gained those of `new`."""
         scorer = self.scorer
         for commit in old:
-            self._count(commit, scorer.scored(scorer.vocabulary.sentence(commit.text)), -1)
-        for commit, scored in new:
-            self._count(commit, scored, 1)
+            self._count(commit, scorer.vocabulary.sentence(commit.text), -1)
+        for commit, sentence in new:
+            self._count(commit, sentence, 1)
         if old:
             texts = log.latest_texts(self._horizon)
             self.remember_only(scorer.vocabulary.encode(texts)[: None if texts else 0])
             return
-        for _, scored in new:
-            keys = scored.sentence.keys
+        for _, sentence in new:
+            keys = sentence.keys
             self._remembered += len(keys)
             self._keys = self._keys, keys.tobytes()
             if self._remembered > _SLACK * self._horizon:
@@ -76,9 +77,9 @@ class Context:
         self._remembered = min(len(words), len(keys) - first)
         self._keys = (), keys[first:].tobytes()
 
-    def count(self, scored: ScoredSentence, times: int) -> None:
+    def count(self, sentence: Sentence, times: int) -> None:
         """Add a sentence to the counts, or with -1 take it out, leaving the memory as it is."""
-        self._count(Commit(scored.sentence.text, 0), scored, times)
+        self._count(Commit(sentence.text, 0), sentence, times)
 
     def words_of(self, log: Log) -> DocumentWords:
         """Return what repair knows of the document, which is worked out on first use."""
@@ -125,10 +126,10 @@ class Context:
             parts.append(latest)
         return np.frombuffer(bytearray().join(reversed(parts)), np.int64)
 
-    def _count(self, commit: Commit, scored: ScoredSentence, times: int) -> None:
+    def _count(self, commit: Commit, sentence: Sentence, times: int) -> None:
         """Count a commit's words in, or with negative `times` out of, the document's tallies."""
-        self.scorer.count(scored, times)
+        self.scorer.count(sentence, times)
         if self.beginnings and self.scorer.memory.cache:
-            self.beginnings.count(scored.sentence, self.scorer.log_unigram, times)
+            self.beginnings.count(sentence, self.scorer.log_unigram, times)
         if self.words:
-            self.words.count(scored.sentence, times, commit.heard, commit.is_context)
+            self.words.count(sentence, times, commit.heard, commit.is_context)

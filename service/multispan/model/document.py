@@ -31,10 +31,11 @@ from multispan.repair.terms import TermList
 from multispan.rescoring import next_words
 from multispan.rescoring.features import Kind
 from multispan.rescoring.phrases import taught_terms
-from multispan.rescoring.scorer import ScoredSentence, Scorer
+from multispan.rescoring.scorer import Scorer
 from multispan.semantic import pseudodocument
 from multispan.semantic.space import unit_rows
 from multispan.text.letters import folded
+from multispan.text.sentence import Sentence
 
 _RECENT_WORDS = 6000
 
@@ -95,7 +96,7 @@ class Document:
         for sentence in others:
             later.commit(outcomes[-1].ranking.best.text, winner=outcomes[-1].winner)
             outcomes.append(later._rank(sentence, options))
-        return joined(outcomes, options.n_best, self._scored) if others else outcomes[0]
+        return joined(outcomes, options.n_best, self._read) if others else outcomes[0]
 
     def searcher(self, options: Options) -> Searcher:
         """Return what a search needs, with the terms that the corrections have taught."""
@@ -189,7 +190,7 @@ class Document:
         text: str,
         utterance_id: str | None = None,
         heard: str | None = None,
-        winner: ScoredSentence | None = None,
+        winner: Sentence | None = None,
     ) -> None:
         """Append an utterance. The `winner` of a ranking is not read or scored again."""
         if utterance_id is not None:
@@ -197,9 +198,9 @@ class Document:
                 return
             if self.is_taken(utterance_id):
                 raise ConflictError("this utterance_id was already committed with other text")
-        scored = winner if winner and winner.sentence.text == text else self._scored(text)
-        commit = Commit(text, len(scored.sentence.keys) - 1, utterance_id, False, heard)
-        self._change({len(self.log.commits): commit}, self.log.revision + 1, [(commit, scored)])
+        sentence = winner if winner and winner.text == text else self._read(text)
+        commit = Commit(text, len(sentence.keys) - 1, utterance_id, False, heard)
+        self._change({len(self.log.commits): commit}, self.log.revision + 1, [(commit, sentence)])
 
     def correct(self, utterance_id: str, text: str) -> None:
         """Replace an utterance with the user's own text."""
@@ -238,14 +239,14 @@ class Document:
             self.settings, self._terms = settings, None
         else:
             self._begin(settings)
-            kept = [(commit, self._scored(commit.text)) for _, commit in self.log.kept()]
+            kept = [(commit, self._read(commit.text)) for _, commit in self.log.kept()]
             self.context.follow(self.log, [], kept)
         self.log = replace(self.log, revision=self.log.revision + 1)
 
     def catch_up(self, changes: Mapping[int, Commit], revision: int) -> None:
         """Put commits, whose words have been counted, at their places in the log."""
         new = [
-            (commit, self._scored(commit.text)) for commit in changes.values() if not commit.erased
+            (commit, self._read(commit.text)) for commit in changes.values() if not commit.erased
         ]
         self._change(changes, revision, new)
 
@@ -280,21 +281,20 @@ class Document:
         )
         self.settings, self._terms, self._taught = settings, None, None
 
-    def _scored(self, text: str) -> ScoredSentence:
-        """Tokenise a text, and score it with the n-gram."""
-        return self.scorer.scored(self.bundle.vocabulary.sentence(text))
+    def _read(self, text: str) -> Sentence:
+        return self.bundle.vocabulary.sentence(text)
 
     def _put(self, place: int, commit: Commit, revision: int) -> None:
         """Put a commit at its place in the log, with its words counted."""
-        scored = self._scored(commit.text)
-        commit = commit._replace(words=len(scored.sentence.keys) - 1)
-        self._change({place: commit}, revision, [(commit, scored)])
+        sentence = self._read(commit.text)
+        commit = commit._replace(words=len(sentence.keys) - 1)
+        self._change({place: commit}, revision, [(commit, sentence)])
 
     def _change(
         self,
         changes: Mapping[int, Commit],
         revision: int,
-        new: Sequence[tuple[Commit, ScoredSentence]],
+        new: Sequence[tuple[Commit, Sentence]],
     ) -> None:
         """Write some commits into the log, and have the context follow."""
         before, self.log = self.log.commits, self.log.changed(changes, revision)

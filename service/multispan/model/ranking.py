@@ -4,13 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
-import numpy as np
-
 from multispan.bundle.weights_file import Tuning
 from multispan.lattices.confusion import Aligner, consensus
 from multispan.model.options import Options
 from multispan.model.repairing import Repaired, repair_winner
-from multispan.model.scoring import ScoredInput
 from multispan.neural.opinion import SecondOpinion
 from multispan.records import Lattice, NeuralUse, Ranking, Scored
 from multispan.repair.review import Repairer, Review
@@ -18,7 +15,8 @@ from multispan.rescoring import confidence
 from multispan.rescoring.close_calls import neural_feature
 from multispan.rescoring.features import NEURAL, ROW
 from multispan.rescoring.nbest import ScoredList
-from multispan.rescoring.scorer import ScoredSentence, Scorer
+from multispan.rescoring.scorer import Scorer
+from multispan.text.sentence import Sentence
 
 
 @dataclass(slots=True)
@@ -26,7 +24,7 @@ class Outcome:
     """A ranking, with the working that a commit uses and tuning learns from."""
 
     ranking: Ranking
-    winner: ScoredSentence
+    winner: Sentence
     table: ScoredList
     evidence: confidence.Evidence | None
     lattice: Lattice | None
@@ -35,7 +33,7 @@ class Outcome:
 
 def rank(
     scorer: Scorer,
-    scored: ScoredInput,
+    scored: ScoredList,
     tuning: Tuning,
     options: Options,
     repairer: Repairer | None,
@@ -58,8 +56,8 @@ def rank(
         posteriors, ceilings = repaired.carried_over(posteriors) if repaired else (posteriors, None)
         evidence = confidence.evidence(final, final_place, posteriors)
         words = evidence.words(tuning.confidence, ceilings)
-    if repaired or options.explain or len(hypotheses) > scored.given:
-        _complete(hypotheses, table, scored, options, repaired)
+    if repaired or options.explain or table.recombined:
+        _complete(hypotheses, table, options, repaired)
     ranking = Ranking(
         hypotheses,
         options.normalize,
@@ -69,18 +67,16 @@ def rank(
         network,
         None if network is None else consensus(network),
         None,
-        scored.scores,
+        scored.score_kind,
         scored.trust,
         scored.weights.values if options.explain else None,
         scored.first_pass,
     )
-    winner, review = final.scored_sentence(final_place), repaired.review if repaired else None
+    winner, review = final.sentence_to_commit(final_place), repaired.review if repaired else None
     return Outcome(ranking, winner, table, evidence, scored.lattice, review)
 
 
-def joined(
-    parts: Sequence[Outcome], n_best: int, scored: Callable[[str], ScoredSentence]
-) -> Outcome:
+def joined(parts: Sequence[Outcome], n_best: int, read: Callable[[str], Sentence]) -> Outcome:
     """Return one outcome for a long matrix. Each rival differs from the winner in one sentence."""
     rankings = [part.ranking for part in parts]
     whole = rejoined(
@@ -103,7 +99,7 @@ def joined(
         each.sentence_posterior = each.posterior = each.posterior / mass
     whole.weights, whole.trust = rankings[0].weights, rankings[0].trust
     evidence = confidence.Evidence.joined([part.evidence for part in parts if part.evidence])
-    return Outcome(whole, scored(best.text), parts[-1].table, evidence, None, None)
+    return Outcome(whole, read(best.text), parts[-1].table, evidence, None, None)
 
 
 def rejoined(rankings: Sequence[Ranking], originals: Sequence[str], gap: str = "") -> Ranking:
@@ -134,40 +130,33 @@ def rejoined(rankings: Sequence[Ranking], originals: Sequence[str], gap: str = "
 
 
 def _chosen(
-    scorer: Scorer, scored: ScoredInput, options: Options, opinion: SecondOpinion | None
+    scorer: Scorer, table: ScoredList, options: Options, opinion: SecondOpinion | None
 ) -> tuple[ScoredList, int]:
     """Return the sentences that the answer lists, weighed, and the winner's place among them."""
-    table, weights = scored.table, scored.weights
-    if scorer.phrases and not scored.is_searched:
-        table.withhold_added_terms(scorer.phrases)
-    winner = table.decide(scorer, weights, scored.clear_lead)
-    if opinion and weights[NEURAL]:
-        table.features[ROW[NEURAL]] = neural_feature(table, weights.scale, opinion)
-        winner = table.decide(scorer, weights, scored.clear_lead)
-    if scored.lattice:
-        table = table.some(np.argsort(-table.totals, kind="stable")[: options.n_best].tolist())
-    elif len(table.leaves) > scored.given:  # A recombined sentence is listed only if it wins.
-        table = table.some([*range(scored.given), *[winner] * (winner >= scored.given)])
+    winner = table.decide(scorer)
+    if opinion and table.weights[NEURAL]:
+        table.features[ROW[NEURAL]] = neural_feature(table, table.weights.scale, opinion)
+        winner = table.decide(scorer)
+    if table.lattice:
+        table = table.best(options.n_best)
+    elif table.recombined:  # A recombined sentence is listed only if it wins.
+        table = table.some([*range(table.given), *[winner] * (winner >= table.given)])
     else:
         return table, winner
-    return table, table.weigh(weights)
+    return table, table.weigh()
 
 
 def _complete(
-    hypotheses: list[Scored],
-    table: ScoredList,
-    scored: ScoredInput,
-    options: Options,
-    repaired: Repaired | None,
+    hypotheses: list[Scored], table: ScoredList, options: Options, repaired: Repaired | None
 ) -> None:
     """Add the explanations, the marks of recombination and the winner's repairs."""
-    names = [*scored.weights.names, "first_pass"]
+    names = [*table.weights.names, "first_pass"]
     for each in hypotheses:
         place = each.index or 0
         if options.explain:
             each.explanation = table.explanation(place, options.partial)
             each.features = dict(zip(names, table.features[:, place].tolist(), strict=True))
-        if place >= scored.given:
+        if place >= table.given:
             each.index, each.recombined = None, True
     if repaired:  # The winner keeps its index, total and posterior.
         best = hypotheses[0]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 from multispan.bundle.weights_file import FIRST_PASS_ALONE, Tuning
@@ -23,29 +22,9 @@ _FEWEST_SENTENCES = 5
 """Merged paths have approximate scores, so the best few are always scored again exactly."""
 
 
-@dataclass(slots=True)
-class ScoredInput:
-    """Everything that the choice among an utterance's sentences depends on."""
-
-    table: ScoredList
-    weights: Weights
-    clear_lead: float | None
-    """In the scores' own units: see `guard`. None if there is no decoder's answer to guard."""
-    trust: float | None
-    first_pass: str
-    """The decoder's own answer."""
-    given: int
-    """How many of the sentences came from the decoder. Any after them were recombined."""
-    scores: ScoreKind | None = None
-    lattice: Lattice | None = None
-    """With the gains of rescoring on its links."""
-    is_searched: bool = False
-    """Whether the sentences are a CTC search's own, so that none is an answer to compare with."""
-
-
 def score_list(
     scorer: Scorer, hypotheses: Sequence[Hypothesis], tuning: Tuning, options: Options
-) -> ScoredInput:
+) -> ScoredList:
     """Score an N-best list, and any sentences that are recombined from it."""
     weights, expected = _chosen_weights("nbest", tuning, options)
     kind, scores = read_scores(hypotheses, options.scores, expected)
@@ -53,20 +32,20 @@ def score_list(
         scores = unconverted(hypotheses, scores)
     client_features = _client_features(weights, options)
     candidates = Candidates.of(scorer.vocabulary, hypotheses, scores, client_features)
-    table, trust = ScoredList.of(scorer, candidates, options.normalize), None
+    table = ScoredList.of(scorer, candidates, options.normalize)
     if weights is None:
-        trust = untuned.trust_in_model(scorer.history, table.features, table.answer)
+        table.trust = trust = untuned.trust_in_model(scorer.history, table.features, table.answer)
         weights = _changed(untuned.list_weights(trust, table.features, table.answer), options)
+    table.weights, table.clear_lead, table.score_kind = weights, _clear_lead(weights, kind), kind
+    table.first_pass = table.sentences.texts[scores.index(max(scores))]
     if options.recombine and (more := recombined(scorer, candidates, weights)):
         table = table.joined(ScoredList.of(scorer, more, options.normalize))
-    first_pass = table.sentences.texts[scores.index(max(scores))]
-    clear_lead = _clear_lead(weights, kind)
-    return ScoredInput(table, weights, clear_lead, trust, first_pass, len(scores), kind)
+    if scorer.phrases:
+        table.withhold_added_terms(scorer.phrases)
+    return table
 
 
-def score_lattice(
-    scorer: Scorer, lattice: Lattice, tuning: Tuning, options: Options
-) -> ScoredInput:
+def score_lattice(scorer: Scorer, lattice: Lattice, tuning: Tuning, options: Options) -> ScoredList:
     """Search a lattice, and score its best sentences and the decoder's own."""
     weights, trust = _chosen_weights(lattice.kind, tuning, options)[0], None
     answer = first_pass_answer(scorer, lattice)
@@ -82,9 +61,13 @@ def score_lattice(
         found = [*found, answer]
     candidates = _of_paths(scorer, found, weights.client_features)
     table = ScoredList.of(scorer, candidates, options.normalize)
-    is_guarded = lattice.has_answer and weights.clear_lead < LARGEST
-    clear_lead = _clear_lead(weights, "sum") if is_guarded else None
-    return ScoredInput(table, weights, clear_lead, trust, answer.text, len(found), None, rescored)
+    table.weights, table.trust, table.first_pass = weights, trust, answer.text
+    table.lattice = rescored
+    if lattice.has_answer and weights.clear_lead < LARGEST:
+        table.clear_lead = _clear_lead(weights, "sum")
+    if scorer.phrases:
+        table.withhold_added_terms(scorer.phrases)
+    return table
 
 
 def _chosen_weights(

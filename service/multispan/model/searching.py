@@ -15,7 +15,6 @@ from multispan.decoding.prefixes import Prefixes
 from multispan.decoding.states import States
 from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
-from multispan.model.scoring import ScoredInput
 from multispan.records import Decoder
 from multispan.rescoring.first_pass import Candidates
 from multispan.rescoring.nbest import ScoredList
@@ -65,7 +64,7 @@ class Searcher:
         logprobs = states.prefixes.sums["logprob"][states.records["node"][reached]]
         return scores.tolist(), logprobs.tolist(), weights
 
-    def decode(self, emissions: Emissions, options: Options) -> ScoredInput:
+    def decode(self, emissions: Emissions, options: Options) -> ScoredList:
         """Search a CTC matrix, and score its best texts as a list's are."""
         scorer, limits = self.scorer, ctc.Limits.of(options.ctc_beam, options.n_best)
         greedy, weights, trust = emissions.greedy_text, self.tuning.weights, None
@@ -80,12 +79,13 @@ class Searcher:
         scores = [hypothesis.score or 0 for hypothesis in best]
         candidates = Candidates.of(scorer.vocabulary, best, scores, weights.client_features)
         table = ScoredList.of(scorer, candidates.unranked(), options.normalize)
-        table.weigh(weights)
-        table = table.some(np.argsort(-table.totals, kind="stable")[: options.n_best].tolist())
+        table.weights, table.trust, table.first_pass = weights, trust, greedy
+        table.weigh()
+        table = table.best(options.n_best)
         if options.confidence or options.rewrites:
             for hypothesis in table.hypotheses[: None if self.bundle.neural else 1]:
                 found.add_times(hypothesis)
-        return ScoredInput(table, weights, None, trust, greedy, len(table.leaves), is_searched=True)
+        return table
 
     def states(
         self, alphabet: Alphabet, weights: Weights, states: int = 2048, nodes: int = 512

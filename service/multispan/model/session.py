@@ -29,7 +29,7 @@ from multispan.records import (
     Ranking,
     Topic,
 )
-from multispan.rescoring.scorer import ScoredSentence
+from multispan.text.sentence import Sentence
 
 
 class Session:
@@ -40,7 +40,7 @@ class Session:
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._winner: ScoredSentence | None = None
+        self._winner: Sentence | None = None
         """Of the latest ranking, since that is what is usually committed next."""
 
     @property

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, repeat
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -20,14 +20,16 @@ from multispan.repair.commands import COMMANDS
 from multispan.repair.invented import invented_text
 from multispan.repair.listening import Hearing
 from multispan.repair.punctuation import is_punctuation
-from multispan.rescoring.scorer import ScoredSentence
 from multispan.text.letters import bare_words
+from multispan.text.sentence import Sentence
 
 _NEIGHBOURING_WORDS = 1500
 """What a second pass remembers round each sentence. More would be forgotten anyway."""
 
 Listen: TypeAlias = Callable[[Sequence[Utterance]], Sequence[Hearing | None]]
 """Finds the audio of each of a document's utterances."""
+Numbered: TypeAlias = tuple[int, Ranking, Lattice | None]
+"""An utterance's number in the input, its ranking, and its lattice as rescored."""
 
 
 def spoken_order(utterances: Sequence[Utterance]) -> list[list[int]]:
@@ -39,15 +41,7 @@ def spoken_order(utterances: Sequence[Utterance]) -> list[list[int]]:
     return list(grouped.values())
 
 
-class Result(NamedTuple):
-    """An utterance's number in the input, its ranking, and its lattice as rescored."""
-
-    number: int
-    ranking: Ranking
-    lattice: Lattice | None
-
-
-def results(
+def rescore_recordings(
     new_document: Callable[[], Document],
     utterances: Sequence[Utterance],
     options: Options,
@@ -55,8 +49,8 @@ def results(
     jobs: int = 1,
     progress: Callable[[float], None] | None = None,
     listen: Listen | None = None,
-) -> Iterator[Result]:
-    """Do as `outcomes`, with each transcript cut into sentences and put together again.
+) -> Iterator[Numbered]:
+    """Rescore each recording, a sentence at a time, and yield a ranking for each utterance.
 
     Documents share nothing, so `jobs` processes may each take some, and give the same results.
     `progress` is told the share that is done, after each sentence or each process's document.
@@ -65,13 +59,15 @@ def results(
     if jobs < 1:
         raise InputError("jobs must be at least 1", field="jobs")
     if jobs == 1 or listen or len(documents := spoken_order(utterances)) < 2:
-        yield from _results(new_document, utterances, options, whole_recording, progress, listen)
+        yield from _by_sentence(
+            new_document, utterances, options, whole_recording, progress, listen
+        )
         return
     from joblib import Parallel, delayed
 
     # A worker has no use for a whole file with each of its lines or cues.
     inputs = ([replace(utterances[n], origin=None) for n in own] for own in documents)
-    tasks = (delayed(_all_results)(new_document, own, options, whole_recording) for own in inputs)
+    tasks = (delayed(_listed)(new_document, own, options, whole_recording) for own in inputs)
     # Sharing arrays through files would make them read-only, and every kernel compile again.
     pool = Parallel(
         min(jobs, len(documents)),
@@ -83,22 +79,22 @@ def results(
     for done, (found, numbers) in enumerate(zip(pool(tasks), documents, strict=True), 1):
         if progress:
             progress(done / len(documents))
-        yield from (result._replace(number=numbers[result.number]) for result in found)
+        yield from ((numbers[own], ranking, lattice) for own, ranking, lattice in found)
 
 
-def _all_results(*arguments: Any) -> list[Result]:
+def _listed(*arguments: Any) -> list[Numbered]:
     """Return one document's results as a list, which a worker can send back."""
-    return list(_results(*arguments))
+    return list(_by_sentence(*arguments))
 
 
-def _results(
+def _by_sentence(
     new_document: Callable[[], Document],
     utterances: Sequence[Utterance],
     options: Options,
     whole_recording: bool,
     progress: Callable[[float], None] | None = None,
     listen: Listen | None = None,
-) -> Iterator[Result]:
+) -> Iterator[Numbered]:
     """Cut one document's utterances into sentences, rank those, and yield them rejoined.
 
     For repair, a sentence that runs through several utterances is put together first.
@@ -112,7 +108,9 @@ def _results(
         for n, run in enumerate(members)
         for part in sentences_of(scorer, runs.joined(run), names)
     ]
-    found = outcomes(new_document, [part for _, part in parts], options, whole_recording, listen)
+    found = rank_utterances(
+        new_document, [part for _, part in parts], options, whole_recording, listen
+    )
     done = 0
     for number, own in groupby(found, lambda pair: parts[pair[0]][0]):
         ranked, texts = [], []
@@ -125,7 +123,7 @@ def _results(
                 progress((done := done + 1) / len(parts))
         whole = ranked[0] if len(ranked) == 1 else rejoined(ranked, texts)
         shares = runs.shared_out(members[number], whole, scorer.vocabulary)
-        yield from map(Result, groups[number], shares, repeat(lattice))
+        yield from zip(groups[number], shares, repeat(lattice))
 
 
 def _mark_names(document: Document, options: Options) -> set[tuple[str, ...]]:
@@ -139,14 +137,14 @@ def _mark_names(document: Document, options: Options) -> set[tuple[str, ...]]:
     }
 
 
-def outcomes(
+def rank_utterances(
     new_document: Callable[[], Document],
     utterances: Sequence[Utterance],
     options: Options,
     whole_recording: bool = False,
     listen: Listen | None = None,
 ) -> Iterator[tuple[int, Outcome]]:
-    """Yield each utterance's number and outcome, a document at a time."""
+    """Rank and commit each utterance as it stands, and yield its number and its outcome."""
     for numbers in spoken_order(utterances):
         own = [utterances[number] for number in numbers]
         each = _options_of_each(own, options, listen)
@@ -189,7 +187,7 @@ def _again(
     document: Document,
     utterances: Sequence[Utterance],
     options: Sequence[Options],
-    chosen: list[ScoredSentence],
+    chosen: list[Sentence],
 ) -> Iterator[Outcome]:
     """Make a second pass, in the context of the sentences that the first chose on both sides."""
     context, start = (
@@ -209,13 +207,13 @@ def _again(
         yield outcome
 
 
-def _neighbours(sentences: Sequence[ScoredSentence], place: int) -> list[Ints]:
+def _neighbours(sentences: Sequence[Sentence], place: int) -> list[Ints]:
     """Return the keys of the sentences round one, farthest first, as those are most forgotten."""
     found, words = [], 0
     for distance in range(1, len(sentences)):
         for near in (place - distance, place + distance):
             if 0 <= near < len(sentences):
-                found.append(sentences[near].sentence.keys)
+                found.append(sentences[near].keys)
                 words += len(found[-1]) - 1
         if words > _NEIGHBOURING_WORDS:
             break

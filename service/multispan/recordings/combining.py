@@ -8,7 +8,7 @@ from multispan.bundle.weights_file import Tuning
 from multispan.lattices.voting import Network
 from multispan.model.document import Document
 from multispan.model.options import Options
-from multispan.recordings.batch import results
+from multispan.recordings.batch import rescore_recordings
 from multispan.recordings.wording import Transcript, written_words
 from multispan.records import Hypothesis, Ranking, Scored, Utterance, Word
 from multispan.repair.rewriting import origins
@@ -59,7 +59,7 @@ def rewritten(document: Document, combined: Ranking, options: Options) -> Rankin
     """Write a combined transcript and its words as `options` ask, as with no fillers."""
     best, words, spans = combined.best, combined.words or [], [(0, 0)]
     whole = Utterance("", [Hypothesis(best.text)], is_transcript=True)
-    new = next(results(document.copy, [whole], options)).ranking.best
+    new = next(rescore_recordings(document.copy, [whole], options))[1].best
     for word in words:
         spans.append((start := best.text.index(word.word, spans[-1][1]), start + len(word.word)))
     pieces = piece_spans(new.text)

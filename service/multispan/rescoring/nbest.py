@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,21 +20,22 @@ from multispan.ngram.prefix_tree import (
     WORDS,
     PrefixTree,
 )
-from multispan.records import Hypothesis, Scored, WordScore
+from multispan.records import Hypothesis, Lattice, Scored, ScoreKind, WordScore
 from multispan.rescoring import guard
 from multispan.rescoring.features import NEURAL, ROW
 from multispan.rescoring.first_pass import LARGEST_SCORE, Candidates, unusable
 from multispan.rescoring.phrases import Phrases, added_terms
-from multispan.rescoring.scorer import ScoredSentence, Scorer
+from multispan.rescoring.scorer import Scorer
 from multispan.rescoring.weights import Weights
 from multispan.text.normaliser import SENTENCE_END
-from multispan.text.sentence import Sentences
+from multispan.text.sentence import Sentence, Sentences
 
 FIRST_PASS = -1
 """The row below the features, which holds the first pass's scores."""
 _OF_TERMS = [BOOST, LISTED]
 _OF_THE_MODEL = [*(row for row in ROWS if row not in _OF_TERMS), ROW["old_lm"], ROW[NEURAL]]
 _WORD_ROWS = len(ROWS)
+_NO_WEIGHTS = Weights({})
 
 
 @dataclass(slots=True)
@@ -56,6 +57,18 @@ class ScoredList:
     unknown_words: int
     barred: Sequence[int] = ()
     """The hypotheses whose features the guard has replaced by the answer's."""
+    weights: Weights = _NO_WEIGHTS
+    clear_lead: float | None = None
+    """In the scores' own units: see `guard`. None if there is no decoder's answer to guard."""
+    trust: float | None = None
+    """What the untuned weights were scaled by."""
+    first_pass: str = ""
+    """The decoder's own answer."""
+    score_kind: ScoreKind | None = None
+    recombined: int = 0
+    """How many sentences, at the end, did not come from the decoder."""
+    lattice: Lattice | None = None
+    """The one that the sentences are paths of, with the gains of rescoring on its links."""
 
     @classmethod
     def of(cls, scorer: Scorer, candidates: Candidates, normalize: bool = False) -> "ScoredList":
@@ -72,6 +85,11 @@ class ScoredList:
         return cls(hypotheses, sentences, tree, leaves, features, results, answer, words, unknown)
 
     @property
+    def given(self) -> int:
+        """How many of the sentences came from the decoder."""
+        return len(self.leaves) - self.recombined
+
+    @property
     def totals(self) -> Floats:
         return self.results[0, :]
 
@@ -83,17 +101,17 @@ class ScoredList:
     def posteriors(self) -> Floats:
         return self.results[2, :]
 
-    def weigh(self, weights: Weights) -> int:
-        """Work out the totals and posteriors. Returns the winner's place."""
-        return _add_up(self.features, weights.vector, weights.scale, self.results)
+    def weigh(self) -> int:
+        """Work out the totals and posteriors by `weights`. Returns the winner's place."""
+        return _add_up(self.features, self.weights.vector, self.weights.scale, self.results)
 
-    def decide(self, scorer: Scorer, weights: Weights, clear_lead: float | None) -> int:
+    def decide(self, scorer: Scorer) -> int:
         """Weigh the list, with no support from the language model for rivals that `guard` bars.
 
         Returns the winner's place.
         """
-        winner, answer, lengths = self.weigh(weights), self.answer, self.features[WORDS].tolist()
-        if clear_lead is None:
+        winner, answer, lengths = self.weigh(), self.answer, self.features[WORDS].tolist()
+        if (clear_lead := self.clear_lead) is None:
             return winner
         barred = [*self.barred]
         if 0 in lengths:
@@ -114,7 +132,7 @@ class ScoredList:
             return winner
         self.features[np.ix_(_OF_THE_MODEL, barred)] = self.features[_OF_THE_MODEL, answer, None]
         self.barred = barred
-        return self.weigh(weights)
+        return self.weigh()
 
     def withhold_added_terms(self, phrases: Phrases) -> None:
         """Take back what a rival's terms earn where they add to the decoder's answer."""
@@ -133,42 +151,49 @@ class ScoredList:
     def some(self, places: Sequence[int]) -> "ScoredList":
         """Return the hypotheses at the given places, to be weighed again."""
         features = self.features.take(places, 1)
-        return ScoredList(
-            [self.hypotheses[place] for place in places],
-            self.sentences.replaced([self.sentences[place] for place in places]),
-            self.tree,
-            self.leaves.take(places),
-            features,
-            self.results.take(places, 1),
-            places.index(self.answer) if self.answer in places else 0,
-            int(features[WORDS].sum()),
-            int(features[UNKNOWNS].sum()),
-            [new for new, old in enumerate(places) if old in self.barred],
+        return replace(
+            self,
+            hypotheses=[self.hypotheses[place] for place in places],
+            sentences=self.sentences.replaced([self.sentences[place] for place in places]),
+            leaves=self.leaves.take(places),
+            features=features,
+            results=self.results.take(places, 1),
+            answer=places.index(self.answer) if self.answer in places else 0,
+            words=int(features[WORDS].sum()),
+            unknown_words=int(features[UNKNOWNS].sum()),
+            barred=[new for new, old in enumerate(places) if old in self.barred],
+            recombined=sum(place >= self.given for place in places),
         )
 
+    def best(self, count: int) -> "ScoredList":
+        """Return so many hypotheses of a list that has been weighed, best first."""
+        return self.some(np.argsort(-self.totals, kind="stable")[:count].tolist())
+
     def joined(self, more: "ScoredList") -> "ScoredList":
-        """Return both lists as one, whose answer is this one's."""
-        return ScoredList(
-            [*self.hypotheses, *more.hypotheses],
-            self.sentences.replaced([*self.sentences, *more.sentences]),
-            self.tree.joined(more.tree),
-            np.append(self.leaves, more.leaves + len(self.tree)),
-            np.hstack([self.features, more.features]),
-            np.hstack([self.results, more.results]),
-            self.answer,
-            self.words + more.words,
-            self.unknown_words + more.unknown_words,
+        """Return this list with some recombined sentences after it."""
+        return replace(
+            self,
+            hypotheses=[*self.hypotheses, *more.hypotheses],
+            sentences=self.sentences.replaced([*self.sentences, *more.sentences]),
+            tree=self.tree.joined(more.tree),
+            leaves=np.append(self.leaves, more.leaves + len(self.tree)),
+            features=np.hstack([self.features, more.features]),
+            results=np.hstack([self.results, more.results]),
+            words=self.words + more.words,
+            unknown_words=self.unknown_words + more.unknown_words,
+            recombined=len(more.leaves),
         )
 
     def word_scores(self, place: int) -> Floats:
         """Return the tree's rows for each word of one hypothesis, and then for its end."""
         return self.tree.scores[:, self.tree.route(int(self.leaves[place]))]
 
-    def scored_sentence(self, place: int) -> ScoredSentence:
-        """Return what a commit of one hypothesis needs."""
-        if place in self.barred:
-            return ScoredSentence(self.sentences[place], self.word_scores(place)[SURPRISES].sum())
-        return ScoredSentence(self.sentences[place], self.features.item(SURPRISES, place))
+    def sentence_to_commit(self, place: int) -> Sentence:
+        """Return one hypothesis's sentence, so that its commit need not score it again."""
+        sentence = self.sentences[place]
+        if place not in self.barred:
+            sentence.surprises = self.features.item(SURPRISES, place)
+        return sentence
 
     def best_first(self) -> list[Scored]:
         """Return the record of each hypothesis, sorted by total."""

@@ -70,7 +70,8 @@ def recombined(scorer: Scorer, candidates: Candidates, weights: Weights) -> Cand
         return Candidates(hypotheses, read, base_given + changes)
 
     singles = ScoredList.of(scorer, mixtures([(), *((number,) for number in range(len(edits)))]))
-    singles.weigh(weights)
+    singles.weights = weights
+    singles.weigh()
     found = mixtures(_best_sets(edits, singles.totals[1:] - singles.totals[0]))
     new = [
         place

@@ -46,14 +46,6 @@ class History(NamedTuple):
     """Each use of a rare word, however long ago, sorted."""
 
 
-class ScoredSentence(NamedTuple):
-    """What a commit needs of a sentence. Ranking hands on the winner's."""
-
-    sentence: Sentence
-    surprises: float
-    """How many of its words the n-gram finds very unlikely."""
-
-
 @dataclass(slots=True)
 class Scorer:
     """The models, with one document's memory."""
@@ -138,26 +130,24 @@ class Scorer:
         self.memory = self.method.start(self.memory.forgetting)
         self.history = self.history._replace(keys=b"")
 
-    def scored(self, sentence: Sentence) -> ScoredSentence:
-        """Score a sentence that is committed without having been ranked."""
-        tree = PrefixTree.chain(sentence.keys, [sentence.text])
-        self.without_document().extend(tree, 1, len(tree))
-        return ScoredSentence(sentence, float(tree.scores[SURPRISES].sum()))
-
     def without_document(self) -> "Scorer":
         """Return a scorer with the n-gram alone."""
         return Scorer(
             self.vocabulary, self.engine, self.index, self.log_unigram, _NGRAM, _NO_MEMORY
         )
 
-    def count(self, scored: ScoredSentence, times: int = 1) -> None:
+    def count(self, sentence: Sentence, times: int = 1) -> None:
         """Add a committed sentence to the history's totals, or with -1 take it out."""
-        keys, (latest, words, surprises, names) = scored.sentence.keys, self.history
+        keys, (latest, words, surprises, names) = sentence.keys, self.history
+        if sentence.surprises is None:  # It is not the winner of a ranking.
+            tree = PrefixTree.chain(keys, [sentence.text])
+            self.without_document().extend(tree, 1, len(tree))
+            sentence.surprises = float(tree.scores[SURPRISES].sum())
         if count := _find_names(keys, self.log_unigram, used := np.empty_like(keys)):
             used = used[:count]
             names = np.concatenate([names, used]) if times > 0 else _without(names, used)
             names.sort(kind="stable")
-        words, surprises = words + times * (len(keys) - 1), surprises + times * scored.surprises
+        words, surprises = words + times * (len(keys) - 1), surprises + times * sentence.surprises
         self.history = History(latest, words, surprises, names)
 
     def score(self, sentences: Sentences, caches_itself: bool = True) -> tuple[PrefixTree, Ints]:

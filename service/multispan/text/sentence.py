@@ -41,6 +41,8 @@ class Sentence:
         self.text = text
         self.keys = keys
         """One for each word, and then `END`."""
+        self.surprises: float | None = None
+        """How many of its words the n-gram finds very unlikely, once it has been scored."""
         self._normaliser, self._spoken, self._cuts = normaliser, spoken, cuts
 
     @cached_property
