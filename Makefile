@@ -30,7 +30,7 @@ judge: $(VENV)/.developing
 bench-neural: $(VENV)/.neural
 
 bench-%: $(VENV)/.developing
-	PYTHONPATH=tests OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$(subst -,_,$*).py $(ARGS)
+	PYTHONPATH=tests:examples OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$(subst -,_,$*).py $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -40,8 +40,10 @@ $(VENV)/.serving: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) "."
 	touch $@
 
+# pyctcdecode is a peer for the tests. It pins an old NumPy, and runs on ours.
 $(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[dask,demo,dev,flashlight,parquet,pocketsphinx,whisper]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --no-deps pyctcdecode
 	touch $@ $(VENV)/.serving
 
 $(VENV)/.neural: $(VENV)/.developing

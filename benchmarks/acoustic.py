@@ -84,7 +84,12 @@ def first_utterances(part: str, count: int) -> list[list[tuple[Path, str]]]:
 
 def simulated_list(chapter: Chapter, own: bool = True) -> list[str]:
     """Return a chapter's rare words, if `own`, and 1,000 rare words that it lacks."""
-    said = rare_words(text := " ".join(recording.reference for recording in chapter))
+    return _simulated_list(" ".join(recording.reference for recording in chapter), own)
+
+
+@cache
+def _simulated_list(text: str, own: bool) -> list[str]:
+    said = rare_words(text)
     others = random.Random(text).sample(sorted(distractor_pool() - said), 1000)
     return [*sorted(said if own else ()), *others]
 
@@ -93,12 +98,16 @@ def errors_in(
     chapters: list[Chapter],
     texts: Iterable[str],
     words_of: Callable[[str], list[str]] | None = None,
+    count: int | None = None,
 ) -> Counter[str]:
-    """Count the errors, and the words of each simulated list that are missed or falsely written."""
+    """Count the errors, and the words of each simulated list that are missed or falsely written.
+
+    The texts are of each chapter's first `count` utterances, or of all.
+    """
     counts, texts, words_of = Counter[str](), iter(texts), words_of or (lambda t: t.lower().split())
     for chapter in chapters:
-        listed = _listed(tuple(recording.reference for recording in chapter))
-        for recording in chapter:
+        listed = set(simulated_list(chapter))
+        for recording in chapter[:count]:
             reference, written = words_of(recording.reference), words_of(next(texts))
             counts["words"] += len(reference)
             for tag, at, written_at in Levenshtein.editops(reference, written):
@@ -110,8 +119,3 @@ def errors_in(
 
 def rate_of(counts: Counter[str]) -> str:
     return f"{100 * counts['errors'] / counts['words']:.2f}"
-
-
-@cache
-def _listed(references: tuple[str, ...]) -> set[str]:
-    return set(simulated_list([Recording(reference, None) for reference in references]))

@@ -22,7 +22,7 @@ from corpora import BOOKS_BUNDLE
 ARPA = str(BOOKS_BUNDLE / "ngram.arpa")
 ALPHA_AND_BETA = {"letters": (0.7, 1.5), "pieces": (0.9, 2.0), "wav2vec2": (0.5, 1.5)}
 """Tuned on `dev`. Those for wav2vec2 are pyctcdecode's defaults."""
-_LM_WEIGHT_AND_WORD_SCORE = {"letters": (2.0, 0.0), "pieces": (2.0, 0.0)}
+_LM_WEIGHT_AND_WORD_SCORE = {"letters": (2.0, 1.5), "pieces": (2.0, 1.5)}
 
 Decode = Callable[[Any], str]
 

@@ -1,6 +1,6 @@
 """The matrices of a published CTC model, which is far surer than our own two heads.
 
-Making them needs `pip install torch transformers`. They are then kept.
+Making them needs `pip install torch transformers`, and a download. They are then kept.
 """
 
 from functools import cache

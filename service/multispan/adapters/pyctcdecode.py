@@ -208,7 +208,8 @@ class BeamSearchDecoderCTC:
         searcher, weights = Searcher(self._bundle, scorer, NO_BEGINNINGS, UNTUNED), Weights(values)
         beams: list[OutputBeam] = [("", None, [], 0.0, 0.0)]
         for part in Emissions.of(Matrix(logits, self._labels)).sentences():
-            (before, _, frames, logit, total), states = beams[0], searcher.states_for(part, weights)
+            before, _, frames, logit, total = beams[0]
+            states = searcher.states_for(part, weights, limits.leaders)
             found = ctc.search(part, states, limits)
             texts = found.hypotheses[: None if is_whole else _ENDINGS]
             nodes = states.read([hypothesis.text for hypothesis in texts], is_finished=True)

@@ -45,7 +45,7 @@ from multispan.semantic.inference import Classifier
 from multispan.sessions.changes import Changes
 from multispan.sessions.manager import SessionManager
 from multispan.sessions.opening import open_store
-from multispan.text.language import UNDETERMINED, language_points, likeliest_language
+from multispan.text.language import is_foreign
 from multispan.text.letters import lowered
 from multispan.text.sentence import Sentence
 from multispan.text.tokeniser import has_more_words, words_in
@@ -112,9 +112,7 @@ class Service:
 
     def _is_foreign(self, text: str) -> bool:
         """Tell whether a text is in another language than the model."""
-        language = self.bundle.vocabulary.normaliser.language
-        points = language_points(words_in(lowered(text)))
-        return language not in (UNDETERMINED, likeliest_language(points, 0, 0, language))
+        return is_foreign(words_in(lowered(text)), self.bundle.vocabulary.normaliser.language)
 
     def check_words(self, texts: Sequence[str], field: str, limit: str = "max_words") -> None:
         """Refuse texts that together are past a limit of words."""

@@ -30,9 +30,11 @@ class Characters:
         spellings = [vocabulary.spelling(word) for word in vocabulary.irregular.tolist()]
         self._joins_characters = any(map(is_unspaced, spellings))
         forms = [vocabulary.normaliser.folded(word) for word in spellings if word.isalpha()]
+        self.irregular_entries = np.unique(vocabulary.keys([forms])[:-1])
+        """The keys of words whose case may change how they are read."""
         forms += english.SHORT_FORMS if vocabulary.normaliser.language == ENGLISH else ()
         self.irregular_words = np.unique(vocabulary.keys([forms])[:-1])
-        """The keys of words whose case or neighbours may change how they are read."""
+        """Those, and the keys of words whose neighbours may."""
         for code in range(128):
             self.learn(code)
 

@@ -80,9 +80,19 @@ class Emissions:
         return " ".join(written.decode(errors="replace").split())
 
     @property
+    def spoken_frames(self) -> int:
+        """How many frames are not sure to be blank."""
+        _, blank, sums = self.probabilities
+        return int(np.count_nonzero(blank < 0.99 * sums))
+
+    @property
     def doubt(self) -> tuple[float, int]:
-        """The summed log loss of the likeliest tokens, and the number of letters they write."""
-        return float(np.log(self.probabilities.sums).sum()), len(self.greedy_text)
+        """The summed log loss of the frames' likeliest tokens, and the letters that they write.
+
+        Doubt between a token and the blank is left out, since it is mostly about timing.
+        """
+        tokens, blank, sums = self.probabilities
+        return float(np.log(sums / (blank + tokens.max(1))).sum()), len(self.greedy_text)
 
     def sentences(self) -> list["Emissions"]:
         """Cut a long matrix at its longest pauses between words."""

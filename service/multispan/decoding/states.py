@@ -93,6 +93,7 @@ class States:
         characters: What each character does to a word.
         look: The tables for unfinished words.
         room: The number of states to start with room for.
+        reads_short_forms: Whether a word such as `dr` is read by its neighbours, which is slower.
     """
 
     def __init__(
@@ -102,33 +103,19 @@ class States:
         characters: Characters,
         look: LookAhead,
         room: int = 1024,
+        reads_short_forms: bool = True,
     ) -> None:
         self.prefixes, self._characters = prefixes, characters
         self.records, self._counts = np.empty(room, _STATE), np.array([1, 1, 0])
-        self.records[0] = (
-            EMPTY_HASH,
-            EMPTY_HASH,
-            0,
-            0,
-            0,
-            0,
-            0,
-            0,
-            0,
-            0,
-            0,
-            -1,
-            0,
-            _AFTER_SPACE,
-            0,
-            False,
-        )
+        self.records[:1] = np.zeros(1, _STATE)
+        empty = self.records[0]
+        empty["text"], empty["digest"], empty["mark"] = EMPTY_HASH, EMPTY_HASH, -1
         scorer, (letters, starts) = prefixes.scorer, alphabet.joined
         self._fixed = (
             letters,
             np.frombuffer(starts, np.int64),
             characters.table,
-            characters.irregular_words,
+            characters.irregular_words if reads_short_forms else characters.irregular_entries,
             scorer.vocabulary.table,
             scorer.engine.may_know_more,
             packed(look),
@@ -245,12 +232,14 @@ def _take_byte(own: Record, byte: int) -> int:
 def _take_character(spelling: Spelling, growth: Growth, own: Record, entry: int) -> None:
     """Move a state on by one character, which is an `entry` of `Characters.table`."""
     kind, form, place = entry & ((1 << KIND_BITS) - 1), entry >> KIND_BITS, own["place"]
-    if kind == kinds.LETTER and place < _AFTER_WORD:
+    if kind == kinds.LETTER and place != _IRREGULAR:
+        if place == _AFTER_WORD:  # As in `a.m.` or `e-mail`, which a rule may read as a whole.
+            own["unsettled"] = _REACH
         _add_letter(own, form << 8 | ord("'") if place == _AFTER_APOSTROPHE else form)
         own["place"] = _IN_WORD
     elif kind == kinds.APOSTROPHE and place == _IN_WORD:
         own["place"] = _AFTER_APOSTROPHE
-    elif kind in (kinds.LETTER, kinds.IRREGULAR):  # As in `a.m.`, `e-mail` or `B2`.
+    elif kind in (kinds.LETTER, kinds.IRREGULAR):  # As in `B2`.
         own["place"] = _IRREGULAR
     elif place != _IRREGULAR or kind not in (kinds.BREAK, kinds.APOSTROPHE):
         is_irregular = place == _IRREGULAR or kind == kinds.IRREGULAR_WORD

@@ -10,12 +10,14 @@ from typing import get_args
 import numpy as np
 
 from multispan.errors import InputError
+from multispan.kernels.arrays import Floats
 from multispan.ngram.prefix_tree import BOOST, NGRAM, UNIGRAM, UNKNOWNS
 from multispan.records import Decoder
 from multispan.rescoring.phrases import LIST_SHARE
 from multispan.rescoring.scorer import History, Scorer
 from multispan.rescoring.untuned import set_by_client, surprising_share, trust_at
 from multispan.rescoring.weights import LARGEST, Weights
+from multispan.text.language import is_foreign
 from multispan.text.word_keys import UNKNOWN
 
 _UNKNOWN = -12.0
@@ -49,21 +51,44 @@ _TRANSDUCER = _weights(
 )
 _ATTENTION = _weights(ngram=0.3, unigram=-0.2, semantic=0.3, novel=-0.1, boost=1, listed=0.2)
 # CTC has learned much less of that, and needs the more help the less sure it is of its letters.
-_SURE_CTC = _weights(
-    ngram=0.5, unigram=-0.1, semantic=0.5, words=2, novel=-0.5, boost=1, listed=0.5
-)
-_UNSURE_CTC = _weights(
-    ngram=0.8, unigram=-0.1, semantic=0.8, words=3, novel=-1.5, boost=1, listed=0.8
-)
-_SURE, _UNSURE = 0.02, 0.2
-"""The log loss of a matrix's likeliest tokens, in nats a letter, at which each of those applies."""
-_PRIOR_DOUBT, _PRIOR_LETTERS = 0.1, 10
+# It then also drops letters, so each one earns more. There is a column for each of these doubts.
+_CTC_DOUBTS = 0.01, 0.08, 0.17
+_CTC = {
+    "ngram": (0.4, 1, 1.1),
+    "unigram": (-0.15, -0.25, -0.25),
+    "semantic": (0.4, 1.15, 1),
+    "words": (-0.5, -1.5, -2),
+    "letters": (0.45, 1.1, 2),
+    "unknown": (-1, -3.2, -2.2),
+    "novel": (-0.4, -1.1, -1.1),
+    "boost": (2, 2.2, 1.3),
+    "listed": (0.45, 1, 0.9),
+}
+_CTC_WEIGHTS = [
+    _weights(**dict(zip(_CTC, own, strict=True))) for own in zip(*_CTC.values(), strict=True)
+]
+_PRIOR_DOUBT, _PRIOR_LETTERS = 0.03, 10
+_OTHER_LANGUAGE = 0.35, 0.55
+"""The shares of surprising words, less those that doubt explains, between which trust falls."""
+_NOT_MISSPELLED = 0.15
+"""Above this such share, a text that looks like another language is taken to be one."""
 
 
 def ctc_doubt(loss: float = 0, letters: int = 0) -> float:
-    """Return how far, from 0 to 1, a matrix's weights lie toward those of an unsure one."""
-    rate = (loss + _PRIOR_DOUBT * _PRIOR_LETTERS) / (letters + _PRIOR_LETTERS)
-    return min(max((rate - _SURE) / (_UNSURE - _SURE), 0), 1)
+    """Return the log loss of a matrix's likeliest tokens, in nats a letter, drawn to the usual."""
+    return (loss + _PRIOR_DOUBT * _PRIOR_LETTERS) / (letters + _PRIOR_LETTERS)
+
+
+def trust_in_matrix(scorer: Scorer, greedy: str, doubt: float) -> float:
+    """Return the model's say over a matrix, from its greedy text. It has none in another language.
+
+    An unsure matrix misspells many words in any language, so that much is allowed for.
+    """
+    said = scorer.vocabulary.sentence(greedy)
+    share = surprising_share(scorer.surprises_in(said), len(said.keys) - 1, 3) - 2 * doubt
+    if share > _NOT_MISSPELLED and is_foreign(said.words, scorer.vocabulary.normaliser.language):
+        return 0.0
+    return trust_at(share, *_OTHER_LANGUAGE, least=0)
 
 
 def trust_in_document(decoder: Decoder, history: History) -> float:
@@ -104,14 +129,19 @@ def search_weights(
             f"{decoder!r} is not a kind of decoder; choose from {', '.join(get_args(Decoder))}"
         )
         raise InputError(message, field="decoder")
-    usual = {"transducer": _TRANSDUCER, "attention": _ATTENTION, "ctc": _SURE_CTC}[decoder]
-    full = usual.vector
-    if decoder == "ctc":
-        full = full + doubt * (_UNSURE_CTC.vector - full)
+    usual = _ATTENTION if decoder == "attention" else _TRANSDUCER
+    full = _ctc_vector(doubt) if decoder == "ctc" else usual.vector
     vector = full * trust
     vector[UNKNOWNS] += (vector[NGRAM] + vector[UNIGRAM]) * (_UNKNOWN - scorer.log_unigram[UNKNOWN])
     vector[BOOST] = full[BOOST] * trust_in_terms(scorer)
     return usual.with_vector(vector)
+
+
+def _ctc_vector(doubt: float) -> Floats:
+    """Interpolate between the two columns of `_CTC` that are nearest to a matrix's doubt."""
+    place = float(np.interp(doubt, _CTC_DOUBTS, range(len(_CTC_DOUBTS))))
+    lower, upper = _CTC_WEIGHTS[math.floor(place)].vector, _CTC_WEIGHTS[math.ceil(place)].vector
+    return lower + place % 1 * (upper - lower)
 
 
 def overridden(usual: Weights, changes: Mapping[str, float] | None) -> Weights:

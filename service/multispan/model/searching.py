@@ -20,7 +20,6 @@ from multispan.rescoring.first_pass import Candidates
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import Scorer
 from multispan.rescoring.weights import Weights
-from multispan.text.language import language_points, likeliest_language
 from multispan.text.word_keys import UNKNOWN
 
 _MORE_ENDINGS = 8
@@ -42,7 +41,7 @@ class Searcher:
     ) -> Fusion:
         """Begin the fusion of one utterance."""
         weights = self._fusion_weights(decoder, changes)
-        return Fusion(self.states(alphabet, weights), weights)
+        return Fusion(self._states(alphabet, weights, 2048, 512), weights)
 
     def prefixes(
         self,
@@ -54,7 +53,7 @@ class Searcher:
         """Return the sum of each text's gains in a fusion, its finished words' log probability,
         and the weights."""
         weights = self._fusion_weights(decoder, changes)
-        states = self.states(Alphabet(list(map(utf8, texts))), weights, len(texts) + 1)
+        states = self._states(Alphabet(list(map(utf8, texts))), weights, len(texts) + 1, 256)
         if is_finished:
             nodes = states.read(list(texts), is_finished=True)
             sums = states.prefixes.sums[nodes]
@@ -69,12 +68,13 @@ class Searcher:
         scorer, limits = self.scorer, ctc.Limits.of(options.ctc_beam, options.n_best)
         greedy, weights, trust = emissions.greedy_text, self.tuning.weights, None
         if weights is None:
-            trust, doubt = self._trust_in(greedy), untuned.ctc_doubt(*emissions.doubt)
+            doubt = untuned.ctc_doubt(*emissions.doubt)
+            trust = untuned.trust_in_matrix(scorer, greedy, doubt)
             weights = untuned.search_weights("ctc", scorer, trust, doubt)
             weights = untuned.overridden(weights, options.weights)
         elif options.weights:
             weights = weights.updated(options.weights)
-        found = ctc.search(emissions, self.states_for(emissions, weights), limits)
+        found = ctc.search(emissions, self.states_for(emissions, weights, limits.leaders), limits)
         best = found.hypotheses[: options.n_best + max(_MORE_ENDINGS, options.ctc_beam // 4)]
         scores = [hypothesis.score or 0 for hypothesis in best]
         candidates = Candidates.of(scorer.vocabulary, best, scores, weights.client_features)
@@ -87,8 +87,13 @@ class Searcher:
                 found.add_times(hypothesis)
         return table
 
-    def states(
-        self, alphabet: Alphabet, weights: Weights, states: int = 2048, nodes: int = 512
+    def states_for(self, emissions: Emissions, weights: Weights, beam: int) -> States:
+        """Begin the search of a matrix. Its best texts are read again, so it may read quickly."""
+        room = min(beam, 64) * (emissions.spoken_frames + 64)
+        return self._states(emissions.alphabet, weights, 2 * room, room // 2, False)
+
+    def _states(
+        self, alphabet: Alphabet, weights: Weights, states: int, nodes: int, is_exact: bool = True
     ) -> States:
         """Begin a search, with room at first for so many `states` and `nodes`."""
         bundle, scorer = self.bundle, self.scorer
@@ -96,14 +101,8 @@ class Searcher:
         look = LookAhead(
             tables[0].table, tables[1].table, tables[2].table, float(bundle.log_unigram[UNKNOWN])
         )
-        return States(
-            Prefixes(scorer, weights.vector, nodes), alphabet, bundle.characters, look, states
-        )
-
-    def states_for(self, emissions: Emissions, weights: Weights) -> States:
-        """Begin the search of a matrix, with room for as much as most need."""
-        frames = len(emissions.values)
-        return self.states(emissions.alphabet, weights, 16 * frames + 64, 4 * frames + 64)
+        prefixes = Prefixes(scorer, weights.vector, nodes)
+        return States(prefixes, alphabet, bundle.characters, look, states, is_exact)
 
     def frozen(self) -> "Searcher":
         """Return a searcher that later commits do not change."""
@@ -114,9 +113,3 @@ class Searcher:
             return tuned.updated(changes) if changes else tuned
         trust = untuned.trust_in_document(decoder, self.scorer.history)
         return untuned.overridden(untuned.search_weights(decoder, self.scorer, trust), changes)
-
-    def _trust_in(self, greedy: str) -> float:
-        """Return 0 for a text in another language than the model's, and otherwise 1."""
-        expected = self.scorer.vocabulary.normaliser.language
-        points = language_points(greedy.lower().split())
-        return float(expected == "und" or likeliest_language(points, 0, 0, expected) == expected)

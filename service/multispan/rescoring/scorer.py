@@ -136,18 +136,25 @@ class Scorer:
             self.vocabulary, self.engine, self.index, self.log_unigram, _NGRAM, _NO_MEMORY
         )
 
+    def surprises_in(self, sentence: Sentence) -> float:
+        """Count the words that the n-gram finds very unlikely. A ranking has, for its winner."""
+        if sentence.surprises is None:
+            tree = PrefixTree.chain(sentence.keys, [sentence.text])
+            self.without_document().extend(tree, 1, len(tree))
+            sentence.surprises = float(tree.scores[SURPRISES].sum())
+        return sentence.surprises
+
     def count(self, sentence: Sentence, times: int = 1) -> None:
         """Add a committed sentence to the history's totals, or with -1 take it out."""
         keys, (latest, words, surprises, names) = sentence.keys, self.history
-        if sentence.surprises is None:  # It is not the winner of a ranking.
-            tree = PrefixTree.chain(keys, [sentence.text])
-            self.without_document().extend(tree, 1, len(tree))
-            sentence.surprises = float(tree.scores[SURPRISES].sum())
         if count := _find_names(keys, self.log_unigram, used := np.empty_like(keys)):
             used = used[:count]
             names = np.concatenate([names, used]) if times > 0 else _without(names, used)
             names.sort(kind="stable")
-        words, surprises = words + times * (len(keys) - 1), surprises + times * sentence.surprises
+        words, surprises = (
+            words + times * (len(keys) - 1),
+            surprises + times * self.surprises_in(sentence),
+        )
         self.history = History(latest, words, surprises, names)
 
     def score(self, sentences: Sentences, caches_itself: bool = True) -> tuple[PrefixTree, Ints]:

@@ -44,14 +44,19 @@ _MORE_LIFT = 0.15
 """The default method damps what a word's history adds, which suits perplexity and not a list."""
 
 
-def surprising_share(surprises: float, words: float) -> float:
+def surprising_share(surprises: float, words: float, prior_words: int = _PRIOR_WORDS) -> float:
     """Return the share of a document's words that surprise the n-gram, drawn toward the usual."""
-    return (surprises + _PRIOR_SHARE * _PRIOR_WORDS) / (words + _PRIOR_WORDS)
+    return (surprises + _PRIOR_SHARE * prior_words) / (words + prior_words)
 
 
-def trust_at(share: float, familiar: float = _FAMILIAR, foreign: float = _FOREIGN) -> float:
+def trust_at(
+    share: float,
+    familiar: float = _FAMILIAR,
+    foreign: float = _FOREIGN,
+    least: float = _LEAST_TRUST,
+) -> float:
     """Return how much of its usual say the language model gets, at this share of surprises."""
-    return float(min(max((foreign - share) / (foreign - familiar), _LEAST_TRUST), 1))
+    return float(min(max((foreign - share) / (foreign - familiar), least), 1))
 
 
 def trust_in_model(history: History, features: Floats, answer: int) -> float:

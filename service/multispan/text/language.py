@@ -99,6 +99,12 @@ def likeliest_language(points: Ints, document: Ints | int, words: int, expected:
     return languages[best] if expected == UNDETERMINED and total[best] > _HEAD_START else expected
 
 
+def is_foreign(words: Sequence[str], language: str) -> bool:
+    """Tell whether some words, on their own, seem to be in another language than a model's."""
+    likeliest = likeliest_language(language_points(words), 0, 0, language)
+    return language not in (UNDETERMINED, likeliest)
+
+
 @cache
 def _table() -> _Table:
     """Load the table, which `models/word_lists.py` makes from Robyn Speer's wordfreq."""
