@@ -10,6 +10,7 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from operator import attrgetter
 from typing import Annotated, Any, NamedTuple, ParamSpec, TypedDict, TypeVar, get_args
 
 from multispan.errors import InputError
@@ -65,7 +66,7 @@ class Choices:
     @property
     def rewrites(self) -> bool:
         """Whether the winner's text may be changed, by repair or by any of `WritingOptions`."""
-        return self.repair or any(getattr(self, name) for name in WritingOptions.__annotations__)
+        return self.repair or any(_writing_options(self))
 
 
 class WritingOptions(TypedDict, total=False):
@@ -73,6 +74,9 @@ class WritingOptions(TypedDict, total=False):
 
     drop_fillers: bool
     spoken_punctuation: bool
+
+
+_writing_options = attrgetter(*WritingOptions.__annotations__)
 
 
 class RepairOptions(WritingOptions, total=False):
@@ -167,23 +171,22 @@ def takes_options(
 ) -> Callable[[Callable[Parameters, Returned]], Callable[Parameters, Returned]]:
     """Make a function's `**options: Unpack[Group]` behave as if each had been written out.
 
-    They appear in its signature and docstring, other keywords are refused, and those that are not
-    given get their defaults.
+    They appear in its signature and docstring, and other keywords are refused. It is passed those
+    that were given, and any `defaults`.
     """
 
     def decorate(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
         signature = inspect.signature(function)
         *own, rest = signature.parameters.values()
         options = declared(*get_args(rest.annotation), **defaults)
-        usual = {option.name: option.default for option in options}
-        known = {*usual, *(parameter.name for parameter in own)}
+        known = {each.name for each in (*own, *options)}
 
         @functools.wraps(function)
         def checked(*arguments: Any, **given: Any) -> Returned:
             if not known.issuperset(given):
                 name, unknown = function.__qualname__, min(given.keys() - known)
                 raise TypeError(f"{name}() got an unexpected keyword argument {unknown!r}")
-            return function(*arguments, **usual | given)
+            return function(*arguments, **defaults | given)
 
         own += [
             inspect.Parameter(o.name, rest.KEYWORD_ONLY, default=o.default, annotation=o.kind)

@@ -33,7 +33,7 @@ _UTTERANCES_CHECKED = 20
 _LETTERS_CHECKED = 10_000
 
 
-@takes_options()
+@takes_options(neural=None)
 def tune(
     model: Model,
     utterances: Sequence[Utterance],
@@ -97,7 +97,7 @@ def tune(
     return [result for _, result in fits]
 
 
-@takes_options()
+@takes_options(neural=None)
 def evaluate(
     model: Model,
     utterances: Sequence[Utterance],

@@ -36,7 +36,7 @@ class RepairedFile:
     changes: list[ChangedLine]
 
 
-@takes_options()
+@takes_options(neural=None)
 def rescore(
     model: Model,
     utterances: Sequence[Utterance],

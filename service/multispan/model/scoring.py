@@ -34,8 +34,8 @@ def score_list(
     candidates = Candidates.of(scorer.vocabulary, hypotheses, scores, client_features)
     table = ScoredList.of(scorer, candidates, options.normalize)
     if weights is None:
-        table.trust = trust = untuned.trust_in_model(scorer.history, table.features, table.answer)
-        weights = _changed(untuned.list_weights(trust, table.features, table.answer), options)
+        table.trust, weights = untuned.list_weights(scorer.history, table.features, table.answer)
+        weights = _changed(weights, options)
     table.weights, table.clear_lead, table.score_kind = weights, _clear_lead(weights, kind), kind
     table.first_pass = table.sentences.texts[scores.index(max(scores))]
     if options.recombine and (more := recombined(scorer, candidates, weights)):
@@ -53,7 +53,9 @@ def score_lattice(scorer: Scorer, lattice: Lattice, tuning: Tuning, options: Opt
         trust = 1.0  # With no language scores in the lattice, ours is the only language model.
         if lattice.language.any():
             features = ScoredList.of(scorer, _of_paths(scorer, [answer], ())).features
-            trust = untuned.trust_in_model(scorer.history, features, 0)
+            trust = untuned.trust_in_model(
+                scorer.history.surprises, scorer.history.words, features, 0
+            )
         weights = _changed(untuned.usual_weights(lattice.kind, trust), options)
     rescored = expand(scorer, lattice, weights, options.pruning)
     found = best_sentences(rescored, max(options.n_best, _FEWEST_SENTENCES))

@@ -63,17 +63,17 @@ class Session:
         """The number of words in the document."""
         return self._document.log.words
 
-    @takes_options()
+    @takes_options(neural=None)
     def rescore(self, hypotheses: Sequence[Hypothesis], **options: Unpack[ListOptions]) -> Ranking:
         """Rank an N-best list, best first, or repair one hypothesis. The session stays as it is."""
         return self._ranked(hypotheses, Options(**options))
 
-    @takes_options(confidence=True)
+    @takes_options(confidence=True, neural=None)
     def rescore_lattice(self, lattice: Lattice, **options: Unpack[LatticeOptions]) -> Ranking:
         """Search a lattice from `read_utterances` for its best sentences."""
         return self._ranked(lattice, Options(**options))
 
-    @takes_options(confidence=True)
+    @takes_options(confidence=True, neural=None)
     def decode(
         self,
         log_probs: ArrayLike,

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from operator import truediv
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -161,8 +162,7 @@ def _converted(
     if kind == "rank":
         return [0 - _NATS_A_RANK * rank for rank in range(len(hypotheses))]
     if kind == "per-token":
-        pairs = zip(hypotheses, scores, strict=True)
-        scores = [score / _tokens(hypothesis) for hypothesis, score in pairs]
+        scores = list(map(truediv, scores, map(_tokens, hypotheses)))
     elif kind == "confidence":
         if outside := [place for place, score in enumerate(scores) if not 0 <= score <= 1]:
             message = f"the confidence of hypothesis {outside[0]} must be from 0 to 1"

@@ -19,6 +19,8 @@ from multispan.text.word_keys import UNKNOWN
 
 Words: TypeAlias = Sequence[str]
 
+_SLIGHT = 2
+"""In a close call, a change of so many words in a row needs no more thought."""
 _ECHO_WORDS = 3
 """A sentence this long that the document has just had is taken for an echo."""
 _UNLIKE_LETTERS = 7
@@ -30,12 +32,20 @@ _LONGEST_CODE = 8
 
 def is_barred(scorer: Scorer, answer: Sentence, rival: Sentence, lead_is_clear: bool) -> bool:
     """Whether a rival is so unlike the decoder's answer that it needs the decoder's support."""
-    keys = rival.keys[:-1]
-    stretches = list(differences(answer.keys.tolist(), rival.keys.tolist()))
-    if any(_is_rejection(answer, old) for old, _ in stretches):
+    keys, before, after = rival.keys[:-1], answer.keys.tolist(), rival.keys.tolist()
+    has_unknown, may_be_slight = UNKNOWN in before, len(keys) and not lead_is_clear
+    if (
+        may_be_slight
+        and not has_unknown
+        and Levenshtein.distance(before, after, score_cutoff=_SLIGHT) <= _SLIGHT
+    ):
+        return False
+    stretches = list(differences(before, after))
+    if has_unknown and any(_is_rejection(answer, old) for old, _ in stretches):
         return True
-    is_slight = all(max(old.stop - old.start, new.stop - new.start) < 3 for old, new in stretches)
-    if len(keys) and is_slight and not lead_is_clear:
+    if may_be_slight and all(
+        max(a.stop - a.start, b.stop - b.start) <= _SLIGHT for a, b in stretches
+    ):
         return False
     said, other = answer.words, rival.words
     changes = [(said[old], other[new]) for old, new in stretches]

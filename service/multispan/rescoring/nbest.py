@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
+from operator import attrgetter
 
 import numpy as np
 
@@ -36,6 +38,7 @@ _OF_TERMS = [BOOST, LISTED]
 _OF_THE_MODEL = [*(row for row in ROWS if row not in _OF_TERMS), ROW["old_lm"], ROW[NEURAL]]
 _WORD_ROWS = len(ROWS)
 _NO_WEIGHTS = Weights({})
+_TOTAL = attrgetter("total")
 
 
 @dataclass(slots=True)
@@ -198,19 +201,11 @@ class ScoredList:
     def best_first(self) -> list[Scored]:
         """Return the record of each hypothesis, sorted by total."""
         (totals, logprobs, posteriors), leaves = self.results.tolist(), self.leaves.tolist()
-        texts, found = self.sentences.texts, []
-        pooled: dict[int, Scored] = {}
-        for place in sorted(range(len(leaves)), key=totals.__getitem__, reverse=True):
-            mass = posteriors[place]
-            each = Scored(
-                place, texts[place], totals[place], logprobs[place], mass, False, None, None, mass
-            )
-            if (first := pooled.setdefault(leaves[place], each)) is not each:
-                each.duplicate = True
-                first.sentence_posterior = min((first.sentence_posterior or 0) + mass, 1.0)
-            found.append(each)
-        for each in found if len(pooled) < len(found) else ():
-            each.sentence_posterior = pooled[leaves[each.index or 0]].sentence_posterior
+        places, unset = range(len(leaves)), repeat(None)
+        columns = self.sentences.texts, totals, logprobs, posteriors, repeat(False), unset, unset
+        found = sorted(map(Scored, places, *columns, posteriors), key=_TOTAL, reverse=True)
+        if len(set(leaves)) < len(leaves):
+            _pool_duplicates(found, leaves)
         return found
 
     def explanation(self, place: int, is_partial: bool) -> list[WordScore]:
@@ -226,6 +221,17 @@ class ScoredList:
             WordScore(word, ngram, ratio, bool(unknown))
             for word, (ngram, ratio, unknown) in zip(spelled, scores, strict=False)
         ]
+
+
+def _pool_duplicates(best_first: list[Scored], leaves: list[int]) -> None:
+    """Mark each hypothesis whose words a better one has, and sum their posteriors."""
+    masses: dict[int, float] = {}
+    for each in best_first:
+        each.duplicate = (leaf := leaves[each.index or 0]) in masses
+        masses[leaf] = masses[leaf] + each.posterior if each.duplicate else each.posterior
+    for each in best_first:
+        mass = masses[leaves[each.index or 0]]
+        each.sentence_posterior = mass if mass < 1 else 1.0
 
 
 @kernel

@@ -1,7 +1,6 @@
 """The one scoring path: text to a scored tree of prefixes, in one document's context."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -35,14 +34,15 @@ _NGRAM = Method(Parameters(), Parameters(), None)
 _NO_MEMORY = _NGRAM.start(1.0)
 
 
-class History(NamedTuple):
+@dataclass(slots=True)
+class History:
     """What is known of the committed text, beside a method's memory of it."""
 
     keys: bytes = b""
     """Recent word ids, to detect repeated text."""
     words: float = 0
     surprises: float = 0
-    names: Ints = _NO_KEYS
+    names: Ints = field(default_factory=_NO_KEYS.view)
     """Each use of a rare word, however long ago, sorted."""
 
 
@@ -117,18 +117,20 @@ class Scorer:
     def remember(self, keys: Ints) -> None:
         """Add committed words to the method's memory."""
         self.method.absorb(self.memory, keys)
-        latest = (self.history.keys + keys.tobytes())[-ECHO_WORDS * keys.itemsize :]
-        self.history = History(latest, *self.history[1:])
+        self.history.keys = (self.history.keys + keys.tobytes())[-ECHO_WORDS * keys.itemsize :]
 
     def copy(self) -> "Scorer":
         """Return a scorer whose memory can change without changing this one's."""
-        models = self.vocabulary, self.engine, self.index, self.log_unigram, self.method
-        return Scorer(*models, self.memory.copy(), self.phrases, self.history, self.is_partial)
+        models, old = (self.vocabulary, self.engine, self.index, self.log_unigram), self.history
+        history = History(old.keys, old.words, old.surprises, old.names)
+        return Scorer(
+            *models, self.method, self.memory.copy(), self.phrases, history, self.is_partial
+        )
 
     def forget(self) -> None:
         """Undo every `remember`."""
         self.memory = self.method.start(self.memory.forgetting)
-        self.history = self.history._replace(keys=b"")
+        self.history.keys = b""
 
     def without_document(self) -> "Scorer":
         """Return a scorer with the n-gram alone."""
@@ -146,16 +148,13 @@ class Scorer:
 
     def count(self, sentence: Sentence, times: int = 1) -> None:
         """Add a committed sentence to the history's totals, or with -1 take it out."""
-        keys, (latest, words, surprises, names) = sentence.keys, self.history
+        keys, history = sentence.keys, self.history
         if count := _find_names(keys, self.log_unigram, used := np.empty_like(keys)):
-            used = used[:count]
-            names = np.concatenate([names, used]) if times > 0 else _without(names, used)
-            names.sort(kind="stable")
-        words, surprises = (
-            words + times * (len(keys) - 1),
-            surprises + times * self.surprises_in(sentence),
-        )
-        self.history = History(latest, words, surprises, names)
+            old, used = history.names, used[:count]
+            history.names = np.concatenate([old, used]) if times > 0 else _without(old, used)
+            history.names.sort(kind="stable")
+        history.words += times * (len(keys) - 1)
+        history.surprises += times * self.surprises_in(sentence)
 
     def score(self, sentences: Sentences, caches_itself: bool = True) -> tuple[PrefixTree, Ints]:
         """Score the sentences' prefixes. Returns the node at which each one ends, too."""

@@ -6,9 +6,9 @@ letter, which every hypothesis is charged, so that none gains by being shorter o
 """
 
 from collections.abc import Mapping
-from operator import mul
 
 from multispan.kernels.arrays import Floats
+from multispan.kernels.compiler import inlined, kernel
 from multispan.ngram.prefix_tree import BOOST, LETTERS, NGRAM, SURPRISES, UNIGRAM, WORDS
 from multispan.rescoring.features import Kind, usual_proportions
 from multispan.rescoring.scorer import History
@@ -36,7 +36,8 @@ _LEAST_TRUST = 0.12
 _PRIOR_WORDS = 20
 _PRIOR_SHARE = 0.1
 """A document starts as if it had `_PRIOR_WORDS` words, with this share of surprises."""
-_LETTER_BONUS = 0.25
+_LIST_BOOST = _FIXED["nbest"]["boost"]
+_LETTER_BONUS = 0.25 * _STRENGTH["nbest"]
 """Offsets the weight on `words`."""
 _END_LETTERS = 5
 """`</s>` costs about as much as so many letters."""
@@ -44,11 +45,13 @@ _MORE_LIFT = 0.15
 """The default method damps what a word's history adds, which suits perplexity and not a list."""
 
 
+@inlined
 def surprising_share(surprises: float, words: float, prior_words: int = _PRIOR_WORDS) -> float:
     """Return the share of a document's words that surprise the n-gram, drawn toward the usual."""
     return (surprises + _PRIOR_SHARE * prior_words) / (words + prior_words)
 
 
+@inlined
 def trust_at(
     share: float,
     familiar: float = _FAMILIAR,
@@ -59,13 +62,16 @@ def trust_at(
     return float(min(max((foreign - share) / (foreign - familiar), least), 1))
 
 
-def trust_in_model(history: History, features: Floats, answer: int) -> float:
+@inlined
+def trust_in_model(surprises: float, words: float, features: Floats, answer: int) -> float:
     """Return how much of its usual say the language model gets, from 0 to 1.
 
     A list's least surprising sentence counts, since the others' surprises may be errors.
     """
-    surprises = history.surprises + min(features[SURPRISES].tolist())
-    return trust_at(surprising_share(surprises, history.words + features.item(WORDS, answer)))
+    fewest = features[SURPRISES, 0]
+    for sentence in range(features.shape[1]):
+        fewest = min(fewest, features[SURPRISES, sentence])
+    return trust_at(surprising_share(surprises + fewest, words + features[WORDS, answer]))
 
 
 def usual_weights(kind: Kind, trust: float = 1) -> Weights:
@@ -86,17 +92,25 @@ def _of_the_model_in_a_list() -> Floats:
 
 
 _IN_A_LIST = _of_the_model_in_a_list()
-_AS_NUMBERS: list[float] = _IN_A_LIST.tolist()
 
 
-def list_weights(trust: float, features: Floats, answer: int) -> Weights:
-    """Return the weights for one list, given its features and the place of the decoder's answer."""
-    of_answer = features[:, answer].tolist()
-    rate = sum(map(mul, _AS_NUMBERS, of_answer)) / (of_answer[LETTERS] + _END_LETTERS)
-    vector = _IN_A_LIST * trust
-    vector[LETTERS] = trust * (_LETTER_BONUS * _STRENGTH["nbest"] - rate)
-    vector[BOOST] = _FIXED["nbest"]["boost"]
-    return _USUAL["nbest"].with_vector(vector)
+def list_weights(history: History, features: Floats, answer: int) -> tuple[float, Weights]:
+    """Return the trust and the weights for one list, given the place of the decoder's answer."""
+    vector = _IN_A_LIST.copy()
+    trust = _adapt(vector, float(history.surprises), float(history.words), features, answer)
+    return trust, _USUAL["nbest"].with_vector(vector)
+
+
+@kernel
+def _adapt(vector: Floats, surprises: float, words: float, features: Floats, answer: int) -> float:
+    """Scale the weights by the trust, which is returned, and set the rate for each letter."""
+    trust, gain = trust_in_model(surprises, words, features, answer), 0.0
+    for row in range(len(vector)):
+        gain += vector[row] * features[row, answer]
+        vector[row] *= trust
+    vector[LETTERS] = trust * (_LETTER_BONUS - gain / (features[LETTERS, answer] + _END_LETTERS))
+    vector[BOOST] = _LIST_BOOST
+    return trust
 
 
 def set_by_client(kind: Kind, given: Mapping[str, float]) -> Weights:

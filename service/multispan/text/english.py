@@ -6,6 +6,7 @@ can be traced to the token that it came from.
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TypeAlias
 
 import regex
@@ -161,6 +162,9 @@ _WRITTEN_FORMS: list[tuple[str, Callable[[Match], str]]] = [
 _RULES = [(regex.compile(pattern), spoken) for pattern, spoken in _WRITTEN_FORMS]
 _TITLE = regex.compile(rf"\b({'|'.join(_TITLES)})\.(?= [a-z])|\betc\b")
 _HAS_WRITTEN_FORM = re.compile(r"[\d$£€₹¥%&@+×#=]")
+_REACH = 4
+"""No rule looks further than so many tokens from a digit or a symbol, its own token included."""
+_LONGEST_KEPT = 200
 
 
 _GOES_ON = (
@@ -194,11 +198,23 @@ def spoken_form(text: str) -> str:
     """Spell out the numbers, symbols and titles of a lower-case text."""
     if "etc" in text or SHORT_FORM_WITH_A_POINT.search(text):
         text = _TITLE.sub(lambda found: _TITLES.get(found[1], _joined("et", "cetera")), text)
-    for pattern, spoken in _RULES if _HAS_WRITTEN_FORM.search(text) else ():
+    if not (first := _HAS_WRITTEN_FORM.search(text)):
+        return text
+    # The sentences of a list mostly differ away from their numbers, so that stretch is kept.
+    start, stop = first.start(), len(text) - len(_HAS_WRITTEN_FORM.split(text[::-1], 1)[0])
+    start = len(" ".join(text[:start].split(" ")[:-_REACH]))
+    stop = len(text) - len(" ".join(text[stop:].split(" ")[_REACH:]))
+    spell = _spelled_out if stop - start > _LONGEST_KEPT else _recently_spelled_out
+    return text[:start] + spell(text[start:stop]) + text[stop:]
+
+
+def _spelled_out(text: str) -> str:
+    for pattern, spoken in _RULES:
         text = pattern.sub(spoken, text)
     return text
 
 
+_recently_spelled_out = lru_cache(64)(_spelled_out)
 _CONTRACTED = _table("n't=not 're=are 'll=will 've=have 'm=am")
 _IRREGULAR = {
     "can't": ["can", "not"],

@@ -8,9 +8,11 @@ import string
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import regex
 
 from multispan.kernels.arrays import Ints
+from multispan.kernels.compiler import kernel
 from multispan.text import english, letters, marks, numbers, tokeniser
 from multispan.text.language import ENGLISH, UNDETERMINED
 
@@ -18,11 +20,13 @@ UNKNOWN_WORD, SENTENCE_START, SENTENCE_END = "<unk>", "<s>", "</s>"
 
 _DOTLESS_I = ("tr", "az")
 _VOWEL_MARKS = regex.compile(r"[\u064b-\u0652\u0670\u0640[[\u0591-\u05c7]&&\p{Mn}]]", regex.V1)
-_OUTLINE = bytes(
-    code if chr(code) in string.ascii_lowercase else 32 * (chr(code) in " \n'.,;:!?\"-")
-    for code in range(256)
-)
+_OUTLINE = np.zeros(256, np.int64)
 """Keeps letters, makes spaces of what no rule looks at, and makes zeros of the rest."""
+_OUTLINE[list(string.ascii_lowercase.encode())] = list(string.ascii_lowercase.encode())
+_OUTLINE[list(b" \n'.,;:!?\"-")] = _SPACE = ord(" ")
+_SHORT_WORDS = tuple((int.from_bytes(word), 256 ** len(word) - 1) for word in english.SHORT_WORDS)
+"""Each as the last bytes of a number, with their mask."""
+_NEWLINE, _HYPHEN = b"\n-"
 _BEFORE_A_FRACTION = regex.compile(r"(?<=\d)(?=[¼-¾⅐-⅞])")
 _MINUS = regex.compile(english.MINUS)
 
@@ -35,7 +39,7 @@ class Normaliser:
     def __init__(self, language: str) -> None:
         self.language = language
         self.abbreviations: Mapping[str, str] = english.ABBREVIATIONS if language == ENGLISH else {}
-        self._kinds = tokeniser.WORDS if language == ENGLISH else tokeniser.WORDS_AND_SYMBOLS
+        self.kinds = tokeniser.WORDS if language == ENGLISH else tokeniser.WORDS_AND_SYMBOLS
         self.lowers_like_ascii = language not in _DOTLESS_I
 
     def describe(self) -> dict[str, Any]:
@@ -57,7 +61,7 @@ class Normaliser:
 
     def word_spans(self, lines: str) -> Ints:
         """Cut text into words: see `tokeniser.word_spans`."""
-        return tokeniser.word_spans(lines, self._kinds)
+        return tokeniser.word_spans(lines, self.kinds)
 
     def spoken(self, text: str) -> str:
         """Return a text as it is spoken, in lower case, with a token for each of its pieces."""
@@ -102,12 +106,9 @@ class Normaliser:
 
     def _is_as_spoken(self, lower: str, line_ends: int) -> bool:
         """Whether no rule applies to some lines, so that they need not be tried."""
-        outline = f" {lower} ".encode().translate(_OUTLINE)
-        if 0 in outline or lower.count("\n") != line_ends or not self.lowers_like_ascii:
+        if not (self.lowers_like_ascii and _is_ordinary(lower.encode(), line_ends)):
             return False
-        if "--" in lower or ("." in lower and english.SHORT_FORM_WITH_A_POINT.search(lower)):
-            return False
-        return not any(map(outline.__contains__, english.SHORT_WORDS))
+        return not ("." in lower and english.SHORT_FORM_WITH_A_POINT.search(lower))
 
     def _rewritten(self, text: str) -> str:
         """Apply every rule to a text."""
@@ -138,6 +139,20 @@ class Normaliser:
         return numbers.spell_numbers(_MINUS.sub("−", text), self.language)
 
 
+@kernel
+def _is_ordinary(lower: bytes, line_ends: int) -> bool:
+    """Whether some lines are only words and punctuation, with no `--` and no word such as `etc`."""
+    latest, previous, is_odd = _SPACE, 0, False
+    for at in range(len(lower) + 1):
+        byte = lower[at] if at < len(lower) else _SPACE
+        latest, line_ends = latest << 8 | _OUTLINE[byte], line_ends - (byte == _NEWLINE)
+        is_odd |= (_OUTLINE[byte] == 0) | (byte == _HYPHEN) & (previous == _HYPHEN)
+        for word, mask in _SHORT_WORDS:
+            is_odd |= latest & mask == word
+        previous = byte
+    return not (is_odd or line_ends)
+
+
 _NOISES = "sil|silence|eps|noise|vocalized-noise|spoken_noise|laughter|applause|cough|breath|music"
 _NOT_SPEECH = regex.compile(rf"</?s>|[<\[](?:{_NOISES})[>\]]|\+\+\w+\+\+|!sent_(?:start|end)")
 _OTHER_UNKNOWN = regex.compile(r"\[(?:unk|oov)\]|<oov>")
@@ -150,7 +165,7 @@ class WrittenNormaliser(Normaliser):
 
     def __init__(self) -> None:
         super().__init__(UNDETERMINED)
-        self._kinds = tokeniser.WORDS
+        self.kinds = tokeniser.WORDS
 
     def lowered(self, text: str) -> str:
         return letters.lowered(text)

@@ -71,14 +71,14 @@ _TO_ASCII = _StandIns()
 
 def word_spans(lines: str, kinds: Bytes = WORDS) -> Ints:
     """Return each word's start and end, with an empty span at the end of each line."""
-    is_own_stand_in = lines.isascii() and not ("\1" in lines or "\2" in lines or "\3" in lines)
-    return byte_spans((lines if is_own_stand_in else lines.translate(_TO_ASCII)).encode(), kinds)
+    data = (lines if is_plain_ascii(lines) else lines.translate(_TO_ASCII)).encode()
+    spans = np.empty((len(data) + 1, 2), _OFFSET)
+    return spans[: cut(data, kinds, spans)]
 
 
-def byte_spans(lines: bytes, kinds: Bytes) -> Ints:
-    """Do as `word_spans`, given a table of each byte's kind."""
-    spans = np.empty((len(lines) + 1, 2), _OFFSET)
-    return spans[: _cut(lines, kinds, spans)]
+def is_plain_ascii(text: str) -> bool:
+    """Whether each character stands for itself in `cut`."""
+    return text.isascii() and not ("\1" in text or "\2" in text or "\3" in text)
 
 
 def words_in(text: str) -> list[str]:
@@ -116,7 +116,7 @@ def _is_unk(data: bytes, at: int) -> bool:
 
 
 @kernel
-def _cut(data: bytes, kinds: Bytes, spans: Ints) -> int:
+def cut(data: bytes, kinds: Bytes, spans: Ints) -> int:
     """Fill `spans` with the words of some text, and return their number."""
     count = at = 0
     while at < len(data):

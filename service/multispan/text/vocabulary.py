@@ -11,7 +11,8 @@ from multispan.text import letters, marks
 from multispan.text.entries import Entries
 from multispan.text.normaliser import SENTENCE_END, SENTENCE_START, UNKNOWN_WORD, Normaliser
 from multispan.text.sentence import Sentence, Sentences
-from multispan.text.word_keys import END, FIRST_WORD, keys_at, keys_of, table_of
+from multispan.text.tokeniser import is_plain_ascii
+from multispan.text.word_keys import END, FIRST_WORD, keys_of, spans_and_keys, table_of
 
 MARKERS = (UNKNOWN_WORD, SENTENCE_START, SENTENCE_END)
 
@@ -79,10 +80,10 @@ class Vocabulary:
         if marks.has_pieces(lines := "".join(texts)):
             texts = list(map(marks.joined_pieces, texts))
         spoken = self.normaliser.spoken_lines(texts)
-        cuts = self.normaliser.word_spans(spoken)
-        if spoken.isascii():
-            keys = keys_at(spoken.encode(), cuts, self.table)
+        if is_plain_ascii(spoken):
+            cuts, keys = spans_and_keys(spoken.encode(), self.normaliser.kinds, self.table)
         else:
+            cuts = self.normaliser.word_spans(spoken)
             fields = (spoken[start:end] or "\n" for start, end in cuts[:-1].tolist())
             keys = self._keys_of(" ".join(fields))
         batch = Sentences(texts, keys, self.normaliser, spoken, cuts)

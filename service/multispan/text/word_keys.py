@@ -7,9 +7,9 @@ That hash also holds its number of letters, so that it can be charged for them.
 
 import numpy as np
 
-from multispan.kernels.arrays import Ints
+from multispan.kernels.arrays import Bytes, Ints
 from multispan.kernels.compiler import inlined, kernel, wrapping
-from multispan.text.tokeniser import FIELDS, byte_spans
+from multispan.text.tokeniser import FIELDS, cut
 
 UNKNOWN, START, END = 0, 1, 2
 FIRST_WORD = 3
@@ -36,15 +36,14 @@ def table_of(forms: list[str], ids: Ints) -> Ints:
 
 def keys_of(lines: str, table: Ints) -> Ints:
     """Return the key of each space-separated word, with `END` after each line."""
-    data = lines.encode()
-    return keys_at(data, byte_spans(data, FIELDS), table)
+    return spans_and_keys(lines.encode(), FIELDS, table)[1]
 
 
-def keys_at(data: bytes, spans: Ints, table: Ints) -> Ints:
-    """Return the key of the word at each span of bytes, and `END` for each empty span."""
-    keys = np.empty(len(spans), _KEY)
-    _look_up(data, spans, table, keys)
-    return keys
+def spans_and_keys(data: bytes, kinds: Bytes, table: Ints) -> tuple[Ints, Ints]:
+    """Cut some lines into words, and return their spans and keys, with `END` after each line."""
+    spans, keys = np.empty((len(data) + 1, 2), _KEY), np.empty(len(data) + 1, _KEY)
+    count = _read(data, kinds, table, spans, keys)
+    return spans[:count], keys[:count]
 
 
 @inlined
@@ -102,10 +101,12 @@ def begins_character(byte: int) -> bool:
 
 
 @kernel
-def _look_up(data: bytes, spans: Ints, table: Ints, keys: Ints) -> None:
-    """Hash the word at each span, and find its key."""
-    for word in range(len(spans)):
+def _read(data: bytes, kinds: Bytes, table: Ints, spans: Ints, keys: Ints) -> int:
+    """Fill in each word's span and key, and return their number."""
+    count = cut(data, kinds, spans)
+    for word in range(count):
         digest, letters = EMPTY_HASH, 0
         for at in range(spans[word, 0], spans[word, 1]):
             digest, letters = hashed(digest, data[at]), letters + begins_character(data[at])
         keys[word] = key_of(table, digest, letters) if letters else END
+    return count
