@@ -18,7 +18,7 @@ from multispan.records import ScoreKind
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
-USUAL_CTC_BEAM = 32
+USUAL_CTC_BEAM = 24
 """In hypotheses. A lattice's `beam` is another thing, in nats."""
 
 

@@ -46,10 +46,21 @@ _TRANSDUCER = _weights(
     unknown=-2.3,
     novel=-1,
     names=1,
-    boost=1.8,
+    boost=1.7,
     listed=0.55,
 )
-_ATTENTION = _weights(ngram=0.3, unigram=-0.2, semantic=0.3, novel=-0.1, boost=1, listed=0.2)
+_ATTENTION = _weights(
+    ngram=0.2,
+    unigram=-0.14,
+    semantic=0.24,
+    words=-0.7,
+    letters=0.08,
+    unknown=-0.45,
+    novel=-0.08,
+    names=0.7,
+    boost=2,
+    listed=0.25,
+)
 # CTC has learned much less of that, and needs the more help the less sure it is of its letters.
 # It then also drops letters, so each one earns more. There is a column for each of these doubts.
 _CTC_DOUBTS = 0.01, 0.08, 0.17
