@@ -89,7 +89,9 @@ class Server(Process):
         command += ["--port", self.port, "--store", self.store, *flags]
         environment = {f"MULTISPAN_{name.upper()}": value for name, value in settings.items()}
         super().__init__(command, folder / f"server-{self.port}.log", environment)
-        self.http = httpx.Client(base_url=self.url, timeout=60, trust_env=False)
+        # The server closes a connection that is idle for five seconds, perhaps as it is reused.
+        limits = httpx.Limits(keepalive_expiry=2)
+        self.http = httpx.Client(base_url=self.url, timeout=60, trust_env=False, limits=limits)
 
     def __exit__(self, *exception):
         self.http.close()

@@ -3,14 +3,13 @@
 `audio/meeting.ogg` is `SAID` in the voice `rms` of CMU's Flite, with 0.4 s after each sentence.
 """
 
-import os
 from functools import cache
 from io import BytesIO
 
 import numpy as np
 import soundfile
 
-from support import ROOT, lacking
+from support import ROOT, WHISPER_WEIGHTS, lacking
 
 MEETING = ROOT / "tests" / "audio" / "meeting.ogg"
 SAID = [
@@ -20,12 +19,10 @@ SAID = [
     "The ship will sail when the wind has dropped.",
 ]
 SPANS = [(0, 3.21), (3.61, 6.62), (7.02, 10.36), (10.76, 13.33)]
-# `serve` reads the same variable, and the other tests' servers are to have no Whisper.
-_WEIGHTS = os.environ.pop("MULTISPAN_WHISPER", None)
 
 
 def weights():
-    return _WEIGHTS or lacking("Whisper (set MULTISPAN_WHISPER to tiny.en's folder)")
+    return WHISPER_WEIGHTS or lacking("Whisper (set MULTISPAN_WHISPER to tiny.en's folder)")
 
 
 @cache

@@ -1,5 +1,7 @@
 """Alphabets of each convention, and CTC matrices that spell a text."""
 
+import io
+import json
 import string
 
 import numpy as np
@@ -78,3 +80,14 @@ def total_of(fusion, token_ids):
         states, (gain,) = fusion.extend(states, [token])
         total += gain
     return total + fusion.finish(states)[0]
+
+
+def npy(values):
+    np.save(file := io.BytesIO(), values)
+    return file.getvalue()
+
+
+def matrix_upload(matrix=None, tokens=None):
+    """The files of a request to `/decode`."""
+    file = npy(matrix_of("they had no sail")) if matrix is None else matrix
+    return {"file": file, "tokens": tokens or json.dumps(LETTERS)}

@@ -51,10 +51,10 @@ def toy_topic(page):
 def test_markup_in_the_users_text_stays_text(page, server):
     page.goto(f"{server.url}/dashboard")
     page.fill("#context", MARKUP)
-    page.fill("#hypotheses", f"{MARKUP} <b> &amp;")
+    page.fill("#hypotheses", f"{MARKUP} <b> <q> &amp;")
     expect(page.locator("#ranking .word span").last).to_have_text("&amp;")
-    assert "<b>" in page.locator("#ranking").inner_text()
-    assert (page.title(), page.locator("main img, main b").count()) == ("Multispan", 0)
+    assert "<q>" in page.locator("#ranking").inner_text()
+    assert (page.title(), page.locator("main img, main b, main q").count()) == ("Multispan", 0)
 
 
 def test_the_playground_asks_for_a_key_and_the_page_notices_an_outage(page, model, tmp_path):

@@ -1,8 +1,6 @@
 """`/prefixes` and `/decode`, and the client's `fusion` and `decode`, beside the library's."""
 
 import asyncio
-import io
-import json
 import random
 import sys
 
@@ -14,21 +12,14 @@ from http_calls import assert_problem, committed
 from multispan import InputError
 from multispan.client import AsyncClient, Client, Hypothesis, ServerError
 from processes import Server
-from spelling import LETTERS, MARKERS, in_tokens, matrix_of
+from spelling import LETTERS, MARKERS, in_tokens, matrix_of, matrix_upload, npy
 from support import DATA, ROOT, needs_data, output_of
 
 SETTINGS = {"context": "The Zorvex sank near the café.", "phrases": ["Marie Okonjo"]}
 
 
-def npy(values):
-    np.save(file := io.BytesIO(), values)
-    return file.getvalue()
-
-
 def upload(server, path, matrix=None, tokens=None, **fields):
-    file = npy(matrix_of("they had no sail")) if matrix is None else matrix
-    files = {"file": file, "tokens": tokens or json.dumps(LETTERS)}
-    return server.http.post(path, files=files, data=fields)
+    return server.http.post(path, files=matrix_upload(matrix, tokens), data=fields)
 
 
 def test_prefixes_get_a_weighted_score_and_the_plain_log_probability(english_server, english):

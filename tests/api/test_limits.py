@@ -9,6 +9,7 @@ import toy
 from http_calls import PAIR, assert_problem
 from lattice_texts import FORK
 from processes import Server
+from spelling import matrix_upload
 from support import cli, write
 
 LIMITS = {
@@ -88,14 +89,16 @@ def test_every_v1_route_needs_a_key_and_a_key_reaches_only_its_own_sessions(guar
         "next": {"top_k": 1},
         "lattice": {"lattice": FORK},
         "{utterance_id}": {"text": "a"},
+        "prefixes": {"prefixes": ["a"]},
         "{id}": {},
     }
     for path, operations in guarded.http.get("/openapi.json").json()["paths"].items():
         for method in operations:
             url, body = path.replace("/v1/sessions/{id}", session), bodies.get(path.split("/")[-1])
+            sent = {"files": matrix_upload()} if path.endswith("decode") else {"json": body}
             statuses = [
                 guarded.http.request(
-                    method, url, json=body, headers={"Authorization": key}
+                    method, url, **sent, headers={"Authorization": key}
                 ).status_code
                 for key in ("", "Bearer wrong", "Bearer second")[: 3 if "{id}" in path else 2]
             ]

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import toy
+from spelling import matrix_upload
 from support import write
 
 
@@ -24,10 +25,11 @@ def test_every_example_in_the_schema_works(server):
                 method,
                 path.replace("/v1/sessions/{id}", session).replace("{utterance_id}", "~0"),
                 json=name and schema["components"]["schemas"][name]["examples"][0],
+                files=matrix_upload() if path.endswith("decode") else None,
             )
             assert response.is_success, (path, response.text)
             tried += 1
-    assert tried == 25
+    assert tried == 29
 
 
 def test_schemathesis_finds_no_failure_and_no_departure_from_the_schema(server, tmp_path):
@@ -42,4 +44,4 @@ def test_schemathesis_finds_no_failure_and_no_departure_from_the_schema(server, 
     command += ["--max-examples", "25", "--seed", "1", "--suppress-health-check", "all"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=400)
     assert done.returncode == 0, done.stdout[-6000:] + done.stderr
-    assert "Tested: 25" in done.stdout
+    assert "Tested: 29" in done.stdout

@@ -207,7 +207,7 @@ def test_a_repeated_id_is_reported_and_overwrites_nothing(model, tmp_path):
         write(tmp_path / "in" / folder / "u-1.slf", FORK)
     out = tmp_path / "out"
     done = cli("rescore", tmp_path / "in", "--model", model.path, "--lattice-out", out)
-    assert "more than one utterance; the first is 'u-1'" in done.stderr
+    assert "more than one utterance (1 in all); the first is 'u-1'" in done.stderr
     assert len(list(out.iterdir())) == 2
 
 

@@ -12,6 +12,7 @@ from multispan import Hypothesis, Utterance
 from multispan.evaluation.errors import count_errors, oracle_errors
 from multispan.evaluation.tokens import Tokeniser
 from multispan.formats.lattices.writers import LATTICE_WRITERS
+from multispan.lattices.best_paths import best_sentences
 from multispan.lattices.confusion import Aligner
 from multispan.lattices.search import Pruning
 from multispan.model.options import Options
@@ -59,14 +60,22 @@ def test_with_no_pruning_the_search_equals_scoring_every_path(model, method, see
         alone = [Hypothesis(sentence, acoustic + language, language)]
         wanted[sentence] = max(wanted[sentence], session.rescore(alone, weights=weights).best.total)
     outcome = session._document.rank(parsed(text), Options(weights, n_best=6, pruning=NO_PRUNING))
-    found = outcome.ranking.hypotheses
-    assert [h.total for h in found] == pytest.approx(sorted(wanted.values())[::-1][:6], abs=1e-3)
-    assert [h.total for h in found] == pytest.approx([wanted[h.text] for h in found], abs=1e-3)
-    assert len({h.text for h in found}) == len(found)
+    found = [sentence.text for sentence in best_sentences(outcome.lattice, 6)]
+    totals = [wanted[text] for text in found]
+    assert totals == pytest.approx(sorted(wanted.values())[::-1][:6], abs=1e-3)
+    assert len(set(found)) == len(found)
+    # Beside the decoder's answer, a term that only adds a word then loses its boost, as in a list.
+    best_paths = {path[0]: path for path in sorted(paths, key=lambda p: p[1] + 0.2 * p[2])}
+    answer = max(paths, key=lambda path: path[1] + path[2])
+    for scored in (each for each in outcome.ranking.hypotheses if each.text):
+        own = best_paths[scored.text]
+        pair = [Hypothesis(answer[0], 1e3), Hypothesis(own[0], own[1] + own[2], own[2])]
+        in_a_list = session.rescore(pair, weights=weights).hypotheses[1]
+        assert scored.total == pytest.approx(in_a_list.total, abs=1e-3)
     for write_lattice in LATTICE_WRITERS.values():
         again = parsed(write_lattice("a b", outcome.lattice))
         best = model.session(method="none").rescore_lattice(again).best
-        assert (best.text, best.total) == (found[0].text, pytest.approx(found[0].total, abs=1e-3))
+        assert (best.text, best.total) == (found[0], pytest.approx(totals[0], abs=1e-3))
 
 
 @pytest.mark.parametrize(

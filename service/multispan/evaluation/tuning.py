@@ -48,13 +48,14 @@ _ROUNDS = {"nbest": 2, "lattice": 3, "graph": 3}
 _LATTICE_SENTENCES = 60
 _FOLDS = 4
 _CTC_STEPS: list[dict[str, float]] = [
-    {"ngram": 0.1, "semantic": 0.1, "words": 0.4},
-    {"words": 0.5},
-    {"novel": 0.3, "unknown": 0.5},
-    {"unigram": 0.1, "words": 0.6},
-    {"semantic": 0.2},
+    {"ngram": 0.15, "semantic": 0.15, "letters": 0.15},
+    {"letters": 0.25},
+    {"words": 0.8},
+    {"novel": 0.35, "unknown": 1},
+    {"unigram": 0.15, "letters": 0.15},
+    {"semantic": 0.3},
 ]
-"""Each moves some weights together. `words` makes up for what the others take from every word."""
+"""Each moves some weights together. `letters` makes up for what a log probability takes."""
 _LEAST_SIGNIFICANCE = 0.5
 """In standard errors. Set by hand."""
 

@@ -38,7 +38,8 @@ def group(
             "--doc-pattern or --segments changes that"
         )
     documents = len({utterance.doc for utterance in utterances})
-    return how and f"{len(utterances)} utterances were grouped into {documents} documents {how}"
+    into = "one document" if documents == 1 else f"{documents} documents"
+    return how and f"{len(utterances)} utterances were grouped into {into} {how}"
 
 
 def _order_by_id(utterances: Sequence[Utterance]) -> None:

@@ -77,7 +77,7 @@ def test_a_bad_file_is_named_and_never_unpickled(tokens, tmp_path):
 def test_tune_and_evaluate_take_matrices(model, tokens, tmp_path):
     rng, lines = random.Random(0), []
     for number, text in enumerate(toy.documents(1, sentences=12)[0].split("\n")):
-        doubts = [(rng.randrange(len(text)), "x", 9)]
+        doubts = [(rng.randrange(len(text)), "x", 7)]
         saved(tmp_path / "dev" / f"d-{number}.npy", matrix_of(text, sure=14, doubts=doubts))
         lines.append(f"d-{number} {text}\n")
     given = tmp_path / "dev", "--tokens", tokens, "--ref", write(tmp_path / "text", "".join(lines))
