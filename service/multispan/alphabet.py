@@ -190,14 +190,16 @@ def read_tokens(path: Path, encoding: str | None = None) -> list[str]:
     """Read a file of tokens: see `parse_tokens`."""
     text = "\n".join(read_lines(path, encoding))
     try:
-        return parse_tokens(text)
+        return parse_tokens(text, path.suffix.lower() == ".json")
     except InputError as error:
         raise FormatError(path, None, str(error)) from None
 
 
-def parse_tokens(text: str) -> list[str]:
+def parse_tokens(text: str, is_json: bool = False) -> list[str]:
     """Read JSON such as `vocab.json`, or a token a line, each with its id or none with one."""
-    if not re.match(r'\s*(?:\{\s*"|\[\s*")', text):
+    if not text.strip():
+        raise InputError("there are no tokens", field="tokens")
+    if not is_json and not re.match(r'\s*(?:\{\s*"|\[\s*")', text):
         return _of_lines(text.replace("\r\n", "\n").rstrip("\n").split("\n"))
     try:
         return _of_json(json.loads(text))
@@ -233,8 +235,8 @@ def _of_json(content: Any) -> list[str]:
 
 def _of_lines(lines: list[str]) -> list[str]:
     """Read lines of `TOKEN ID`, SentencePiece's `TOKEN SCORE`, or of tokens alone."""
-    pairs = [re.fullmatch(r"(.*?)[ \t]+(-?[\d.]+(?:e-?\d+)?)\s*", line) for line in lines if line]
-    if not lines or not all(pairs):
+    pairs = [re.fullmatch(r"(.*?)[ \t]+(-?[\d.]+(?:e-?\d+)?)\s*", line) for line in lines if line.strip()]
+    if not all(pairs):
         return [line.strip() or line[:1] for line in lines]
     tokens, numbers = zip(*(pair.groups(" ") for pair in pairs if pair), strict=True)
     if (

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from multispan import InputError
-from multispan.alphabet import Alphabet
+from multispan.alphabet import Alphabet, read_tokens
 from spelling import LETTERS, byte_level
 from support import write
 
@@ -81,3 +81,16 @@ def test_files_of_tokens(tmp_path, content):
 def test_a_damaged_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"vocab.json: .* not valid JSON.*line 2"):
         Alphabet.of(write(tmp_path / "vocab.json", '{"a": 0,\n "b" 1}'))
+
+
+def test_a_line_of_spaces_does_not_hide_the_ids(tmp_path):
+    assert read_tokens(write(tmp_path / "tokens.txt", "<blk> 0\n  \na 1\n")) == ["<blk>", "a"]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [("tokens.txt", "\n", "no tokens"), ("vocab.json", '// saved\n{"a": 0}', "not valid JSON")],
+)
+def test_a_file_that_is_empty_or_is_not_json_gets_its_cause(tmp_path, name, text, cause):
+    with pytest.raises(InputError, match=f"{name}.*{cause}"):
+        read_tokens(write(tmp_path / name, text))

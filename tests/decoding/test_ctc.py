@@ -215,3 +215,11 @@ def test_real_matrices_get_fewer_errors_than_greedy_decoding(english):
         for texts in ([r.first_pass for r in rankings], [r.best.text for r in rankings])
     )
     assert ours < 0.6 * greedy
+
+
+@pytest.mark.parametrize("padding", [0, -100, -np.inf])
+@pytest.mark.parametrize("form", [log_softmax, lambda logits: np.exp(log_softmax(logits))])
+def test_a_batchs_padding_writes_nothing(english, form, padding):
+    matrix = form(matrix_of("they had no sail"))
+    padded = np.pad(matrix, ((0, 40), (0, 0)), constant_values=padding)
+    assert english.session().decode(padded, LETTERS) == english.session().decode(matrix, LETTERS)

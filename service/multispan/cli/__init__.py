@@ -99,7 +99,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 def main() -> None:
     """Run the command line, turning errors and warnings into plain messages."""
-    gc.set_threshold(200_000)  # Imports set off many collections, which slow the start.
+    gc.set_threshold(1_000_000)  # Imports set off many collections, which slow the start.
     atexit.register(gc.freeze)  # Or the last collections free the compiler's objects one by one.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")

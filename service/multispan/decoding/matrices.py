@@ -42,7 +42,8 @@ class Emissions:
     def of(cls, matrix: Matrix) -> "Emissions":
         """Check a matrix's shape against its tokens, and find its blank."""
         alphabet, values = Alphabet.of(matrix.tokens), _frames(matrix.values)
-        return cls(values, _columns(alphabet, values, matrix.blank), 0, matrix.frame_shift)
+        columns = _columns(alphabet, values, matrix.blank)
+        return cls(_unpadded(values), columns, 0, matrix.frame_shift)
 
     @cached_property
     def best(self) -> Ints:
@@ -148,6 +149,14 @@ def _frames(given: Any) -> Floats:
         cause = "decode one matrix of a batch at a time" if values.ndim == 3 else "it needs two"
         raise _bad_matrix(f"the matrix has {values.ndim} dimensions, {values.shape}; {cause}")
     return values if values.dtype.kind == "f" else values.astype(float)
+
+
+def _unpadded(values: Floats) -> Floats:
+    """Drop the frames at the end whose columns are all equal, which is how a batch is padded."""
+    if values.shape[1] < 2 or not len(values) or values[-1].min() != values[-1].max():
+        return values
+    is_speech = values.min(1) != values.max(1)
+    return values[: np.flatnonzero(is_speech).max(initial=-1) + 1]
 
 
 def _columns(alphabet: Alphabet, values: Floats, blank: int | None) -> Alphabet:

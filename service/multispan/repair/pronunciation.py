@@ -71,4 +71,5 @@ def _pronounced(word: str) -> str:
 @cache
 def _rules() -> dict[str, str]:
     """Return the tree: from a letter and its neighbours, in the order asked, to its phones."""
-    return dict(line.split(" ") for line in table_lines(RULES_FILE))
+    fields = " ".join(table_lines(RULES_FILE)).split(" ")
+    return dict(zip(fields[::2], fields[1::2], strict=True))
