@@ -1,9 +1,11 @@
 """Lattice rescoring on real speech: error rates, and the time that the search takes.
 
-The first run decodes the audio with pocketsphinx, which takes about half an hour.
+The first run decodes the audio with pocketsphinx, which takes about half an hour. An argument
+keeps to so many utterances of each chapter.
 """
 
 import json
+import sys
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -80,7 +82,7 @@ def compare_times(model: Model, utterances: list[Utterance], audio: float) -> No
 
 
 if __name__ == "__main__":
-    sphinx_decoding.prepare()
+    sphinx_decoding.prepare(*map(int, sys.argv[1:]))
     books, (tuning, _), (reported, rows) = (
         untuned(BOOKS_BUNDLE),
         decoded_set("dev"),

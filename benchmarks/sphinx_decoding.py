@@ -34,9 +34,12 @@ def decode_chapter(chapter: list[tuple[Path, str]], folder: Path) -> None:
     summary.write_text(json.dumps(rows))
 
 
-def prepare() -> None:
-    """Every third chapter of `dev`, and all of `test`. Finished chapters are kept."""
+def prepare(utterances: int | None = None) -> None:
+    """Decode every third chapter of `dev` and all of `test`, or each one's first `utterances`.
+
+    Finished chapters are kept, so delete the folder to change that number.
+    """
     for part, step in (("dev", 3), ("test", 1)):
         (FOLDER / part).mkdir(parents=True, exist_ok=True)
         for chapter in audio_chapters(part)[::step]:
-            decode_chapter(chapter, FOLDER / part)
+            decode_chapter(chapter[:utterances], FOLDER / part)
