@@ -235,7 +235,9 @@ def _of_json(content: Any) -> list[str]:
 
 def _of_lines(lines: list[str]) -> list[str]:
     """Read lines of `TOKEN ID`, SentencePiece's `TOKEN SCORE`, or of tokens alone."""
-    pairs = [re.fullmatch(r"(.*?)[ \t]+(-?[\d.]+(?:e-?\d+)?)\s*", line) for line in lines if line.strip()]
+    pairs = [
+        re.fullmatch(r"(.*?)[ \t]+(-?[\d.]+(?:e-?\d+)?)\s*", line) for line in lines if line.strip()
+    ]
     if not all(pairs):
         return [line.strip() or line[:1] for line in lines]
     tokens, numbers = zip(*(pair.groups(" ") for pair in pairs if pair), strict=True)

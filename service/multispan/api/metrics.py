@@ -88,7 +88,6 @@ class Metrics:
         self._pending.append((self._audio, seconds))
 
     def prefixes(self, count: int) -> None:
-        """Count the prefixes of one request."""
         self._pending.append((self._prefixes, count))
 
     def publish(self) -> None:

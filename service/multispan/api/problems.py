@@ -71,7 +71,6 @@ def problem(status: int, detail: str, field: str | None = None, **headers: str) 
 
 
 def problem_from(error: errors.MultispanError | ValidationError) -> Response:
-    """Return the problem document for an error."""
     return problem(*fault_of(error))
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from multispan.api import decoding_routes as decoding
 from multispan.api import scoring_routes as scoring
 from multispan.api import session_routes as sessions
 from multispan.api.problems import documented
@@ -15,11 +14,11 @@ _UTTERANCE = "/sessions/{id}/utterances/{utterance_id:path}"
 # Routes are matched in order, so the busiest come first.
 _ROUTES: list[tuple[str, str, Callable[..., Any], int]] = [
     ("POST", "/sessions/{id}/rescore", scoring.rescore, 200),
-    ("POST", "/sessions/{id}/prefixes", decoding.score_prefixes, 200),
+    ("POST", "/sessions/{id}/prefixes", scoring.score_prefixes, 200),
     ("POST", "/sessions/{id}/next", scoring.next_words, 200),
     ("POST", "/sessions/{id}/commit", sessions.commit, 200),
     ("POST", "/sessions/{id}/lattice", scoring.rescore_lattice, 200),
-    ("POST", "/sessions/{id}/decode", decoding.decode, 200),
+    ("POST", "/sessions/{id}/decode", scoring.decode, 200),
     ("POST", "/sessions/{id}/undo", sessions.undo, 200),
     ("POST", "/sessions/{id}/reset", sessions.reset, 200),
     ("POST", "/sessions", sessions.create_session, 201),
@@ -35,8 +34,8 @@ _ROUTES: list[tuple[str, str, Callable[..., Any], int]] = [
     ("POST", "/rescore", scoring.rescore_alone, 200),
     ("POST", "/next", scoring.next_words_alone, 200),
     ("POST", "/lattice", scoring.rescore_lattice_alone, 200),
-    ("POST", "/prefixes", decoding.score_prefixes_alone, 200),
-    ("POST", "/decode", decoding.decode_alone, 200),
+    ("POST", "/prefixes", scoring.score_prefixes_alone, 200),
+    ("POST", "/decode", scoring.decode_alone, 200),
     ("POST", "/transcript", scoring.rescore_transcript, 200),
     ("POST", "/classify", scoring.classify, 200),
     ("GET", "/model", scoring.describe_model, 200),

@@ -1,23 +1,25 @@
 """The routes that score: in a session, and with none."""
 
 from functools import partial
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
-from fastapi import Query
+from fastapi import Form, Query
 
 from multispan.api import answers, schemas
 from multispan.api.bodies import past_limit
 from multispan.api.caller import Call, Caller, SessionId
-from multispan.api.service import check_revision
+from multispan.api.service import Service, check_revision
 from multispan.errors import InputError, OverloadError
 from multispan.formats.reading import parse_response
 from multispan.model.document import Document, DocumentSettings
+from multispan.model.options import Options
 from multispan.recordings.batch import rescore_recordings
 from multispan.semantic.inference import Classifier
 from multispan.text.letters import joined
 
 _InSession: TypeAlias = schemas.SessionRescore | schemas.SessionLattice | schemas.SessionMatrix
 _Alone: TypeAlias = schemas.LoneRescore | schemas.LoneLattice | schemas.LoneMatrix
+_UPLOAD: Any = Form(media_type="multipart/form-data")
 
 
 def _first_answer(call: Caller, session: Document, body: _InSession) -> answers.Rescored | None:
@@ -34,7 +36,7 @@ def _first_answer(call: Caller, session: Document, body: _InSession) -> answers.
     return same
 
 
-async def rescore_in_session(
+async def _rescore_in_session(
     call: Caller, id: str, body: _InSession, is_long: bool
 ) -> answers.Rescored:
     """Rank what a decoder gave in a session, and commit the winner if asked."""
@@ -76,14 +78,56 @@ def _is_long_list(call: Caller, body: schemas.ListScoring) -> bool:
 
 async def rescore(call: Call, id: SessionId, body: schemas.SessionRescore) -> answers.Rescored:
     """Rank an N-best list in the session's context. The session changes only with `commit`."""
-    return await rescore_in_session(call, id, body, _is_long_list(call, body))
+    return await _rescore_in_session(call, id, body, _is_long_list(call, body))
 
 
 async def rescore_lattice(
     call: Call, id: SessionId, body: schemas.SessionLattice
 ) -> answers.Rescored:
     """Search a lattice in the session's context."""
-    return await rescore_in_session(call, id, body, True)
+    return await _rescore_in_session(call, id, body, True)
+
+
+async def score_prefixes(call: Call, id: SessionId, body: schemas.Prefixes) -> answers.PrefixScores:
+    """Score the texts in a decoder's beam, in the session's context, which stays as it is."""
+    service = call.service
+    is_long = call.is_large or not service.has_searched
+    return await call.read(id, is_long, lambda session: _prefix_scores(service, session, body))
+
+
+async def score_prefixes_alone(call: Call, body: schemas.LonePrefixes) -> answers.PrefixScores:
+    """Score the texts in a decoder's beam, with no session."""
+    service = call.service
+    return await call.run(call.is_large, lambda: _prefix_scores(service, service.start(body), body))
+
+
+async def decode(
+    call: Call, id: SessionId, body: Annotated[schemas.SessionMatrix, _UPLOAD]
+) -> answers.Rescored:
+    """Decode a CTC matrix in the session's context. The session changes only with `commit`."""
+    return await _rescore_in_session(call, id, body, True)
+
+
+async def decode_alone(
+    call: Call, body: Annotated[schemas.LoneMatrix, _UPLOAD]
+) -> answers.Rescored:
+    """Decode a CTC matrix, with no session."""
+    return await _rescore_alone(call, body, True)
+
+
+def _prefix_scores(
+    service: Service, session: Document, body: schemas.Prefixes
+) -> answers.PrefixScores:
+    service.check_sentences(body.prefixes, "prefixes", False)
+    service.check_phrases(body.phrases)
+    searcher = session.searcher(Options(phrases=body.phrases))
+    scores, logprobs, weights = searcher.prefixes(
+        body.prefixes, body.decoder, body.flat_weights, body.finished
+    )
+    service.has_searched |= not body.finished
+    service.metrics.prefixes(len(scores))
+    found = list(map(answers.PrefixScore, scores, logprobs))
+    return answers.PrefixScores(found, weights.values, session.log.revision)
 
 
 def _is_long(call: Caller, body: schemas.Next) -> bool:
@@ -104,15 +148,15 @@ async def next_words(call: Call, id: SessionId, body: schemas.Next) -> answers.N
 
 async def rescore_alone(call: Call, body: schemas.LoneRescore) -> answers.Rescored:
     """Rank an N-best list, with no session."""
-    return await rescore_with_no_session(call, body, _is_long_list(call, body))
+    return await _rescore_alone(call, body, _is_long_list(call, body))
 
 
 async def rescore_lattice_alone(call: Call, body: schemas.LoneLattice) -> answers.Rescored:
     """Search a lattice, with no session."""
-    return await rescore_with_no_session(call, body, True)
+    return await _rescore_alone(call, body, True)
 
 
-async def rescore_with_no_session(call: Caller, body: _Alone, is_long: bool) -> answers.Rescored:
+async def _rescore_alone(call: Caller, body: _Alone, is_long: bool) -> answers.Rescored:
     """Rank what a decoder gave with no session, in the context that the request gives."""
 
     def work() -> answers.Rescored:

@@ -22,12 +22,10 @@ _ALWAYS_ALLOWED = 1 << 26
 
 
 def is_zip(head: bytes) -> bool:
-    """Tell whether a file's `head` is that of a zip file."""
     return head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
 def is_tar(head: bytes) -> bool:
-    """Tell whether a file's `head` is that of a tar file."""
     return head[257:262] == b"ustar"
 
 

@@ -113,7 +113,6 @@ def _is_transcript(source: Source, ids: set[str], utterances: Sequence[Utterance
 
 
 def _are_subtitles(source: Source) -> bool:
-    """Tell whether a source is a file of subtitles."""
     return subtitles.recognises("\n".join(source.lines[:200]))
 
 

@@ -12,8 +12,8 @@ from multispan.neural.opinion import SecondOpinion
 from multispan.records import Lattice, NeuralUse, Ranking, Scored
 from multispan.repair.review import Repairer, Review
 from multispan.rescoring import confidence
-from multispan.rescoring.close_calls import neural_feature
 from multispan.rescoring.features import NEURAL, ROW
+from multispan.rescoring.low_margin import neural_feature
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import Scorer
 from multispan.text.sentence import Sentence

@@ -68,7 +68,7 @@ FEATURES = (
         NEURAL,
         "In a close call, what the neural model adds to the hybrid's log probability.",
         (0.5, 0.5),
-        of_sentences=lambda hypotheses: [0] * len(hypotheses),  # `close_calls` fills it.
+        of_sentences=lambda hypotheses: [0] * len(hypotheses),  # `low_margin` fills it.
     ),
 )
 

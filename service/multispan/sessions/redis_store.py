@@ -153,7 +153,6 @@ class RedisStore:
         check_format(int(self._run("probe", (), FORMAT_VERSION)), "in Redis")
 
     def close(self) -> None:
-        """Close the connections."""
         self._redis.close()
 
 

@@ -92,7 +92,6 @@ class Vocabulary:
         return batch
 
     def sentence(self, text: str) -> Sentence:
-        """Tokenise one sentence."""
         return self.read([text])[0]
 
     def words(self, text: str) -> list[str]:

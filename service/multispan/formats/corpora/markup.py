@@ -53,7 +53,6 @@ class _Prose(HTMLParser):
 
 
 def has_html(text: str) -> bool:
-    """Tell whether `text` has HTML markup."""
     return _HTML.search(text) is not None
 
 
@@ -99,5 +98,4 @@ def declared_encoding(head: bytes) -> str | None:
 
 
 def without_addresses(text: str) -> str:
-    """Return `text` without its web addresses."""
     return _ADDRESS.sub("", text)

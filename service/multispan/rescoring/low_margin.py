@@ -1,4 +1,4 @@
-"""The `neural` feature: what a neural model adds to the hybrid's view of a list's close calls."""
+"""The `neural` feature: what a neural model adds to the score of each rival near the winner."""
 
 import numpy as np
 
