@@ -46,8 +46,8 @@ _TRANSDUCER = _weights(
     unknown=-2.3,
     novel=-1,
     names=1,
-    boost=1.7,
-    listed=0.55,
+    boost=1,
+    listed=0.7,
 )
 _ATTENTION = _weights(
     ngram=0.2,
@@ -58,8 +58,8 @@ _ATTENTION = _weights(
     unknown=-0.45,
     novel=-0.08,
     names=0.7,
-    boost=2,
-    listed=0.25,
+    boost=1.3,
+    listed=0.35,
 )
 # CTC has learned much less of that, and needs the more help the less sure it is of its letters.
 # It then also drops letters, so each one earns more. There is a column for each of these doubts.
