@@ -113,3 +113,14 @@ def test_what_cannot_be_honoured_is_an_error():
         with pytest.raises(InputError) as refusal:
             call()
         assert refusal.value.field == field
+
+
+def test_a_blank_below_token_min_logp_is_not_tried(real):
+    labels = ["", " ", "a", "x"]
+    matrix = np.log(1e-9 + np.array([[1e-3, 0, 0, 1 - 1e-3], [0, 1, 0, 0], [0, 0, 1, 0]]))
+    for least, wanted in ((-5, "x a"), (-8, "a")):
+        decoders = (
+            build(labels, ARPA, alpha=2) for build in (build_ctcdecoder, real.build_ctcdecoder)
+        )
+        options = {"token_min_logp": least, "beam_prune_logp": -1000}
+        assert [decoder.decode(matrix, **options) for decoder in decoders] == [wanted] * 2

@@ -12,6 +12,7 @@ Example:
 """
 
 import json
+import math
 import os
 from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -50,6 +51,8 @@ BatchBeam: TypeAlias = tuple[str, WordFrames, float, float]
 AnyPath: TypeAlias = str | os.PathLike[str]
 
 _BEAM, _PRUNE, _LEAST_TOKEN, _HOTWORD = 100, -10.0, -5.0, 10.0
+_LOOK_AHEAD = 5.0
+"""Our search charges an unfinished word in advance, so its beam is wider by so many nats."""
 _ENDINGS = 16
 """Texts whose last word `decode` scores."""
 
@@ -210,7 +213,8 @@ class BeamSearchDecoderCTC:
         for part in Emissions.of(Matrix(logits, self._labels)).sentences():
             before, _, frames, logit, total = beams[0]
             states = searcher.states_for(part, weights, limits.leaders)
-            found = ctc.search(part, states, limits)
+            _rule_out_unlikely_blanks(part, limits.least_token)
+            found = ctc.search(part, states, limits._replace(width=limits.width + _LOOK_AHEAD))
             texts = found.hypotheses[: None if is_whole else _ENDINGS]
             nodes = states.read([hypothesis.text for hypothesis in texts], is_finished=True)
             beams = []
@@ -263,6 +267,12 @@ def build_ctcdecoder(
     decoder = BeamSearchDecoderCTC(labels, model)
     decoder.reset_params(alpha, beta, unk_score_offset, lm_score_boundary)
     return decoder
+
+
+def _rule_out_unlikely_blanks(emissions: Emissions, least: float) -> None:
+    """Apply `token_min_logp` to the blank too. A tuned α counts on that to keep words in."""
+    _, blank, sums = emissions.probabilities
+    blank[blank < (math.exp(min(least, 0)) * sums).clip(max=1)] = 0
 
 
 def _word_frames(hypothesis: Hypothesis) -> WordFrames:
