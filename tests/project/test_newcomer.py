@@ -1,17 +1,21 @@
 """What a newcomer does: the README's commands and the docs' examples."""
 
+import json
 import os
 import re
 import shlex
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import surface
 import toy
 from multispan import Hypothesis
 from multispan.api.settings import ServerSettings
+from ngrams import unigram_arpa
+from spelling import LETTERS, matrix_of
 from support import FORMATS, ROOT, needs_data, output_of, program, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,6 +26,11 @@ SETTING_UP = re.compile(r"^(?:pip|uv|make|git|cd|source|\.|multispan serve) .*\n
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def assert_prints_its_comments(script, printed):
@@ -44,10 +53,26 @@ def test_a_pages_commands_print_what_it_says(page, english_server, tmp_path, mon
     assert_prints_its_comments(script, printed)
 
 
-def test_the_readmes_python_prints_what_it_says(english_server, tmp_path):
-    for block in blocks("README.md", "python"):
-        script = USUAL_ADDRESS.sub(english_server.url, block)
-        assert_prints_its_comments(script, output_of(sys.executable, "-c", script, cwd=tmp_path))
+@pytest.mark.parametrize("page", ["README.md", "docs/fusion.md"])
+def test_a_pages_python_prints_what_it_says(page, english_server, tmp_path):
+    script = USUAL_ADDRESS.sub(english_server.url, "".join(blocks(page, "python")))
+    printed = output_of(sys.executable, "-c", script, cwd=tmp_path)
+    assert printed.splitlines() == re.findall(r"^# (.*)", script, re.MULTILINE)
+
+
+def test_the_ctc_page(english_server, tmp_path):
+    np.save(tmp_path / "talk.npy", matrix_of("thanks brett ponton"))
+    write(tmp_path / "vocab.json", json.dumps(LETTERS))
+    write(tmp_path / "lm.arpa", unigram_arpa(["thanks", "brett"]))
+    given = f"import numpy; logits, labels = numpy.load('talk.npy'), {LETTERS}\n"
+    script = given + "".join(blocks("docs/ctc.md", "python"))
+    ours, as_pyctcdecode = output_of(sys.executable, "-c", script, cwd=tmp_path).splitlines()
+    assert ours.startswith("thanks brett ponton [('thanks', 0, 11, ")
+    assert as_pyctcdecode == "thanks brett ponton"
+    (curl,) = re.findall("^curl .*", "".join(blocks("docs/ctc.md", "sh")), re.MULTILINE)
+    command = shlex.split(USUAL_ADDRESS.sub(english_server.url, curl))
+    answer = json.loads(output_of(program("curl"), *command[1:], cwd=tmp_path))
+    assert answer["hypotheses"][0]["text"] == "thanks brett ponton"
 
 
 def test_every_command_in_the_docs_has_the_flags_that_it_is_given():
@@ -96,7 +121,8 @@ def test_the_example_dictates_real_speech_with_pocketsphinx(english_server):
 
 def test_links_lead_somewhere_and_every_limit_is_documented():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text()):
+            assert (target := page.parent / name if name else page).exists(), (page.name, name)
+            assert not anchor or anchor in anchors_of(target), (page.name, name, anchor)
     operations = (ROOT / "docs" / "operations.md").read_text()
     assert all(f"`{name.upper()}`" in operations for name in ServerSettings().limits())
