@@ -117,7 +117,7 @@ def test_what_cannot_be_honoured_is_an_error():
 
 def test_a_blank_below_token_min_logp_is_not_tried(real):
     labels = ["", " ", "a", "x"]
-    matrix = np.log(1e-9 + np.array([[1e-3, 0, 0, 1 - 1e-3], [0, 1, 0, 0], [0, 0, 1, 0]]))
+    matrix = np.log(1e-30 + np.array([[1e-3, 0, 0, 1 - 1e-3], [0, 1, 0, 0], [0, 0, 1, 0]]))
     for least, wanted in ((-5, "x a"), (-8, "a")):
         decoders = (
             build(labels, ARPA, alpha=2) for build in (build_ctcdecoder, real.build_ctcdecoder)
