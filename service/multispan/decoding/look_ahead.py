@@ -29,13 +29,13 @@ from multispan.ngram.prefix_tree import (
 )
 from multispan.rescoring.phrases import Phrases, floor_of, promised_units, units_of
 from multispan.rescoring.step import LETTERS_ON_TRUST
+from multispan.semantic.cache import slot_of
 from multispan.text.sentence import Sentence
 from multispan.text.vocabulary import Vocabulary
 from multispan.text.word_keys import (
     EMPTY_HASH,
     FIRST_WORD,
     begins_character,
-    first_slot,
     hashed,
 )
 
@@ -146,15 +146,6 @@ class LookAhead(NamedTuple):
 
 
 @inlined
-def _slot_of(table: Ints, key: int) -> int:
-    """Return the slot that holds a key, or the empty one where it belongs."""
-    slot = first_slot(key, len(table))
-    while table[slot]["key"] != 0 and table[slot]["key"] != key:
-        slot = (slot + 1) & (len(table) - 1)
-    return slot
-
-
-@inlined
 def _key(digest: int, after: int) -> int:
     return wrapping(after, 0x5851F42D4C957F2D, digest) | 1 << 62
 
@@ -162,7 +153,7 @@ def _key(digest: int, after: int) -> int:
 @inlined
 def share_if_whole(look: LookAhead, log_unigram: Floats, digest: int, key: int) -> float:
     """Return the chance that some letters, which spell the known word `key`, will end there."""
-    mass = look.model[_slot_of(look.model, _key(digest, 0))]["mass"]
+    mass = look.model[slot_of(look.model, _key(digest, 0))]["mass"]
     return min(math.exp(log_unigram[key]) / mass, _MOST_SHARE) if mass > 0 else 0.0
 
 
@@ -189,7 +180,7 @@ def expected_gain(
         letters: Their number.
     """
     key, of_rarity = _key(digest, 0), weights[NGRAM] + weights[UNIGRAM]
-    mass = look.model[_slot_of(look.model, key)]["mass"]
+    mass = look.model[slot_of(look.model, key)]["mass"]
     # `plain` is the word's gain if the document or the list vouches for its spelling.
     plain = of_rarity * look.log_unknown + weights[UNKNOWNS] + weights[SURPRISES]
     plain += weights[LETTERS] * min(letters, LETTERS_ON_TRUST) + weights[UNKNOWN_LETTERS] * letters
@@ -199,12 +190,12 @@ def expected_gain(
         log_mass = math.log(mass)
         plain = of_rarity * log_mass + weights[LETTERS] * letters
         gain = max(gain, plain)
-    uses = look.document[_slot_of(look.document, key)]["mass"]
+    uses = look.document[slot_of(look.document, key)]["mass"]
     if uses > 0:
         lift = math.log1p(min(uses, _MOST_USES) * _MASS_OF_A_USE / max(mass, _LEAST_MASS))
         gain = max(gain, plain + weights[RATIO] * lift)
     while len(states) > 1:
-        term = look.terms[_slot_of(look.terms, _key(digest, state))]
+        term = look.terms[slot_of(look.terms, _key(digest, state))]
         if term["key"]:
             boost = term["boost"] + promised_units(states, state)
             lift = max(math.log(term["mass"]) - log_mass, 0.0)
@@ -240,7 +231,7 @@ def _add(
             digest = hashed(digest, lines[at])
             if begins_character(lines[at + 1]):
                 key = _key(digest, after[word])
-                entry = table[_slot_of(table, key)]
+                entry = table[slot_of(table, key)]
                 used += entry["key"] == 0
                 entry["key"], entry["mass"] = key, entry["mass"] + masses[word]
                 # A boost is paid out letter by letter.
@@ -255,5 +246,5 @@ def _doubled(table: Ints) -> Ints:
     larger = np.zeros(2 * len(table), _ENTRY)
     for entry in table:
         if entry["key"]:
-            larger[_slot_of(larger, entry["key"])] = entry
+            larger[slot_of(larger, entry["key"])] = entry
     return larger

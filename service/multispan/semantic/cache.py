@@ -89,7 +89,7 @@ def _pair_key(previous: int, word: int) -> int:
 
 
 @inlined
-def _slot_of(table: Ints, key: int) -> int:
+def slot_of(table: Ints, key: int) -> int:
     """Return the slot that holds a key, or the empty one where it belongs."""
     slot = first_slot(key, len(table))
     while table[slot]["key"] != 0 and table[slot]["key"] != key:
@@ -108,7 +108,7 @@ def _rehash(table: Ints, larger: Ints) -> None:
     """Copy every entry of `table` into `larger`."""
     for slot in range(len(table)):
         if table[slot]["key"] != 0:
-            larger[_slot_of(larger, table[slot]["key"])] = table[slot]
+            larger[slot_of(larger, table[slot]["key"])] = table[slot]
 
 
 @kernel
@@ -122,7 +122,7 @@ def _count_words(
         time += word != END
         if word not in (END, UNKNOWN):
             for key in (word, _pair_key(previous, word)):
-                entry = table[_slot_of(table, key)]
+                entry = table[slot_of(table, key)]
                 used += entry["key"] == 0
                 entry["count"] = 1 + _decayed(entry["count"], time - entry["time"], log_rate)
                 entry["key"], entry["time"] = key, time
@@ -143,7 +143,7 @@ def begin_trail(trail: Trail) -> None:
 @inlined
 def committed_uses(table: Ints, time: int, word: int, log_rate: float) -> float:
     """Return a word's decayed count in the committed text alone."""
-    entry = table[_slot_of(table, word)]
+    entry = table[slot_of(table, word)]
     return _decayed(entry["count"], time - entry["time"], log_rate)
 
 
@@ -201,7 +201,7 @@ def recalled(
         age = now - rows[use, TIME]
         count = _decayed(rows[use, COUNT], age, log_rate)
     else:
-        entry = table[_slot_of(table, word)]
+        entry = table[slot_of(table, word)]
         if entry["key"] == 0:
             return Recalled(count, age, pair_count)
         age = single(now - entry["time"])
@@ -209,7 +209,7 @@ def recalled(
     if pair_use:
         pair_count = _decayed(rows[pair_use, PAIR_COUNT], now - rows[pair_use, TIME], log_rate)
     else:
-        entry = table[_slot_of(table, _pair_key(trail.word[node], word))]
+        entry = table[slot_of(table, _pair_key(trail.word[node], word))]
         if entry["key"] != 0:
             pair_count = _decayed(entry["count"], now - entry["time"], log_rate)
     return Recalled(count, age, pair_count)
