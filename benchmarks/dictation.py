@@ -60,8 +60,8 @@ def script() -> tuple[Floats, list[tuple[float, float]], str]:
     """Return the sound, each sentence's times and the unbroken speech's, and the latter's text."""
     chapters = audio_chapters("test")
     parts = [
-        speech_in(next(file for file, _ in chapter if 3 < soundfile.info(file).duration < 10))
-        for chapter in chapters[:SENTENCES]
+        speech_in(min((f for f, _ in own), key=lambda f: abs(soundfile.info(f).duration - 7)))
+        for own in chapters[:SENTENCES]
     ]
     unbroken, said = np.zeros(0), []
     for file, text in chapters[SENTENCES]:
