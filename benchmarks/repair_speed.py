@@ -17,7 +17,7 @@ from pathlib import Path
 
 import multispan
 
-LAST_RELEASE = "83cad4e"
+LAST_RELEASE = "5a07c3a"
 
 
 def work(job: str, bundle: str, data: Path) -> Callable[[], object]:
