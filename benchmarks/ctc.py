@@ -23,7 +23,7 @@ from multispan.decoding.matrices import Emissions
 from multispan.options import USUAL_CTC_BEAM
 from multispan.records import Matrix
 from timing import heading, row
-from wav2vec2 import wav2vec2_matrices
+from wav2vec2 import is_available, wav2vec2_matrices
 
 PLOT = ROOT / "docs" / "ctc.png"
 _COLUMNS = "WER, %", "Errors", "Listed words missed", "Listed words false", "Processor seconds"
@@ -135,8 +135,9 @@ def other_matrices() -> None:
             [[Recording(*pair)] for pair in zip(facts["text"], matrices, strict=True)],
             list(facts["ind2char"].values()),
         ),
-        "wav2vec2 on earnings calls": (wav2vec2_matrices("earnings"), TOKENS["wav2vec2"]),
     }
+    if is_available():
+        sets["wav2vec2 on earnings calls"] = wav2vec2_matrices("earnings"), TOKENS["wav2vec2"]
     for title, (chapters, tokens) in sets.items():
         heading(title, *_COLUMNS)
         measure("Greedy", greedy(tokens), chapters, words=words_of)
@@ -161,7 +162,9 @@ if __name__ == "__main__":
     found = {head: compare(head, ctc_matrices(part, head)) for head in every[:2] if head in chosen}
     if len(found) == 2 and part == "test":
         plot(found)
-    if "wav2vec2" in chosen:
+    if "wav2vec2" in chosen and is_available():
         compare("wav2vec2", wav2vec2_matrices(part))
+    elif "wav2vec2" in chosen:
+        print("\nwav2vec2 is left out. For its rows: pip install torch transformers")
     if "others" in chosen:
         other_matrices()

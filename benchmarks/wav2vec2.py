@@ -4,11 +4,17 @@ Making them needs `pip install torch transformers`, and a download. They are the
 """
 
 from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 from acoustic import Chapter, encoded, first_utterances
+from corpora import BUILD
 
 NAME = "facebook/wav2vec2-base-960h"
+
+
+def is_available() -> bool:
+    return any(BUILD.glob("encoded/wav2vec2-*")) or all(map(find_spec, ("torch", "transformers")))
 
 
 def wav2vec2_matrices(part: str) -> list[Chapter]:
