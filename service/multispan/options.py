@@ -179,7 +179,7 @@ def takes_options(
         signature = inspect.signature(function)
         *own, rest = signature.parameters.values()
         options = declared(*get_args(rest.annotation), **defaults)
-        known = {each.name for each in (*own, *options)}
+        known = {option.name for option in options} | {parameter.name for parameter in own}
 
         @functools.wraps(function)
         def checked(*arguments: Any, **given: Any) -> Returned:
