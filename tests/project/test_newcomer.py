@@ -67,7 +67,7 @@ def test_the_ctc_page(english_server, tmp_path):
     given = f"import numpy; logits, labels = numpy.load('talk.npy'), {LETTERS}\n"
     script = given + "".join(blocks("docs/ctc.md", "python"))
     ours, as_pyctcdecode = output_of(sys.executable, "-c", script, cwd=tmp_path).splitlines()
-    assert ours.startswith("thanks brett ponton [('thanks', 0, 11, ")
+    assert ours.startswith("thanks brett ponton [('thanks', 0.0, 11.0, ")
     assert as_pyctcdecode == "thanks brett ponton"
     (curl,) = re.findall("^curl .*", "".join(blocks("docs/ctc.md", "sh")), re.MULTILINE)
     command = shlex.split(USUAL_ADDRESS.sub(english_server.url, curl))
