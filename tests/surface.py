@@ -39,6 +39,21 @@ def routes(schema):
     }
 
 
+def is_audio(route):
+    return " /v1/audio/" in route or " /v1/models" in route
+
+
+def assert_routes_are_kept(released_routes, schema):
+    present = routes(schema)
+    for name, released in released_routes.items():
+        takes = present[name]["takes"]
+        assert takes.keys() >= released["takes"].keys(), name
+        assert set(present[name]["gives"]) >= set(released["gives"]), name
+        for field in (field for field, is_required in takes.items() if is_required):
+            is_in_a_new_object = "." in field and field.rpartition(".")[0] not in released["takes"]
+            assert released["takes"].get(field, is_in_a_new_object), (name, field)
+
+
 def flags():
     """Each command's flags, with the choices of those that have some."""
 

@@ -25,14 +25,9 @@ def release(request):
 
 
 def test_the_released_routes_take_and_give_what_they_did(server, release):
-    routes = surface.routes(server.http.get("/openapi.json").json())
-    for name, released in release["routes"].items():
-        takes = routes[name]["takes"]
-        assert takes.keys() >= released["takes"].keys(), name
-        assert set(routes[name]["gives"]) >= set(released["gives"]), name
-        for field in (field for field, is_required in takes.items() if is_required):
-            is_in_a_new_object = "." in field and field.rpartition(".")[0] not in released["takes"]
-            assert released["takes"].get(field, is_in_a_new_object), (name, field)
+    """Those of audio are in the schema only with a recogniser, so their own tests check them."""
+    released = {name: own for name, own in release["routes"].items() if not surface.is_audio(name)}
+    surface.assert_routes_are_kept(released, server.http.get("/openapi.json").json())
 
 
 def test_the_released_flags_remain_and_no_new_one_is_required(release):
