@@ -25,6 +25,7 @@ def own_data_folder(tmp_path_factory):
     """Keeps the tests away from the user's sessions, and from weights that the user has tuned."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
+        patch.delenv("MULTISPAN_WHISPER", raising=False)  # Every server would load it.
         yield
 
 

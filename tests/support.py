@@ -17,8 +17,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
-# Taken out of the environment, where every server would take it for a setting.
-WHISPER_WEIGHTS = os.environ.pop("MULTISPAN_WHISPER", None)
+WHISPER_WEIGHTS = os.environ.get("MULTISPAN_WHISPER")
 DATA = Path(os.environ.get("MULTISPAN_DATA", ROOT.parent / "shared" / "data"))
 FORMATS = DATA / "formats"
 
