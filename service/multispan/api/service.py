@@ -219,7 +219,7 @@ class Service:
         try:
             matrix = Matrix(parse_npy(body.file), parse_tokens(body.tokens), body.blank)
             emissions = Emissions.of(matrix)
-            if len(emissions.values) > self.settings.max_matrix_frames:
+            if math.prod(matrix.values.shape[:-1]) > self.settings.max_matrix_frames:
                 raise past_limit("the number of frames", "max_matrix_frames", self.settings, "file")
             if options.normalize:
                 self.check_words(
