@@ -63,3 +63,14 @@ def test_an_unfinished_term_earns_only_in_a_partial_list(english):
     scored, terms = {"give it to john": -2.0, "give it to jon": -3.0}, ["Jon Adeyemi"]
     assert winner(english, scored, terms, partial=True) == "give it to jon"
     assert winner(english, scored, terms) == "give it to john"
+
+
+def test_a_term_earns_no_more_than_its_letters_bear(english):
+    def earned(term):
+        session = english.session(phrases=[term])
+        return session.rescore([Hypothesis(term)], explain=True).best.features
+
+    assert [earned(term)["boost"] for term in ("Ivq", "Quillix", "Quillixabor")] == pytest.approx(
+        [1, 7 / 3, 3]
+    )
+    assert earned("Ivq")["listed"] <= 4.5

@@ -36,7 +36,7 @@ from multispan.model.model import bundle_of
 from multispan.model.searching import Searcher
 from multispan.ngram.kenlm_engine import is_kenlm_binary
 from multispan.records import Hypothesis, Matrix
-from multispan.rescoring.phrases import Phrases, units_of
+from multispan.rescoring.phrases import Phrases
 from multispan.rescoring.weights import Weights
 from multispan.text.letters import pieces
 from multispan.text.phrase_syntax import Term
@@ -232,8 +232,8 @@ class BeamSearchDecoderCTC:
     def _compiled(self, words: tuple[str, ...]) -> Phrases:
         """Make terms that each earn one unit of boost, whether or not the n-gram knows them."""
         vocabulary = self._bundle.vocabulary
-        units = [sum(map(units_of, word.keys[:-1].tolist())) for word in vocabulary.read(words)]
-        terms = [Term(word, weight=1 / max(own, 1)) for word, own in zip(words, units, strict=True)]
+        units = map(Phrases([*map(Term, words)], vocabulary).units_in, vocabulary.read(words))
+        terms = [Term(word, weight=1 / (own or 1)) for word, own in zip(words, units, strict=True)]
         return Phrases(terms, vocabulary)
 
 

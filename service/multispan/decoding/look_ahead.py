@@ -27,7 +27,7 @@ from multispan.ngram.prefix_tree import (
     UNKNOWNS,
     WORDS,
 )
-from multispan.rescoring.phrases import Phrases, floor_of, promised_units, units_of
+from multispan.rescoring.phrases import LIFT_A_LETTER, Phrases, floor_of, promised_units
 from multispan.rescoring.step import LETTERS_ON_TRUST
 from multispan.semantic.cache import slot_of
 from multispan.text.sentence import Sentence
@@ -129,7 +129,7 @@ def of_terms(phrases: Phrases | None) -> Beginnings:
         found.add(
             [phrases.spellings[key] for key in keys],
             np.exp([floor_of(automaton, depth, weight) for _, depth, weight in rows]),
-            np.array([units_of(key) * weight for key, _, weight in rows], float),
+            np.array([phrases.units[key] * weight for key, _, weight in rows], float),
             after,
         )
         _OF_TERMS[phrases] = found
@@ -198,7 +198,7 @@ def expected_gain(
         term = look.terms[slot_of(look.terms, _key(digest, state))]
         if term["key"]:
             boost = term["boost"] + promised_units(states, state)
-            lift = max(math.log(term["mass"]) - log_mass, 0.0)
+            lift = min(max(math.log(term["mass"]) - log_mass, 0.0), LIFT_A_LETTER * letters)
             gain = max(gain, plain + weights[BOOST] * boost + weights[LISTED] * lift)
         if not state:
             break

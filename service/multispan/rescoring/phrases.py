@@ -2,10 +2,12 @@
 
 A term earns only when it is complete. Its `boost` is a unit for each word, and more for a word
 that the model lacks, times the term's weight. Its `listed` is what lifts each of its words' log
-probabilities to a floor. A term that only repeats the one before it earns nothing.
+probabilities to a floor. Both are bounded by its letters, since a short word has little sound to
+disagree with. A term that only repeats the one before it earns nothing.
 """
 
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -29,11 +31,14 @@ from multispan.text.alignment import differences
 from multispan.text.frequency import RARE, Frequencies
 from multispan.text.language import ENGLISH
 from multispan.text.phrase_syntax import Term
-from multispan.text.sentence import Sentences
+from multispan.text.sentence import Sentence, Sentences
 from multispan.text.vocabulary import Vocabulary
 from multispan.text.word_keys import END, START, UNKNOWN
 
 UNKNOWN_WORD_UNITS = 3
+_LETTERS_A_UNIT = 3
+LIFT_A_LETTER = 1.5
+"""The most that a term's log probability is lifted for each of its letters, in nats."""
 LIST_SHARE = 0.02
 """The floors of a list's terms add up to this share of all words."""
 _HIGHEST_FLOOR = 3e-4
@@ -51,6 +56,7 @@ _STATE = np.dtype(
         ("weight", np.float32),  # Of the term that is this state.
         ("reach", np.float32),  # The greatest weight of a term that goes on from here.
         ("units", np.float32),  # Of its words.
+        ("letters", np.float32),  # Likewise.
         ("paid", np.float32),  # What its words have earned as shorter terms.
     ]
 )
@@ -84,13 +90,18 @@ class Phrases:
         self._owned = vocabulary.read(_possessives(self._read, vocabulary))
         parent, word, leaves = prefix_tree(np.concatenate([self._read.keys, self._owned.keys]))
         states = np.zeros(len(word), _STATE)
+        self.spellings = self._spellings()
+        """The folded form of each word of the terms, by its key."""
+        letters = {key: _letters_of(spelling) for key, spelling in self.spellings.items()}
+        self.units = {key: _units_of(key, count) for key, count in letters.items()}
+        """What each of those words earns at a weight of 1."""
+        for name, values in (("letters", letters), ("units", self.units)):
+            states[name] = [values.get(key, 0) for key in word.tolist()]
         own, owned = parent[leaves].reshape(2, -1).tolist()
         # An address is `<unk>`, like every other, so it cannot be told apart to be favoured.
         usable = [n for n, term in enumerate(self._read) if own[n] and UNKNOWN not in term.keys]
         for n in usable:  # A possessive earns what its term does, whichever the model knows.
-            units = [
-                sum(map(units_of, read[n].keys[:-1].tolist())) for read in (self._read, self._owned)
-            ]
+            units = [self.units_in(read[n]) for read in (self._read, self._owned)]
             states["weight"][owned[n]] = owned[n] and terms[n].weight * units[0] / units[1]
         states["weight"][[own[n] for n in usable]] = [terms[n].weight for n in usable]
         self.suppressed = sum(term.weight < 0 for term in terms)
@@ -104,9 +115,11 @@ class Phrases:
     def nbytes(self) -> int:
         return 200 * len(self.automaton.word) + 150 * len(self.terms)
 
-    @cached_property
-    def spellings(self) -> dict[int, str]:
-        """The folded form of each word of the terms, by its key."""
+    def units_in(self, term: Sentence) -> float:
+        """Return the units of boost that one of the terms earns at a weight of 1."""
+        return sum(self.units.get(key, 0) for key in term.keys.tolist())
+
+    def _spellings(self) -> dict[int, str]:
         return {
             key: self._normaliser.folded(word)
             for term in (*self._read, *self._owned)
@@ -196,10 +209,15 @@ def added_terms(said: list[str], rival: list[str], terms: Mapping[int, range]) -
     return added
 
 
-@inlined
-def units_of(word: int) -> int:
+def _letters_of(word: str) -> int:
+    """Count a word's letters. A character of Chinese, Japanese or Korean is a syllable of three."""
+    syllables = 0 if word.isascii() else [*map(unicodedata.east_asian_width, word)].count("W")
+    return len(word) + 2 * syllables
+
+
+def _units_of(key: int, letters: int) -> float:
     """Return the units of boost that a word of a term is worth."""
-    return UNKNOWN_WORD_UNITS if word < 0 else 1
+    return min(UNKNOWN_WORD_UNITS if key < 0 else 1, letters / _LETTERS_A_UNIT)
 
 
 @inlined
@@ -237,16 +255,17 @@ def promised_units(states: Ints, state: int) -> float:
 
 @inlined
 def owed(
-    automaton: Automaton, parent: Ints, scores: Floats, node: int, words: int, weight: float
+    automaton: Automaton, parent: Ints, scores: Floats, node: int, state: int, weight: float
 ) -> tuple[float, float]:
-    """Return what a term's `words` words, which end at `node`, are owed in `listed` and `novel`."""
-    lift = letters = 0.0
-    for depth in range(words - 1, -1, -1):
+    """Return what the words of `state`, which end at `node`, are owed in `listed` and `novel`."""
+    own, lift, paid, letters = automaton.states[state], 0.0, 0.0, 0.0
+    for depth in range(own["depth"] - 1, -1, -1):
         logprob = scores[NGRAM, node] + scores[RATIO, node]
-        lift += max(floor_of(automaton, depth, weight) - logprob, 0.0) - scores[LISTED, node]
+        lift += max(floor_of(automaton, depth, weight) - logprob, 0.0)
+        paid += scores[LISTED, node]
         letters -= scores[NOVEL, node]
         node = parent[node]
-    return max(lift, 0.0), letters
+    return max(min(lift, LIFT_A_LETTER * own["letters"]) - paid, 0.0), letters
 
 
 @inlined
@@ -266,21 +285,20 @@ def favour(
     states, source = automaton.states, parent[node]
     reached[node] = state = follow(automaton, reached[source], word[node])
     term, last = states[state]["term"], node
-    weight, words = states[term]["weight"], states[term]["depth"]
+    weight = states[term]["weight"]
     boost = states[term]["units"] * weight
     if is_partial and word[node] == END:
-        begun, last = unfinished(states, reached[source]), source
-        weight, words = states[begun]["reach"], states[begun]["depth"]
-        boost = promised_units(states, begun)
+        term, last = unfinished(states, reached[source]), source
+        weight, boost = states[term]["reach"], promised_units(states, term)
     elif weight > 0:
         before = node
-        for _ in range(words):
+        for _ in range(states[term]["depth"]):
             before = parent[before]
         if states[reached[before]]["term"] == term:
             return
     scores[BOOST, node] = boost
     if weight > 0:
-        lift, letters = owed(automaton, parent, scores, last, words, weight)
+        lift, letters = owed(automaton, parent, scores, last, term, weight)
         scores[LISTED, node] = lift
         scores[NOVEL, node] += letters
 
@@ -294,7 +312,9 @@ def _link(automaton: Automaton) -> None:
         if words[node] != END:
             own, above = states[node], states[parent[node]]
             slots[child_slot(slots, parent, words, parent[node], words[node])] = node
-            own["depth"], own["units"] = above["depth"] + 1, above["units"] + units_of(words[node])
+            own["depth"] = above["depth"] + 1
+            own["units"] += above["units"]
+            own["letters"] += above["letters"]
             own["paid"] = above["paid"] + own["units"] * max(own["weight"], 0)
             later[node], head[own["depth"]] = head[own["depth"]], node
     for node in range(len(words) - 1, 0, -1):
