@@ -245,3 +245,36 @@ def test_next_words_know_the_terms(english):
     assert listed > plain + 3
     exact = [first("ring", t, candidates=["Tunde"], normalize=True) for t in ([], ["Tunde"])]
     assert exact[0] == exact[1]
+
+
+HALTING = [
+    "Um, it's, it's just like a, a dull kind of ache, yeah.",
+    "Okay. And, uh, any any nausea or, like, palpitations at all?",
+    "No, no, I, I don't think so, not not really.",
+]
+
+
+@pytest.mark.parametrize("decoder", ["transducer", "attention", "ctc"])
+@pytest.mark.parametrize("case", [str, str.upper])
+def test_saying_the_decoders_own_words_gains_more_than_saying_nothing(
+    english, model, decoder, case
+):
+    for bundle in (english, model):
+        session, again = bundle.session(method="ngram"), [" " + case(text) for text in HALTING]
+        for text in again * 3:
+            session.commit(text)
+        fusion = session.fusion(again, decoder=decoder)
+        states, gains = fusion.extend([0, 0, 0], [0, 1, 2])
+        assert (gains + fusion.finish(states) - fusion.finish([0])).sum() >= 0
+
+
+def test_only_a_transducer_that_writes_bare_words_gets_firm_weights(english):
+    def strength(text, decoder="transducer", context=""):
+        session = english.session(context=context)
+        session.commit(text)
+        return session.fusion(["▁a"], decoder=decoder).weights["ngram"]
+
+    light = strength("The wind has dropped.")
+    assert strength("THE WIND HAS DROPPED") == strength("the wind has dropped") > light
+    assert strength("the wind has dropped", "attention") == light
+    assert strength("", context="the wind has dropped") == light

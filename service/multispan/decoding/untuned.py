@@ -1,6 +1,6 @@
 """Weights for a search that nobody has tuned, for each kind of decoder.
 
-They were chosen on LibriSpeech's dev audio, with the built-in model and the books together.
+They were chosen on the dev audio of LibriSpeech and of the interviews.
 """
 
 import math
@@ -9,26 +9,28 @@ from typing import get_args
 
 import numpy as np
 
+from multispan.decoding.own_text import OwnText
 from multispan.errors import InputError
 from multispan.kernels.arrays import Floats
-from multispan.ngram.prefix_tree import BOOST, NGRAM, UNIGRAM, UNKNOWNS
+from multispan.ngram.prefix_tree import BOOST, NGRAM, ROWS, UNIGRAM, UNKNOWNS, WORDS
 from multispan.records import Decoder
 from multispan.rescoring.phrases import LIST_SHARE
 from multispan.rescoring.scorer import History, Scorer
 from multispan.rescoring.untuned import set_by_client, surprising_share, trust_at
 from multispan.rescoring.weights import LARGEST, Weights
 from multispan.text.language import is_foreign
+from multispan.text.sentence import Sentence
 from multispan.text.word_keys import UNKNOWN
 
 _UNKNOWN = -12.0
 """The log probability that the weights take an unknown word to have. Models' own differ widely."""
 _LOOSE_FIT = 0.25, 0.45
-"""The shares of surprising words between which a transducer's or CTC's trust falls. Set by hand."""
+"""The shares of surprising words in a document between which trust falls. Set by hand."""
 _PRIOR_WORDS = 100
 """A document starts as if it had so many words, of which `LIST_SHARE` were listed terms."""
 _USUAL_RATE = LIST_SHARE / 1000
 """The uses of each term for each word, at which the boost is as it stands below."""
-_BOOST_SLOPE, _LEAST_BOOST, _MOST_BOOST = 0.4, 0.25, 1.4
+_BOOST_SLOPE, _LEAST_BOOST, _MOST_BOOST = 0.4, 0.25, 1.2
 
 
 def _weights(**values: float) -> Weights:
@@ -37,30 +39,31 @@ def _weights(**values: float) -> Weights:
 
 # A transducer or an attention decoder has learned which words are common, and what is a word's
 # usual spelling. So it is told only what the context adds.
-_TRANSDUCER = _weights(
-    ngram=0.6,
-    unigram=-0.58,
+_LIGHT = _weights(
+    ngram=0.25,
+    unigram=-0.175,
+    semantic=0.3,
+    letters=0.1,
+    unknown=-0.55,
+    novel=-0.1,
+    names=0.9,
+    boost=2.5,
+    listed=0.5,
+)
+# A transducer that writes bare words has learned from less text, and can use more help.
+_FIRM = _weights(
+    ngram=0.41,
+    unigram=-0.4,
     semantic=0.75,
-    words=-1.9,
-    letters=0.13,
-    unknown=-2.3,
-    novel=-1,
-    names=1,
-    boost=1,
+    letters=0.35,
+    unknown=-1,
+    novel=-0.23,
+    names=0.8,
+    boost=2.5,
     listed=0.7,
 )
-_ATTENTION = _weights(
-    ngram=0.2,
-    unigram=-0.14,
-    semantic=0.24,
-    words=-0.7,
-    letters=0.08,
-    unknown=-0.45,
-    novel=-0.08,
-    names=0.7,
-    boost=1.3,
-    listed=0.35,
-)
+_WORD_GAIN = 0.22
+"""What the decoder's own words gain on average, in nats. At 0, doubtful ones are still dropped."""
 # CTC has learned much less of that, and needs the more help the less sure it is of its letters.
 # It then also drops letters, so each one earns more. There is a column for each of these doubts.
 _CTC_DOUBTS = 0.01, 0.08, 0.17
@@ -90,62 +93,74 @@ def ctc_doubt(loss: float = 0, letters: int = 0) -> float:
     return (loss + _PRIOR_DOUBT * _PRIOR_LETTERS) / (letters + _PRIOR_LETTERS)
 
 
-def trust_in_matrix(scorer: Scorer, greedy: str, doubt: float) -> float:
-    """Return the model's say over a matrix, from its greedy text. It has none in another language.
+def trust_in_utterance(scorer: Scorer, said: Sentence, doubt: float = 0) -> float:
+    """Return the model's say over an utterance, from the decoder's own text of it.
 
-    An unsure matrix misspells many words in any language, so that much is allowed for.
+    It has none in another language. A matrix with much `doubt` misspells many words in any
+    language, so that much is allowed for.
     """
-    said = scorer.vocabulary.sentence(greedy)
     share = surprising_share(scorer.surprises_in(said), len(said.keys) - 1, 3) - 2 * doubt
     if share > _NOT_MISSPELLED and is_foreign(said.words, scorer.vocabulary.normaliser.language):
         return 0.0
     return trust_at(share, *_OTHER_LANGUAGE, least=0)
 
 
-def trust_in_document(decoder: Decoder, history: History) -> float:
-    """Return the model's say in a document, which falls as more of its words are surprising.
-
-    A decoder that is weaker on language still gains from a model that fits only loosely.
-    """
-    share = surprising_share(history.surprises, history.words)
-    return trust_at(share) if decoder == "attention" else trust_at(share, *_LOOSE_FIT)
+def trust_in_document(history: History) -> float:
+    """Return the model's say in a document, which falls as more of its words are surprising."""
+    return trust_at(surprising_share(history.surprises, history.words), *_LOOSE_FIT, least=0)
 
 
 def trust_in_terms(scorer: Scorer) -> float:
     """Return a factor for the terms' boost, from how often each may be expected to be said.
 
     That is less in a long list, and in one that the document has made little use of so far.
+    Only use raises it above 1, since a short list is no more likely to be right.
     """
     if scorer.phrases is None:
         return 1.0
     said = np.frombuffer(scorer.history.keys, np.int64)
     share = (scorer.phrases.uses_in(said) + LIST_SHARE * _PRIOR_WORDS) / (len(said) + _PRIOR_WORDS)
     rate = share / max(len(scorer.phrases.terms), 1)
-    return min(max(1 + _BOOST_SLOPE * math.log(rate / _USUAL_RATE), _LEAST_BOOST), _MOST_BOOST)
+    by_rate, by_use = (
+        1 + _BOOST_SLOPE * math.log(ratio) for ratio in (rate / _USUAL_RATE, share / LIST_SHARE)
+    )
+    return min(max(by_rate, _LEAST_BOOST), max(by_use, 1), _MOST_BOOST)
 
 
-def search_weights(
-    decoder: Decoder, scorer: Scorer, trust: float, doubt: float = ctc_doubt()
-) -> Weights:
-    """Return the untuned weights.
+def fusion_weights(decoder: Decoder, scorer: Scorer, own: OwnText, trust: float) -> Weights:
+    """Return the untuned weights of fusion, under which the decoder's `own` words gain a little.
 
-    Args:
-        decoder: The kind of decoder.
-        scorer: The model, the document and the terms.
-        trust: How much of its usual say the model gets, from 0 to 1.
-        doubt: For CTC, from `ctc_doubt`.
+    If words cost something on average, a beam search would find it cheapest to leave them out.
+    `trust` is how much of its usual say the model gets, from 0 to 1.
     """
     if decoder not in get_args(Decoder):
         message = (
             f"{decoder!r} is not a kind of decoder; choose from {', '.join(get_args(Decoder))}"
         )
         raise InputError(message, field="decoder")
-    usual = _ATTENTION if decoder == "attention" else _TRANSDUCER
-    full = _ctc_vector(doubt) if decoder == "ctc" else usual.vector
+    usual = _FIRM if decoder == "transducer" and own.is_bare else _LIGHT
+    vector = _adapted(_ctc_vector(ctc_doubt()) if decoder == "ctc" else usual.vector, scorer, trust)
+    shortfall = trust * _WORD_GAIN - vector[: len(ROWS)] @ own.mean_word
+    vector[WORDS] += max(shortfall, 0) if decoder == "ctc" else shortfall
+    return usual.with_vector(vector)
+
+
+def matrix_weights(scorer: Scorer, trust: float, doubt: float) -> Weights:
+    """Return the untuned weights of the CTC search, for a matrix with this `ctc_doubt`."""
+    return _LIGHT.with_vector(_adapted(_ctc_vector(doubt), scorer, trust))
+
+
+def slack_in_matrix(doubt: float) -> float:
+    """Return the guard's slack, which grows with the help that a matrix needs beyond the least."""
+    return 10 * float(_ctc_vector(doubt)[NGRAM] - _CTC_WEIGHTS[0]["ngram"])
+
+
+def _adapted(full: Floats, scorer: Scorer, trust: float) -> Floats:
+    """Scale some weights by the trust, and suit them to the model's `<unk>` and to the terms."""
     vector = full * trust
     vector[UNKNOWNS] += (vector[NGRAM] + vector[UNIGRAM]) * (_UNKNOWN - scorer.log_unigram[UNKNOWN])
     vector[BOOST] = full[BOOST] * trust_in_terms(scorer)
-    return usual.with_vector(vector)
+    return vector
 
 
 def _ctc_vector(doubt: float) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from multispan.decoding.look_ahead import Beginnings
+from multispan.decoding.own_text import RECENT_WORDS, OwnText
 from multispan.kernels.arrays import Ints
 from multispan.model.log import Commit, Log
 from multispan.records import Correction
@@ -45,12 +46,13 @@ class Context:
         """Kept from the first time that repair is asked for."""
         self.beginnings: Beginnings | None = None
         """Kept from the first search."""
+        self._own_text: OwnText | None = None
 
     def follow(
         self, log: Log, old: Sequence[Commit], new: Sequence[tuple[Commit, Sentence]]
     ) -> None:
         """Take up a change: `log` has lost the commits `old`, and gained those of `new`."""
-        scorer = self.scorer
+        scorer, self._own_text = self.scorer, None
         for commit in old:
             self._count(commit, scorer.vocabulary.sentence(commit.text), -1)
         for commit, sentence in new:
@@ -102,6 +104,13 @@ class Context:
                 beginnings.count(scorer.vocabulary.sentence(commit.text), scorer.log_unigram, 1)
             self.beginnings = beginnings
         return beginnings
+
+    def own_text_of(self, log: Log) -> OwnText:
+        """Return a summary of the latest commits, which is kept until the next change."""
+        if not (own := self._own_text):
+            texts = log.latest_texts(RECENT_WORDS, with_context=False)
+            own = self._own_text = OwnText.of(self.scorer, texts)
+        return own
 
     def copy(self) -> "Context":
         """Return a context that can change without changing this one."""

@@ -101,7 +101,8 @@ class Document:
     def searcher(self, options: Options) -> Searcher:
         """Return what a search needs, with the terms that the corrections have taught."""
         scorer, tuning = self._scorer_for(options, True), self._tuning("ctc", options)
-        return Searcher(self.bundle, scorer, self.context.beginnings_of(self.log), tuning)
+        beginnings, own = self.context.beginnings_of(self.log), self.context.own_text_of(self.log)
+        return Searcher(self.bundle, scorer, beginnings, tuning, own)
 
     def _rank(self, given: Sequence[Hypothesis] | Lattice | Emissions, options: Options) -> Outcome:
         neural = self.bundle.neural_for(options.neural)

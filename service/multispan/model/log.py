@@ -105,10 +105,12 @@ class Log:
             if not (commit := self.commits[place]).erased:
                 yield place, commit
 
-    def latest_texts(self, words: float) -> list[str]:
+    def latest_texts(self, words: float, with_context: bool = True) -> list[str]:
         """Return the texts of the fewest last commits that hold so many `words`, in order."""
         texts = []
         for _, commit in self.kept(latest_first=True):
+            if commit.is_context and not with_context:
+                continue
             texts.append(commit.text)
             if (words := words - commit.words) <= 0:
                 break

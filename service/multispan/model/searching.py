@@ -1,7 +1,7 @@
 """Searches in a document's context: fusion for a user's decoder, text prefixes, and CTC."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from multispan.decoding import ctc, look_ahead, untuned
 from multispan.decoding.fusion import Fusion
 from multispan.decoding.look_ahead import Beginnings, LookAhead
 from multispan.decoding.matrices import Emissions
+from multispan.decoding.own_text import OwnText
 from multispan.decoding.prefixes import Prefixes
 from multispan.decoding.states import States
 from multispan.model.loaded import LoadedBundle
@@ -35,6 +36,7 @@ class Searcher:
     beginnings: Beginnings
     tuning: Tuning
     """For CTC."""
+    own_text: OwnText = field(default_factory=OwnText)
 
     def fusion(
         self, alphabet: Alphabet, decoder: Decoder, changes: Mapping[str, float] | None
@@ -69,8 +71,8 @@ class Searcher:
         greedy, weights, trust = emissions.greedy_text, self.tuning.weights, None
         if weights is None:
             doubt = untuned.ctc_doubt(*emissions.doubt)
-            trust = untuned.trust_in_matrix(scorer, greedy, doubt)
-            weights = untuned.search_weights("ctc", scorer, trust, doubt)
+            trust = untuned.trust_in_utterance(scorer, scorer.vocabulary.sentence(greedy), doubt)
+            weights = untuned.matrix_weights(scorer, trust, doubt)
             weights = untuned.overridden(weights, options.weights)
         elif options.weights:
             weights = weights.updated(options.weights)
@@ -111,5 +113,6 @@ class Searcher:
     def _fusion_weights(self, decoder: Decoder, changes: Mapping[str, float] | None) -> Weights:
         if decoder == "ctc" and (tuned := self.tuning.weights):
             return tuned.updated(changes) if changes else tuned
-        trust = untuned.trust_in_document(decoder, self.scorer.history)
-        return untuned.overridden(untuned.search_weights(decoder, self.scorer, trust), changes)
+        trust = untuned.trust_in_document(self.scorer.history)
+        usual = untuned.fusion_weights(decoder, self.scorer, self.own_text, trust)
+        return untuned.overridden(usual, changes)
