@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multispan.decoding.heard_words import HeardWord
 from multispan.decoding.matrices import Emissions, Probabilities
 from multispan.decoding.prefixes import Growth
 from multispan.decoding.states import Spelling, States, advance, future_of, price
@@ -63,13 +64,18 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, beam: int, n_best: int) -> "Limits":
         """Return the limits that suit a beam. They widen with it, until the search is exact."""
-        for name, count in (("beam", beam), ("n_best", n_best)):
-            if not hasattr(count, "__index__") or count < 1:
-                raise InputError(f"{name} must be a whole number from 1", field=name)
-            if count > WIDEST_BEAM:
-                raise LimitError(f"{name} may be at most {WIDEST_BEAM:,}", field=name)
+        beam, n_best = check_beam(beam), check_beam(n_best, "n_best")
         width = 2 + 3 * math.log(beam)
-        return cls(int(beam), int(max(n_best - 1, beam // 4)), width, -0.7 * width)
+        return cls(beam, max(n_best - 1, beam // 4), width, -0.7 * width)
+
+
+def check_beam(count: int, name: str = "beam") -> int:
+    """Return a number of hypotheses, or raise an error that gives its `name`."""
+    if not hasattr(count, "__index__") or count < 1:
+        raise InputError(f"{name} must be a whole number from 1", field=name)
+    if count > WIDEST_BEAM:
+        raise LimitError(f"{name} may be at most {WIDEST_BEAM:,}", field=name)
+    return int(count)
 
 
 class _Beam(NamedTuple):
@@ -115,14 +121,36 @@ class Found:
 
     def add_times(self, hypothesis: Hypothesis) -> None:
         """Give one of the hypotheses each word's frames, and the matrix's confidence in it."""
-        emissions = self._emissions
-        letters, offsets = emissions.alphabet.joined
-        path, starts = self._ends[hypothesis.text], np.frombuffer(offsets, np.int64)
-        sizes = np.array([len(piece.encode()) for piece in pieces(hypothesis.text)], np.int64)
-        words = _words(packed(emissions.probabilities), letters, starts, self._paths, path, sizes)
-        spans = (words[:, :2] + emissions.first_frame) * emissions.frame_shift
-        hypothesis.times = tuple(map(tuple, spans.tolist()))
-        hypothesis.confidences = tuple(words[:, 2].tolist())
+        emissions, words = self._emissions, self.words_of(hypothesis.text)
+        first, shift = emissions.first_frame, emissions.frame_shift
+        hypothesis.times = tuple(
+            ((w.start + first) * shift, (w.end + first) * shift) for w in words
+        )
+        hypothesis.confidences = tuple(word.probability for word in words)
+
+    def words_of(self, text: str) -> list[HeardWord]:
+        """Return the words of one of the hypotheses, timed in frames."""
+        return _words_along(self._emissions, text, self._paths, self._ends[text])
+
+
+def greedy_words(emissions: Emissions) -> list[HeardWord]:
+    """Return the words of a matrix's greedy text, timed in frames."""
+    best, (tokens, _, _) = emissions.best, emissions.probabilities
+    frames = np.flatnonzero(np.diff(best, prepend=-1))
+    frames = frames[tokens[frames, best[frames]] > 0]
+    paths = np.zeros(len(frames) + 1, _PATH)
+    paths["before"][1:], paths["frame"][1:] = np.arange(len(frames)), frames
+    paths["token"][1:] = best[frames]
+    return _words_along(emissions, emissions.greedy_text, paths, len(frames))
+
+
+def _words_along(emissions: Emissions, text: str, paths: Ints, path: int) -> list[HeardWord]:
+    """Return the words of the text that a path spells. Their `logprob` is relative to greedy's."""
+    (letters, offsets), own = emissions.alphabet.joined, pieces(text)
+    starts = np.frombuffer(offsets, np.int64)
+    sizes = np.array([len(piece.encode()) for piece in own], np.int64)
+    rows = _words(packed(emissions.probabilities), letters, starts, paths, path, sizes).tolist()
+    return [HeardWord(piece, *row) for piece, row in zip(own, rows, strict=True)]
 
 
 def search(emissions: Emissions, states: States, limits: Limits) -> Found:
@@ -318,10 +346,10 @@ def _select(
 def _words(
     matrix: Probabilities, letters: bytes, starts: Ints, paths: Ints, path: int, sizes: Ints
 ) -> Floats:
-    """Return each word's first frame, the frame after its last, and its least likely token's
-    probability. `sizes` are the words' numbers of bytes."""
+    """Return each word's first frame, the frame after its last, its least likely token's
+    probability, and its frames' log probability. `sizes` are the words' numbers of bytes."""
     tokens, blank, sums = matrix
-    words, word, left, following = np.zeros((len(sizes), 3)), len(sizes), 0, len(tokens)
+    words, word, left, following = np.zeros((len(sizes), 4)), len(sizes), 0, len(tokens)
     while path:  # From the last token to the first.
         token, first = paths[path]["token"], paths[path]["frame"]
         stop, peak = first + 1, tokens[first, token] / sums[first]
@@ -333,5 +361,10 @@ def _words(
                     word -= 1
                     left, words[word, 1], words[word, 2] = sizes[word], stop, 1
                 left, words[word, 0], words[word, 2] = left - 1, first, min(words[word, 2], peak)
-        following, path = first, paths[path]["before"]
+        path = paths[path]["before"]
+        for frame in range(first if path else 0, following if len(sizes) else 0):
+            chance = max(tokens[frame, token], blank[frame] * (frame != first), 1e-30)
+            if chance < 1:
+                words[min(word, len(sizes) - 1), 3] += math.log(chance)
+        following = first
     return words

@@ -95,6 +95,16 @@ class Emissions:
         tokens, blank, sums = self.probabilities
         return float(np.log(sums / (blank + tokens.max(1))).sum()), len(self.greedy_text)
 
+    def pin(self, first: int, stop: int) -> bool:
+        """Leave a search only the likeliest token of some frames. Returns whether that is new."""
+        tokens, blank, _ = self.probabilities
+        frames = np.arange(first, stop)
+        best, rivals = self.best[frames], np.count_nonzero(tokens[frames])
+        kept, rivals = tokens[frames, best], rivals + np.count_nonzero(blank[frames])
+        tokens[frames], blank[frames] = 0, blank[frames] * (kept == 0)
+        tokens[frames, best] = kept
+        return bool(rivals > len(frames))
+
     def sentences(self) -> list["Emissions"]:
         """Cut a long matrix at its longest pauses between words."""
         if len(self.values) <= _LONGEST_WHOLE:

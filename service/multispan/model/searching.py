@@ -9,6 +9,7 @@ from multispan.alphabet import Alphabet, utf8
 from multispan.bundle.weights_file import Tuning
 from multispan.decoding import ctc, look_ahead, untuned
 from multispan.decoding.fusion import Fusion
+from multispan.decoding.guarding import Guard
 from multispan.decoding.look_ahead import Beginnings, LookAhead
 from multispan.decoding.matrices import Emissions
 from multispan.decoding.own_text import OwnText
@@ -21,6 +22,8 @@ from multispan.rescoring.first_pass import Candidates
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import Scorer
 from multispan.rescoring.weights import Weights
+from multispan.text.language import language_points, likeliest_language
+from multispan.text.sentence import Sentence
 from multispan.text.word_keys import UNKNOWN
 
 _MORE_ENDINGS = 8
@@ -39,10 +42,14 @@ class Searcher:
     own_text: OwnText = field(default_factory=OwnText)
 
     def fusion(
-        self, alphabet: Alphabet, decoder: Decoder, changes: Mapping[str, float] | None
+        self,
+        alphabet: Alphabet,
+        decoder: Decoder,
+        changes: Mapping[str, float] | None,
+        most_trust: float = 1,
     ) -> Fusion:
-        """Begin the fusion of one utterance."""
-        weights = self._fusion_weights(decoder, changes)
+        """Begin the fusion of one utterance, in which the model has at most so much of its say."""
+        weights = self._fusion_weights(decoder, changes, most_trust)
         return Fusion(self._states(alphabet, weights, 2048, 512), weights)
 
     def prefixes(
@@ -68,26 +75,44 @@ class Searcher:
     def decode(self, emissions: Emissions, options: Options) -> ScoredList:
         """Search a CTC matrix, and score its best texts as a list's are."""
         scorer, limits = self.scorer, ctc.Limits.of(options.ctc_beam, options.n_best)
-        greedy, weights, trust = emissions.greedy_text, self.tuning.weights, None
+        greedy, weights, trust, guard = emissions.greedy_text, self.tuning.weights, None, None
         if weights is None:
-            doubt = untuned.ctc_doubt(*emissions.doubt)
-            trust = untuned.trust_in_utterance(scorer, scorer.vocabulary.sentence(greedy), doubt)
+            doubt, said = untuned.ctc_doubt(*emissions.doubt), scorer.vocabulary.sentence(greedy)
+            trust = untuned.trust_in_utterance(scorer, said, doubt)
             weights = untuned.matrix_weights(scorer, trust, doubt)
+            if "ngram" not in (options.weights or ()):
+                guard = self.guard(said, untuned.slack_in_matrix(doubt))
             weights = untuned.overridden(weights, options.weights)
         elif options.weights:
             weights = weights.updated(options.weights)
-        found = ctc.search(emissions, self.states_for(emissions, weights, limits.leaders), limits)
-        best = found.hypotheses[: options.n_best + max(_MORE_ENDINGS, options.ctc_beam // 4)]
-        scores = [hypothesis.score or 0 for hypothesis in best]
-        candidates = Candidates.of(scorer.vocabulary, best, scores, weights.client_features)
-        table = ScoredList.of(scorer, candidates.unranked(), options.normalize)
-        table.weights, table.trust, table.first_pass = weights, trust, greedy
-        table.weigh()
-        table = table.best(options.n_best)
+        states = self.states_for(emissions, weights, limits.leaders)
+        while True:
+            found = ctc.search(emissions, states, limits)
+            table = self._best_of(found, weights, options)
+            if not (guard and _pin_refused(emissions, found, table.hypotheses[0].text, guard)):
+                break
+        table.trust, table.first_pass = trust, greedy
         if options.confidence or options.rewrites:
             for hypothesis in table.hypotheses[: None if self.bundle.neural else 1]:
                 found.add_times(hypothesis)
         return table
+
+    def guard(self, said: Sentence, slack: float = 0) -> Guard:
+        """Return the judge of a search's changes to what the decoder has `said`."""
+        expected = self.scorer.vocabulary.normaliser.language
+        language = likeliest_language(language_points(said.words), 0, 0, expected)
+        return Guard(self.scorer, self.bundle.frequencies, language, slack)
+
+    def _best_of(self, found: ctc.Found, weights: Weights, options: Options) -> ScoredList:
+        """Score a search's best texts whole, and return as many as are wanted, best first."""
+        scorer = self.scorer
+        best = found.hypotheses[: options.n_best + max(_MORE_ENDINGS, options.ctc_beam // 4)]
+        scores = [hypothesis.score or 0 for hypothesis in best]
+        candidates = Candidates.of(scorer.vocabulary, best, scores, weights.client_features)
+        table = ScoredList.of(scorer, candidates.unranked(), options.normalize)
+        table.weights = weights
+        table.weigh()
+        return table.best(options.n_best)
 
     def states_for(self, emissions: Emissions, weights: Weights, beam: int) -> States:
         """Begin the search of a matrix. Its best texts are read again, so it may read quickly."""
@@ -110,9 +135,28 @@ class Searcher:
         """Return a searcher that later commits do not change."""
         return replace(self, scorer=self.scorer.copy(), beginnings=self.beginnings.copy())
 
-    def _fusion_weights(self, decoder: Decoder, changes: Mapping[str, float] | None) -> Weights:
+    def _fusion_weights(
+        self, decoder: Decoder, changes: Mapping[str, float] | None, most_trust: float = 1
+    ) -> Weights:
         if decoder == "ctc" and (tuned := self.tuning.weights):
             return tuned.updated(changes) if changes else tuned
-        trust = untuned.trust_in_document(self.scorer.history)
+        trust = min(untuned.trust_in_document(self.scorer.history), most_trust)
         usual = untuned.fusion_weights(decoder, self.scorer, self.own_text, trust)
         return untuned.overridden(usual, changes)
+
+
+def _pin_refused(emissions: Emissions, found: ctc.Found, text: str, guard: Guard) -> bool:
+    """Hold a matrix to its greedy text wherever a search's `text` changes it and may not.
+
+    Returns whether any more frames are held, so that it must be searched again.
+    """
+    if text == emissions.greedy_text:
+        return False
+    own, words, is_changed = ctc.greedy_words(emissions), found.words_of(text), False
+    for old, new, is_allowed in guard.changes(own, words):
+        if not is_allowed:
+            sides, frames = ((own, old), (words, new)), len(emissions.values)
+            first = min(side[at.start - 1].end if at.start else 0 for side, at in sides)
+            stop = max(side[at.stop].start if at.stop < len(side) else frames for side, at in sides)
+            is_changed |= emissions.pin(int(first), int(stop))
+    return is_changed

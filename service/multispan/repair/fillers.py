@@ -1,6 +1,6 @@
 """Hesitations and stutters, for users who want them left out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 from multispan.repair.deletion import DroppedWords
@@ -84,6 +84,11 @@ def fillers(draft: Draft) -> Iterator[DroppedWords]:
                 ):
                     yield DroppedWords(first, again, "filler", _STUTTER, False)
                     break
+
+
+def without_hesitations(words: Sequence[str], language: str) -> list[str]:
+    """Return some lower-case words, less any such as `um`."""
+    return [word for word in words if [word] not in _hesitations(language).get(word, ())]
 
 
 @cache

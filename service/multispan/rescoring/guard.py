@@ -57,7 +57,7 @@ def is_barred(scorer: Scorer, answer: Sentence, rival: Sentence, lead_is_clear: 
     if len(other) >= _ECHO_WORDS and keys.tobytes() in scorer.history.keys:
         return True
     language = scorer.vocabulary.normaliser.language
-    if any(_turns_meaning(old, new, language) for old, new in changes):
+    if any(turns_meaning(old, new, language) for old, new in changes):
         return True
     real = [(old, new) for old, new in changes if not _is_loop(old)]
     lost = sum(len(old) - len(new) for old, new in real)
@@ -101,7 +101,7 @@ def _is_unlike(old: Words, new: Words) -> bool:
     return distance >= max(_UNLIKE_LETTERS, _UNLIKE_SHARE * max(len(before), len(after)))
 
 
-def _turns_meaning(old: Words, new: Words, language: str) -> bool:
+def turns_meaning(old: Words, new: Words, language: str) -> bool:
     """Apply the rule of meaning, except where a decoder cannot have heard the difference."""
     if len(old) > _LONGEST_CODE and _is_loop(old):
         return False

@@ -1,0 +1,120 @@
+"""Changes that our own searches may not make to the decoder's words.
+
+The language model may replace words that the decoder doubts, with words that sound like them. A
+search's text is aligned with the decoder's own, and each stretch where they differ is judged alone.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from multispan.decoding.heard_words import HeardWord, text_of
+from multispan.repair.distance import sound_alike
+from multispan.repair.fillers import without_hesitations
+from multispan.rescoring.guard import turns_meaning
+from multispan.rescoring.scorer import Scorer
+from multispan.text.alignment import differences
+from multispan.text.frequency import UNLISTED, Frequencies, log_probability
+from multispan.text.letters import bare, is_unspaced
+from multispan.text.sentence import Sentence, unwrapped
+
+_CLEAR_LEAD = 2.5
+"""Past this lead of the decoder's words, in nats, a change must keep their sound and meaning."""
+_COMMON, _LEAD_FOR_RARITY = -7.0, 0.8
+"""A term replaces words of that log probability up to a clear lead, and rarer ones further."""
+ALIKE, _LOOSELY_ALIKE = 0.42, 0.55
+"""The distances for each phone within which words sound like real words, and like misspellings."""
+_MOST_ADDED = 6
+"""In words. A search may restore a short turn that the decoder skipped. More is a loop."""
+_LEAST_KEPT = 0.7
+"""Of their letters, when several words become fewer. With less, some have been dropped."""
+_WORD = 3.0
+"""The Zipf frequency from which a spelling is a real word, even if the dictionary lacks it."""
+
+
+class Change(NamedTuple):
+    """A stretch where a search has other words than the decoder."""
+
+    own: slice
+    found: slice
+    is_allowed: bool
+
+
+@dataclass(frozen=True)
+class Guard:
+    """Judges a search's changes, in one document's context and in one `language`."""
+
+    scorer: Scorer
+    known: Frequencies
+    language: str
+    slack: float = 0
+    """The nats by which an unsure CTC matrix is often wrong. It also adds and drops words."""
+
+    def changes(self, own: Sequence[HeardWord], found: Sequence[HeardWord]) -> Iterator[Change]:
+        """Yield each stretch where a search has `found` other words than the decoder's `own`."""
+        for old, new in differences(_bare(own), _bare(found)):
+            lead = _logprob_around(own, old) - _logprob_around(found, new)
+            said, other = self.scorer.vocabulary.read([text_of(own[old]), text_of(found[new])])
+            yield Change(old, new, self._allows(said, other, lead))
+
+    def merged(self, own: Sequence[HeardWord], found: Sequence[HeardWord]) -> list[HeardWord]:
+        """Return the decoder's words and punctuation, with the changes that are allowed."""
+        words = list(own)
+        for old, new, is_allowed in reversed([*self.changes(own, found)]):
+            if is_allowed:
+                words[old] = _punctuated_like(own[old], found[new])
+        return words
+
+    def _allows(self, said: Sentence, other: Sentence, lead: float) -> bool:
+        """Whether `other` may stand for what was `said`, which the decoder prefers by `lead`."""
+        language, terms = self.language, self.scorer.phrases
+        old, new = (without_hesitations(own.words, language) for own in (said, other))
+        is_cut_short = other.text.endswith("'") and said.text.startswith(other.text)
+        if old == new or is_cut_short or len(new) - len(old) > _MOST_ADDED:
+            return False
+        facts = [self.known.of(word, language) for word in old]
+        are_words = all(fact.dictionary != UNLISTED or fact.zipf >= _WORD for fact in facts)
+        if are_words and lead > _CLEAR_LEAD and turns_meaning(old, new, language):
+            return False
+        is_alike = _may_sound_alike(old, new, language, ALIKE if are_words else _LOOSELY_ALIKE)
+        is_resized, excess = _adds_or_drops(old, new, is_alike), lead - _CLEAR_LEAD - self.slack
+        if terms and terms.uses_in(other.keys) > terms.uses_in(said.keys):
+            rarity = _COMMON - sum(log_probability(fact.zipf) for fact in facts)
+            is_sure = are_words and excess > _LEAD_FOR_RARITY * rarity
+            return bool(old) and is_alike and not (is_sure or is_resized)
+        if is_resized:
+            return self.slack > 0 and lead < 2 * self.slack - 1
+        return excess <= 0 or is_alike or not are_words
+
+
+def _may_sound_alike(old: Sequence[str], new: Sequence[str], language: str, most: float) -> bool:
+    """Compare the sounds, or only the lengths in a script such as Chinese, which spells none."""
+    if old and new and is_unspaced(old[0]) and is_unspaced(new[0]):
+        return abs(len("".join(old)) - len("".join(new))) <= 1
+    return sound_alike(old, new, language, most)
+
+
+def _adds_or_drops(old: Sequence[str], new: Sequence[str], is_alike: bool) -> bool:
+    """Whether words are dropped, or a lone word is added, in place of being replaced."""
+    if not (old and new):
+        return not new or len(new) == 1
+    is_whole = is_alike and len("".join(new)) > _LEAST_KEPT * len("".join(old))
+    return len(old) - len(new) > 1 and not is_whole
+
+
+def _bare(words: Sequence[HeardWord]) -> list[str]:
+    return [bare(word.text) for word in words]
+
+
+def _logprob_around(words: Sequence[HeardWord], part: slice) -> float:
+    """Sum over some words and one on each side, whose tokens a change also makes less likely."""
+    return sum(word.logprob for word in words[max(part.start - 1, 0) : part.stop + 1])
+
+
+def _punctuated_like(old: Sequence[HeardWord], new: Sequence[HeardWord]) -> Sequence[HeardWord]:
+    """End the new words with the old ones' marks, which the next word's capital agrees with."""
+    if not (old and new):
+        return new
+    theirs, ours = old[-1].text, new[-1].text
+    stop, their_stop = (unwrapped(text, 0, len(text)).end for text in (ours, theirs))
+    return [*new[:-1], new[-1]._replace(text=ours[:stop] + theirs[their_stop:])]
