@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: serve test lint neural bundles judge
+.PHONY: serve test lint neural transformers bundles judge
 
 serve: $(VENV)/.serving
 	@echo "Starting. The first time, compiling takes about a minute; /readyz says when it is done."
@@ -20,6 +20,8 @@ lint: $(VENV)/.developing
 
 neural: $(VENV)/.neural
 
+transformers: $(VENV)/.transformers
+
 bundles: $(VENV)/.developing
 	$(MAKE) -C models MULTISPAN=$(abspath $(BIN))/multispan
 
@@ -28,6 +30,8 @@ judge: $(VENV)/.developing
 	PYTHONPATH=benchmarks $(BIN)/python models/judge.py
 
 bench-neural: $(VENV)/.neural
+
+bench-recognisers: $(VENV)/.transformers
 
 bench-%: $(VENV)/.developing
 	PYTHONPATH=tests:examples OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$(subst -,_,$*).py $(ARGS)
@@ -49,4 +53,8 @@ $(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.neural: $(VENV)/.developing
 	@echo "Installing llama.cpp. Compiling it may take ten minutes."
 	$(INSTALL) ".[neural]"
+	touch $@
+
+$(VENV)/.transformers: $(VENV)/.developing
+	$(INSTALL) ".[transformers]"
 	touch $@

@@ -22,9 +22,10 @@ import multispan
 from corpora import audio_clips, untuned
 from modern_data import words_of
 from multispan.audio.decoding import Recording
-from multispan.audio.transcription import BEAM_SIZE, Transcribed, Transcriber, choosing_in
+from multispan.audio.segments import Decoding
+from multispan.audio.transcription import Transcribed, choosing_in, ranked
 from multispan.audio.whisper import Whisper
-from multispan.audio.windows import segments_of
+from multispan.audio.windows import USUAL_BEAM, segments_of
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
@@ -90,21 +91,20 @@ def measure(name: str, weights: str) -> list[dict[str, Judged]]:
     ctranslate2.set_random_seed(1)
     peer = WhisperModel(weights, "cpu", compute_type="int8", cpu_threads=1)
     whisper, bundle = Whisper(weights, threads=1), bundle_of(untuned(None))
-    transcriber = Transcriber(whisper, document_language=bundle.vocabulary.normaliser.language)
     basic = BasicTextNormalizer()
     normalise = words_of if name == "earnings" else lambda text: basic(text).split()
     totals, judgements = Counter[str](), []
     for clip in audio_clips(name):
         began = time.process_time()
-        theirs = "".join(s.text for s in peer.transcribe(str(clip.audio), beam_size=BEAM_SIZE)[0])
+        theirs = "".join(s.text for s in peer.transcribe(str(clip.audio), beam_size=USUAL_BEAM)[0])
         between = time.process_time()
-        segments = [*segments_of(Recording(clip.audio), whisper, BEAM_SIZE)]
+        segments = [*segments_of(Recording(clip.audio), whisper, Decoding())]
         choose = choosing_in(
             Document(bundle, DocumentSettings()), Options(repair=True, recombine=True)
         )
-        found = [*transcriber.ranked(segments, "", choose)]
+        found = [*ranked(segments, "", choose)]
         totals.update(peer_seconds=between - began, seconds=time.process_time() - between)
-        first, wanted = " ".join(s.text for s in segments), normalise(clip.reference)
+        first, wanted = " ".join(s.first_pass for s in segments), normalise(clip.reference)
         texts = {
             "peer": theirs,
             "first": first,

@@ -27,9 +27,10 @@ from clips import judged, report_confidence
 from corpora import BOOKS_BUNDLE, BUILD, untuned
 from multispan.audio.decoding import Recording
 from multispan.audio.listener import Listener
-from multispan.audio.transcription import BEAM_SIZE, Transcriber, choosing_in
+from multispan.audio.segments import Decoding, Segment
+from multispan.audio.transcription import choosing_in, ranked
 from multispan.audio.whisper import Whisper
-from multispan.audio.windows import Segment, segments_of
+from multispan.audio.windows import USUAL_BEAM, segments_of
 from multispan.evaluation.statistics import matched_pairs
 from multispan.model.document import DocumentSettings, DocumentStart
 from multispan.model.model import bundle_of
@@ -55,7 +56,7 @@ class Contenders:
         # The prompt holds about 70 words of the list, and the chapter's own come first. It has no
         # room left for the preceding text.
         hints = {"hotwords": ", ".join(terms_of(chapter.name)), "condition_on_previous_text": False}
-        options = {"beam_size": BEAM_SIZE, **(hints if has_list else {})}
+        options = {"beam_size": USUAL_BEAM, **(hints if has_list else {})}
         return "".join(s.text for s in self._peer.transcribe(str(chapter.audio), **options)[0])
 
     def segments(self, chapter: Chapter) -> list[Segment]:
@@ -63,17 +64,17 @@ class Contenders:
             self.saved_seconds += self._decoded[chapter.name][1]
         else:
             began = time.process_time()
-            found = [*segments_of(Recording(chapter.audio), self.whisper, BEAM_SIZE)]
+            found = [*segments_of(Recording(chapter.audio), self.whisper, Decoding())]
             self._decoded = {chapter.name: (found, time.process_time() - began)}
         return self._decoded[chapter.name][0]
 
     def first_pass(self, chapter: Chapter) -> str:
-        return " ".join(segment.text for segment in self.segments(chapter))
+        return " ".join(segment.first_pass for segment in self.segments(chapter))
 
     def transcribe(self, chapter: Chapter, has_list: bool = False, bundle: Any = None) -> str:
         document = start_of(chapter, has_list, bundle)()
         choose = choosing_in(document, Options(repair=True, recombine=True))
-        found = [*Transcriber(self.whisper).ranked(self.segments(chapter), "", choose)]
+        found = [*ranked(self.segments(chapter), "", choose)]
         if not (has_list or bundle):
             file_of(chapter, "confidence").write_text(json.dumps(judged(found, chapter.reference)))
         return " ".join(each.ranking.best.text for each in found)

@@ -37,13 +37,14 @@ ABOUT = (
 
 def examples_of(clip: Clip, whisper: Whisper, document: Document) -> Iterator[tuple[Floats, bool]]:
     """Yield each word's inputs, and whether it is right."""
-    choose, rankings = choosing_in(document, Options(repair=True, recombine=True)), []
+    chooser, rankings = choosing_in(document, Options(repair=True, recombine=True)), []
 
     def keeping(utterance: Utterance, passage: Passage) -> Ranking:
-        rankings.append(choose(utterance, passage))
+        rankings.append(chooser.choose(utterance, passage))
         return deepcopy(rankings[-1])  # The transcriber writes its own confidences into this.
 
-    found = [*Transcriber(whisper).transcribe(Recording(clip.audio), "", keeping)]
+    kept = chooser._replace(choose=keeping)
+    found = [*Transcriber(whisper).transcribe(Recording(clip.audio), "", kept)]
     pairs = [(r.words or [], each.segment) for r, each in zip(rankings, found, strict=True)]
     rows = [row for words, segment in pairs for row in inputs(words, segment)]
     written = [word.word for words, _ in pairs for word in words]

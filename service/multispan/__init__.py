@@ -13,6 +13,7 @@ from multispan.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from multispan.api.app import create_app
+    from multispan.audio.recogniser import Recogniser
     from multispan.formats.inputs import read_utterances
     from multispan.library.measuring import evaluate, perplexity, tune
     from multispan.library.rescoring import combine, repair_file, rescore
@@ -31,6 +32,7 @@ __all__ = [
     "MultispanError",
     "MultispanWarning",
     "Ranking",
+    "Recogniser",
     "Session",
     "Utterance",
     "combine",
@@ -47,6 +49,7 @@ __all__ = [
 _HOMES = {
     "Classifier": "semantic.inference",
     "Model": "model",
+    "Recogniser": "audio.recogniser",
     "Session": "model",
     "create_app": "api.app",
     "read_utterances": "formats.inputs",

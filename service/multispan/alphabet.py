@@ -68,6 +68,12 @@ class Alphabet:
         return b"".join(self.writes), array("q", accumulate(map(len, self.writes), initial=0))
 
 
+def tokens_of(tokenizer: Any, count: int) -> list[str]:
+    """Return the names of a model's `count` tokens, from its tokeniser in transformers."""
+    names = {number: name for name, number in tokenizer.get_vocab().items()}
+    return [names.get(number, "<unused>") for number in range(count)]
+
+
 def utf8(text: str) -> bytes:
     """Encode a text as a token would write it: with plain spaces, and no lone surrogate."""
     return _SPACES.sub(b" ", text.encode(errors="replace"))

@@ -14,10 +14,11 @@ import speech
 from multispan import Hypothesis, InputError, Ranking, Utterance
 from multispan.audio.decoding import Recording
 from multispan.audio.locating import Track
-from multispan.audio.transcription import Transcriber
-from multispan.audio.whisper import HeardWord, Whisper
-from multispan.audio.windows import Segment
+from multispan.audio.segments import Segment
+from multispan.audio.transcription import Chooser, ranked
+from multispan.audio.whisper import Whisper
 from multispan.cli import app
+from multispan.decoding.heard_words import HeardWord
 from multispan.repair.listening import TextChange
 from support import DATA, json_lines, program, write
 
@@ -159,10 +160,18 @@ def test_confidence_is_lower_for_a_word_that_whisper_doubted():
 
 def test_rivals_in_another_language_than_the_models_are_not_judged():
     listed = [Hypothesis("Wir fahren heim.", 0), Hypothesis("We are far in time.", -0.1)]
-    segment = Segment([HeardWord("Wir", 0, 1, 0.9)], listed, [], "de", -0.3, 0, 1, 0, None)
+    segment = Segment(
+        words=[HeardWord("Wir", 0, 1, 0.9)],
+        first_pass=listed[0].text,
+        hypotheses=listed,
+        tokens=[],
+        language="de",
+        window_start=0,
+        mean_logprob=-0.3,
+    )
     for language, count in (("en", 1), ("de", 2), ("und", 2)):
-        transcriber = Transcriber(None, document_language=language)
-        (found,) = transcriber.ranked([segment], "a", lambda *_: Ranking([], False, 0, 0))
+        chooser = Chooser(lambda *_: Ranking([], False, 0, 0), language)
+        (found,) = ranked([segment], "a", chooser)
         assert len(found.utterance.hypotheses) == count
 
 

@@ -9,6 +9,7 @@ import speech
 from multispan import InputError
 from multispan.audio import whisper
 from multispan.audio.decoding import Recording
+from multispan.audio.segments import Decoding
 from multispan.audio.whisper import Whisper
 from multispan.audio.windows import segments_of
 
@@ -46,8 +47,10 @@ def test_heads_and_mel_bands_of_another_model_still_give_timed_text(tmp_path, he
         "preprocessor_config.json": b'{"feature_size": 128}',
     }
     recording = Recording(speech.encoded(speech.samples()[:52_000]))
-    (segment, *_) = segments_of(recording, Whisper(altered(tmp_path, changes), threads=1), 1)
-    assert segment.text.startswith("Good morning")
+    (segment, *_) = segments_of(
+        recording, Whisper(altered(tmp_path, changes), threads=1), Decoding(1)
+    )
+    assert segment.first_pass.startswith("Good morning")
     assert 0.2 < segment.words[1].end < 1.5
 
 

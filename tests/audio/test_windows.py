@@ -8,15 +8,16 @@ from faster_whisper import WhisperModel, decode_audio
 import speech
 from multispan.audio.decoding import Recording
 from multispan.audio.rivals import rival_text
+from multispan.audio.segments import Decoding
 from multispan.audio.timing import times_of
-from multispan.audio.whisper import HeardWord
 from multispan.audio.windows import Spectrogram, segments_of
+from multispan.decoding.heard_words import HeardWord
 
 
 def test_the_first_pass_is_faster_whispers_over_windows_of_unequal_loudness():
     sound = speech.samples()
     file = speech.encoded(np.concatenate([sound, np.zeros(10 * 16_000), 0.05 * sound]))
-    ours = list(segments_of(Recording(file), speech.whisper(), 5))
+    ours = list(segments_of(Recording(file), speech.whisper(), Decoding(5)))
     peer = WhisperModel(speech.weights(), "cpu", compute_type="int8", cpu_threads=1)
     theirs = list(peer.transcribe(BytesIO(file))[0])
     assert len({segment.seek for segment in theirs}) > 1
@@ -45,7 +46,7 @@ def test_the_spectrogram_is_that_of_the_whole_recording(length):
 
 def test_times_count_from_the_start_of_a_recording_of_several_windows():
     sound = np.concatenate([np.zeros(33 * 16_000), speech.samples()[: 3 * 16_000]])
-    last = list(segments_of(Recording(speech.encoded(sound)), speech.whisper(), 1))[-1]
+    last = list(segments_of(Recording(speech.encoded(sound)), speech.whisper(), Decoding(1)))[-1]
     assert "weekly meeting" in last.text
     assert last.span == pytest.approx((33, 33 + speech.SPANS[0][1]), abs=0.7)
 

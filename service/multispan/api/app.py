@@ -92,8 +92,8 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     for task in tasks:
         task.cancel()
     await asyncio.gather(*tasks, return_exceptions=True)
-    if app.state.recogniser:
-        await app.state.recogniser.close()
+    if app.state.audio:
+        await app.state.audio.close()
     service.close()
 
 

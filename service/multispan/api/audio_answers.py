@@ -16,7 +16,7 @@ from multispan.errors import MultispanError
 from multispan.formats.output.subtitles import subtitles
 from multispan.records import Ranking, Seconds, Utterance, share_of
 from multispan.repair.punctuation import CLOSERS, OPENERS, PAUSES
-from multispan.text.letters import is_unspaced
+from multispan.text.letters import is_unspaced, joined
 from multispan.text.sentence import unwrapped
 
 _DETAILS = {
@@ -45,6 +45,8 @@ class Transcription:
     """Fields of an upstream's answer that the client gets as they are."""
     warnings: list[str] = field(default_factory=list)
     """What the reader of an upstream's answer had to say."""
+    first_passes: list[str] = field(default_factory=list)
+    """The recogniser's own text of each segment, even of one that repair took out."""
 
     @property
     def text(self) -> str:
@@ -52,6 +54,7 @@ class Transcription:
 
     def add(self, utterance: Utterance, ranking: Ranking, details: Mapping[str, Any]) -> None:
         """Add a segment with the recogniser's own figures, unless repair left nothing of it."""
+        self.first_passes += [(ranking.first_pass or "").strip()]
         if ranking.best.text.strip(" "):
             self.segments.append((utterance, ranking))
             given = {name: v for name, v in details.items() if v is not None and v == v}
@@ -79,6 +82,7 @@ class Transcription:
                 answer["words"] = list(self._words())
         if kind == "verbose_json" or "usage" not in answer:
             answer["usage"] = {"type": "duration", "seconds": math.ceil(self.duration)}
+        answer["first_pass"] = joined([text for text in self.first_passes if text])
         answer["repairs"] = [
             {"old": r.old, "new": r.new, "source": r.source, "probability": r.probability}
             for _, ranking in self.segments

@@ -19,33 +19,34 @@ from multispan.model.document import Document, DocumentSettings
 from multispan.records import Seconds
 
 if TYPE_CHECKING:
-    from multispan.api.recogniser import Recogniser
+    from multispan.api.audio_work import AudioWork
 
 Result = TypeVar("Result")
 _USUAL_MODEL = "whisper-1"
 """The name that apps ask for."""
+_SOURCES = "--recogniser, --whisper or --upstream"
 
 
 async def transcribe(request: Request, call: Caller) -> Response:
     """Transcribe a recording, and repair the text. This follows OpenAI's API."""
-    recogniser: Recogniser | None = request.app.state.recogniser
-    if not recogniser:
-        raise Refusal(404, "this server takes no audio; start it with --whisper or --upstream")
+    audio: AudioWork | None = request.app.state.audio
+    if not audio:
+        raise Refusal(404, f"this server takes no audio; start it with {_SOURCES}")
     service = call.service
 
     async def in_lane(work: Callable[[], Result]) -> Result:
-        return await recogniser.lane.run_while(call.hang_up(), work)
+        return await audio.lane.run_while(call.hang_up(), work)
 
-    with recogniser.admitted():
+    with audio.admitted():
         upload = await read_form(request, service.settings)
         form = upload.form
-        document, duration = await in_lane(partial(_prepared, call, recogniser, form))
-        if recogniser.upstream:
-            fields = recogniser.upstream_form(upload)
-            answer = await recogniser.upstream.transcribe(form.file, upload.file_name, fields)
-            found = await in_lane(partial(recogniser.repair, document, form, duration, answer))
+        document, duration = await in_lane(partial(_prepared, call, audio, form))
+        if audio.upstream:
+            fields = audio.upstream_form(upload)
+            answer = await audio.upstream.transcribe(form.file, upload.file_name, fields)
+            found = await in_lane(partial(audio.repair, document, form, duration, answer))
         else:
-            found = await in_lane(partial(recogniser.transcribe, document, form, duration))
+            found = await in_lane(partial(audio.transcribe, document, form, duration))
         if form.session and found.text and form.commit and not form.partial:
             await call.change(form.session, True, partial(_commit, found, form.utterance_id))
         service.metrics.audio(duration)
@@ -74,7 +75,7 @@ async def refuse_other_audio(request: Request, call: Caller) -> Response:
 
 def add_audio_routes(app: FastAPI, settings: ServerSettings) -> None:
     """Add the routes, and load what serves them. Without that they are left out of the schema."""
-    app.state.recogniser = recogniser_for(settings)
+    app.state.audio = audio_work_for(settings)
     content = {"multipart/form-data": {"schema": TranscriptionForm.model_json_schema()}}
     named = {"name": "model", "in": "path", "required": True, "schema": {"type": "string"}}
     for method, path, endpoint, more in (
@@ -91,7 +92,7 @@ def add_audio_routes(app: FastAPI, settings: ServerSettings) -> None:
             operation_id=endpoint.__name__,
             tags=["Audio"],
             responses={"default": {"description": "An error, in OpenAI's shape."}},
-            include_in_schema=bool(app.state.recogniser),
+            include_in_schema=bool(app.state.audio),
             openapi_extra=more,
         )
     app.router.add_route(
@@ -99,15 +100,15 @@ def add_audio_routes(app: FastAPI, settings: ServerSettings) -> None:
     )
 
 
-def recogniser_for(settings: ServerSettings) -> "Recogniser | None":
-    """Load the Whisper, the upstream and the terms that the settings name, if any."""
-    if not (settings.whisper or settings.upstream):
+def audio_work_for(settings: ServerSettings) -> "AudioWork | None":
+    """Load the speech model, the upstream and the terms that the settings name, if any."""
+    if not settings.takes_audio:
         if settings.phrases:
-            raise InputError("--phrases is for audio, so it needs --whisper or --upstream")
+            raise InputError(f"--phrases is for audio, so it needs {_SOURCES}")
         return None
-    from multispan.api.recogniser import Recogniser
+    from multispan.api.audio_work import AudioWork
 
-    return Recogniser(settings)
+    return AudioWork(settings)
 
 
 def _admitting(
@@ -127,7 +128,7 @@ def _admitting(
 
 
 def _prepared(
-    call: Caller, recogniser: "Recogniser", form: TranscriptionForm
+    call: Caller, audio: "AudioWork", form: TranscriptionForm
 ) -> tuple[Document, Seconds]:
     """Make every check that can come before recognition. Return the context, and the length."""
     service = call.service
@@ -138,7 +139,7 @@ def _prepared(
         if form.session
         else Document(service.bundle, DocumentSettings())
     )
-    return recogniser.prepared(session, form), recogniser.measure(form.file)
+    return audio.prepared(session, form), audio.measure(form.file)
 
 
 def _commit(found: Transcription, utterance_id: str | None, session: Document) -> None:
@@ -149,7 +150,7 @@ def _commit(found: Transcription, utterance_id: str | None, session: Document) -
 
 def _models(settings: ServerSettings) -> list[dict[str, Any]]:
     """List the model that transcribes, if there is one, as OpenAI's `/v1/models` does."""
-    if not (settings.whisper or settings.upstream):
+    if not settings.takes_audio:
         return []
     name = (settings.upstream and settings.upstream_model) or _USUAL_MODEL
     owner = "upstream" if settings.upstream else "multispan"

@@ -1,10 +1,10 @@
-"""The work behind the audio route: Whisper or an upstream transcribes, and a document repairs."""
+"""The work behind the audio route: our model or an upstream transcribes, and a document repairs."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from multispan.api.audio_answers import Transcription
 from multispan.api.bodies import past_limit
@@ -12,6 +12,8 @@ from multispan.api.lanes import Lane
 from multispan.api.settings import ServerSettings
 from multispan.api.uploads import TranscriptionForm, Upload
 from multispan.audio.decoding import Recording
+from multispan.audio.segments import Decoding, SpeechModel
+from multispan.audio.transcription import Transcriber, choosing_in, open_speech_model
 from multispan.audio.upstream import Fields, Upstream, UpstreamError, form_for
 from multispan.errors import InputError, LimitError, OverloadError
 from multispan.formats.phrases import read_phrases
@@ -31,13 +33,13 @@ _THREADS = 2
 _PASSED_BACK = ("usage", "languages", "logprobs")
 
 
-class Recogniser:
-    """One worker's Whisper or upstream. With both, Whisper only listens."""
+class AudioWork:
+    """One worker's speech model or upstream. With an upstream, `--whisper` only listens."""
 
     def __init__(self, settings: ServerSettings) -> None:
         self._settings, self._in_progress = settings, 0
         self._phrases = read_phrases(settings.phrases, None) if settings.phrases else []
-        self._whisper = _whisper(settings)
+        self._model = _speech_model(settings)
         self.upstream = (
             Upstream(settings.upstream, settings.upstream_key.strip(), settings.upstream_timeout)
             if settings.upstream
@@ -82,26 +84,20 @@ class Recogniser:
     def transcribe(
         self, document: Document, form: TranscriptionForm, duration: Seconds
     ) -> Transcription:
-        """Transcribe with our own Whisper."""
-        from multispan.audio.transcription import BEAM_SIZE, Transcriber, choosing_in
-
-        assert self._whisper
+        """Transcribe with our own model."""
+        assert self._model
         if form.response_format == "diarized_json":
-            message = "this server's Whisper does not tell speakers apart; ask for verbose_json"
+            message = "this server's recogniser does not tell speakers apart; ask for verbose_json"
             raise InputError(message, field="response_format")
-        languages = self._whisper.known_languages([form.language] if form.language else [])
-        languages = languages or self._whisper.known_languages(form.languages, "languages")
-        width = 1 if form.partial else BEAM_SIZE
-        own = document.bundle.vocabulary.normaliser.language
-        options = form.options(recombine=True)
-        transcriber = Transcriber(
-            self._whisper, width, languages, form.partial, options.spoken_punctuation, own
-        )
-        choose = choosing_in(document, options)
+        languages = self._model.known_languages([form.language] if form.language else [])
+        languages = languages or self._model.known_languages(form.languages, "languages")
+        options, beam = form.options(recombine=True), 1 if form.partial else None
+        decoding = Decoding(beam, languages, form.partial, options.spoken_punctuation)
+        transcriber, chooser = Transcriber(self._model, decoding), choosing_in(document, options)
         found = Transcription(duration, form.language or "")
-        for utterance, ranking, heard in transcriber.transcribe(Recording(form.file), "a", choose):
+        for utterance, ranking, heard in transcriber.transcribe(Recording(form.file), "a", chooser):
             details = {
-                "seek": round(100 * heard.sound.start),
+                "seek": round(100 * heard.window_start),
                 "tokens": heard.tokens,
                 "temperature": heard.temperature,
                 "avg_logprob": heard.mean_logprob,
@@ -133,7 +129,7 @@ class Recogniser:
         segments = answer.get("segments")
         if not (isinstance(segments, list) and len(segments) == len(utterances)):
             segments = [{}] * len(utterances)
-        listen = partial(self._listen, form.file) if self._whisper else None
+        listen = partial(self._listen, form.file) if self._model else None
         options = form.options(confidence=True)
         for number, ranking, _ in rescore_recordings(
             document.copy, utterances, options, listen=listen
@@ -150,18 +146,18 @@ class Recogniser:
         """Find each of an upstream's utterances in the audio, for repair to listen to."""
         from multispan.audio.locating import Track
 
-        assert self._whisper
         try:
-            return Track(Recording(audio), self._whisper).passages(utterances)
+            return Track(Recording(audio), cast("Whisper", self._model)).passages(utterances)
         except InputError:  # The audio is surely the text's, so our Whisper cannot follow it.
             return [None] * len(utterances)
 
 
-def _whisper(settings: ServerSettings) -> "Whisper | None":
-    """Load the Whisper that the settings name, if any."""
-    if not settings.whisper:
+def _speech_model(settings: ServerSettings) -> SpeechModel | None:
+    """Load the model that the settings name, if any."""
+    if not (settings.whisper or settings.recogniser):
         return None
-    from multispan.audio.whisper import Whisper
-
+    if settings.recogniser and settings.upstream:
+        raise InputError("--recogniser and --upstream would both transcribe; give one of them")
     threads = settings.whisper_threads or max(cores() // (_THREADS * settings.workers), 1)
-    return Whisper(settings.whisper, settings.device, settings.compute_type, threads, _THREADS)
+    names = settings.whisper, settings.recogniser
+    return open_speech_model(*names, settings.device, settings.compute_type, threads, _THREADS)

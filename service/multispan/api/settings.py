@@ -30,9 +30,10 @@ class ServerSettings(BaseSettings):
     old_lm: Path | None = None
     words: Path | None = None
 
+    recogniser: str | None = None
     whisper: str | None = None
     device: str = "cpu"
-    compute_type: str = "int8"
+    compute_type: str | None = None
     whisper_threads: PositiveInt | None = None
     upstream: str | None = Field(None, repr=False)
     upstream_key: str = Field("", repr=False)
@@ -94,6 +95,10 @@ class ServerSettings(BaseSettings):
     def _prefix(cls, given: str) -> str:
         """Give a path prefix one leading slash and none at its end."""
         return f"/{given.strip('/')}".rstrip("/")
+
+    @property
+    def takes_audio(self) -> bool:
+        return bool(self.recogniser or self.whisper or self.upstream)
 
     def limits(self) -> dict[str, int]:
         """Return each `max_` setting, by name."""

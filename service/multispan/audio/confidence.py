@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from multispan.audio.windows import Segment
+from multispan.audio.segments import Segment
 from multispan.kernels.arrays import Floats
 from multispan.records import Word
 from multispan.text import letters

@@ -6,11 +6,18 @@ from contextlib import nullcontext
 from io import BytesIO
 from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO, NoReturn
+from typing import Any, BinaryIO, NoReturn, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from multispan.errors import FormatError, LimitError, MissingExtraError, MultispanWarning
+from multispan.errors import (
+    FormatError,
+    InputError,
+    LimitError,
+    MissingExtraError,
+    MultispanWarning,
+)
 from multispan.kernels.arrays import Floats
 from multispan.records import Seconds
 
@@ -46,6 +53,26 @@ _MAY_BE_DISCONTINUOUS = 0x200
 def is_recording(file: Path) -> bool:
     """Tell by its suffix. A folder of recordings often holds their transcripts too."""
     return file.suffix[1:].lower() in _MEDIA_SUFFIXES.split()
+
+
+class Samples:
+    """A recording that is in memory already, as 16 kHz mono samples from -1 to 1, or 16-bit."""
+
+    def __init__(self, given: ArrayLike) -> None:
+        values = np.asarray(given)
+        if values.ndim != 1 or (values.dtype.kind != "f" and values.dtype != np.int16):
+            message = "audio must be a path, or one row of 16 kHz samples as floats or int16"
+            raise InputError(f"{message}; this is {values.dtype} {values.shape}", field="audio")
+        if not np.isfinite(values.sum(dtype=float)):
+            raise InputError("the audio has a sample that is not a number", field="audio")
+        self._values, self._scale = values, 32768 if values.dtype == np.int16 else 1
+        self.duration: Seconds = len(values) / RATE
+
+    def between(self, start: Seconds, end: Seconds) -> Floats:
+        """Return the samples between two times, as far as there are any."""
+        values = self._values[round(start * RATE) : round(end * RATE)]
+        samples: Floats = values.astype(np.float32) / self._scale
+        return samples
 
 
 class Recording:
@@ -178,6 +205,9 @@ class Recording:
         if not self._has_warned:
             self._has_warned = True
             warnings.warn(f"{self.name}: {fault}", MultispanWarning, stacklevel=2)
+
+
+Audio: TypeAlias = Recording | Samples
 
 
 class _Clock:

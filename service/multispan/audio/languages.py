@@ -1,6 +1,9 @@
 """Languages as people name them, and as Whisper does."""
 
+from collections.abc import Sequence
 from difflib import get_close_matches
+
+from multispan.errors import InputError
 
 _NAMES = """af afrikaans, am amharic, ar arabic, as assamese, az azerbaijani, ba bashkir,
     be belarusian, bg bulgarian, bn bengali, bo tibetan, br breton, bs bosnian, ca catalan català,
@@ -20,6 +23,20 @@ _NAMES = """af afrikaans, am amharic, ar arabic, as assamese, az azerbaijani, ba
     uk ukrainian українська, ur urdu, uz uzbek, vi vietnamese, yi yiddish, yo yoruba,
     yue cantonese, zh chinese mandarin 中文 cn zho"""
 _CODES = {name: code for code, *names in map(str.split, _NAMES.split(",")) for name in names}
+
+
+def known_languages(tags: Sequence[str], own: Sequence[str] | None, field: str) -> list[str]:
+    """Return the codes of those tags that are among a model's `own`, of which one must be.
+
+    A model that names no languages takes any that has a code.
+    """
+    codes = [code for tag in tags if (code := language_code(tag))]
+    known = [code for code in own or dict.fromkeys(_CODES.values()) if code in codes]
+    if codes and not known:
+        only = f" (it has only {own[0]!r})" if own and len(own) == 1 else ""
+        message = f"this {'Whisper ' if own else ''}model has no language {tags[0]!r}{only}"
+        raise InputError(message + suggestion_for(codes[0]), field=field)
+    return known
 
 
 def language_code(tag: str) -> str | None:

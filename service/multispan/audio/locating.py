@@ -9,6 +9,7 @@ from rapidfuzz import fuzz
 
 from multispan.audio.decoding import Recording
 from multispan.audio.passages import MARGIN, Passage
+from multispan.audio.segments import Decoding
 from multispan.audio.timing import times_of
 from multispan.audio.whisper import WINDOW, Sound, Whisper
 from multispan.audio.windows import segments_of
@@ -117,9 +118,8 @@ class Track:
 
     def _found_spans(self, texts: Sequence[str]) -> list[Span | None]:
         """Find each text's time by decoding the recording and aligning with what is heard."""
-        heard = [
-            w for segment in segments_of(self._recording, self._whisper, 1) for w in segment.words
-        ]
+        segments = segments_of(self._recording, self._whisper, Decoding(beam=1))
+        heard = [word for segment in segments for word in segment.words]
         self.release()
         if not are_alike(" ".join(texts), said := " ".join(word.text for word in heard)):
             what = f"begins {said[:60]!r}" if said else "has no speech"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from multispan.audio.whisper import HeardWord
+from multispan.decoding.heard_words import HeardWord
 from multispan.records import Seconds, share_of
 from multispan.text import letters
 from multispan.text.alignment import differences

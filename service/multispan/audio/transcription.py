@@ -1,31 +1,40 @@
-"""From audio to text: Whisper proposes, and a document chooses and repairs."""
+"""From audio to text: a recogniser proposes, and a document steers, chooses and repairs."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 from multispan.audio.confidence import confidences
-from multispan.audio.decoding import Recording
-from multispan.audio.passages import MARGIN, Passage
+from multispan.audio.segments import Decoding, Segment, SpeechModel
 from multispan.audio.timing import times_of
-from multispan.audio.whisper import Sound, Whisper
-from multispan.audio.windows import Segment, segments_of
+from multispan.errors import InputError
+from multispan.methods import FIRST_PASS
 from multispan.model.document import Document
 from multispan.model.options import Options
+from multispan.model.steering import Steering
 from multispan.records import Ranking, Utterance
 from multispan.repair.invented import invented_text
+from multispan.repair.listening import Hearing
 from multispan.text.language import UNDETERMINED
 from multispan.text.letters import one_field
 
-BEAM_SIZE = 5
+if TYPE_CHECKING:
+    from multispan.audio.decoding import Audio
 
-Choose: TypeAlias = Callable[[Utterance, Passage], Ranking]
-"""Ranks and repairs an utterance, and commits the winner."""
+
+class Chooser(NamedTuple):
+    """A session, as transcription uses it."""
+
+    choose: Callable[[Utterance, Hearing | None], Ranking]
+    """Ranks and repairs an utterance, and commits the winner."""
+    language: str
+    """That of its model, which is given no rivals to judge in any other."""
+    steering: Steering | None = None
+    """Its say in the search. A server's session has none."""
 
 
 class Transcribed(NamedTuple):
-    """One segment of a recording, as Whisper heard it and as it was ranked."""
+    """One segment of a recording, as the recogniser heard it and as it was ranked."""
 
     utterance: Utterance
     ranking: Ranking
@@ -34,68 +43,71 @@ class Transcribed(NamedTuple):
 
 @dataclass(frozen=True)
 class Transcriber:
-    """Whisper, and how it is to decode."""
+    """A recogniser, and how it is to decode."""
 
-    whisper: Whisper
-    beam_size: int = BEAM_SIZE
-    languages: Sequence[str] = ()
-    """The codes that each recording's language is detected among. Default: all."""
-    is_hasty: bool = False
-    """Whether it is for interim results, which are better soon than right."""
-    is_dictated: bool = False
-    """Whether it is to expect spoken punctuation."""
-    document_language: str = UNDETERMINED
-    """That of the model which ranks. It is given no rivals to judge in any other."""
+    model: SpeechModel
+    decoding: Decoding = field(default_factory=Decoding)
 
-    def transcribe(self, recording: Recording, name: str, choose: Choose) -> Iterator[Transcribed]:
+    def transcribe(self, audio: "Audio", name: str, chooser: Chooser) -> Iterator[Transcribed]:
         """Yield each segment, once it is ranked. `name` is the recording's, for their ids."""
-        segments = segments_of(
-            recording, self.whisper, self.beam_size, self.languages, self.is_hasty, self.is_dictated
+        return ranked(self.model.segments(audio, self.decoding, chooser.steering), name, chooser)
+
+
+def ranked(segments: Iterable[Segment], name: str, chooser: Chooser) -> Iterator[Transcribed]:
+    """Rank a recording's segments, and give the winners' words times and confidences."""
+    name = one_field(name)
+    for number, segment in enumerate(segments, 1):
+        can_judge = chooser.language in (UNDETERMINED, segment.language)
+        start, end = segment.span
+        utterance = Utterance(
+            f"{name}-{number}",
+            segment.hypotheses if can_judge else segment.hypotheses[:1],
+            doc=name,
+            start=start,
+            end=end,
+            recording=name,
+            no_speech=segment.no_speech,
         )
-        return self.ranked(segments, name, choose)
-
-    def ranked(
-        self, segments: Iterable[Segment], name: str, choose: Choose
-    ) -> Iterator[Transcribed]:
-        """Rank the first pass's segments, and give the winners' words times and confidences."""
-        name = one_field(name)
-        for number, segment in enumerate(segments, 1):
-            can_judge = self.document_language in (UNDETERMINED, segment.language)
-            start, end = segment.span
-            passage = Passage(self.whisper, partial(_sound_of, segment), is_own=True)
-            utterance = Utterance(
-                f"{name}-{number}",
-                segment.hypotheses if can_judge else segment.hypotheses[:1],
-                doc=name,
-                start=start,
-                end=end,
-                recording=name,
-                no_speech=segment.no_speech,
-            )
-            ranking = choose(utterance, passage)
-            words = ranking.words or []
-            times = times_of([word.word for word in words], segment.words)
-            for word, span, sure in zip(words, times, confidences(words, segment), strict=True):
-                word.start, word.end, word.confidence = *span, sure
-            yield Transcribed(utterance, ranking, segment)
+        ranking = chooser.choose(utterance, segment.hearing)
+        ranking.first_pass, words = segment.first_pass, ranking.words or []
+        times = times_of([word.word for word in words], segment.words)
+        for word, span, sure in zip(words, times, confidences(words, segment), strict=True):
+            word.start, word.end, word.confidence = *span, sure
+        yield Transcribed(utterance, ranking, segment)
 
 
-def choosing_in(document: Document, options: Options) -> Choose:
-    """Return a `Choose` that works in a document of this process, and so can listen."""
+def choosing_in(document: Document, options: Options) -> Chooser:
+    """Return a `Chooser` that works in a document of this process, and so can steer and listen."""
 
-    def choose(utterance: Utterance, passage: Passage) -> Ranking:
+    def choose(utterance: Utterance, hearing: Hearing | None) -> Ranking:
         first = replace(utterance, hypotheses=utterance.hypotheses[:1])
         deletions = invented_text([first])[0] or None
-        own = replace(options, scores="sum", confidence=True, audio=passage, deletions=deletions)
-        # Deletions are by offset in Whisper's own text, so no rival may take its place.
+        own = replace(options, scores="sum", confidence=True, audio=hearing, deletions=deletions)
+        # Deletions are by offset in the search's own text, so no rival may take its place.
         outcome = document.rank((first if deletions else utterance).hypotheses, own)
         document.commit(outcome.ranking.best.text, winner=outcome.winner)
         return outcome.ranking
 
-    return choose
+    steering = None if document.settings.method == FIRST_PASS else Steering(document, options)
+    return Chooser(choose, document.bundle.vocabulary.normaliser.language, steering)
 
 
-def _sound_of(segment: Segment) -> tuple[Sound, str]:
-    """Return a segment's encoded sound, with a margin, and its language."""
-    start, end = segment.span
-    return segment.sound.between(start - MARGIN, end + MARGIN), segment.language
+def open_speech_model(
+    whisper: str | None,
+    recogniser: str | None,
+    device: str,
+    compute_type: str | None,
+    threads: int = 0,
+    calls: int = 1,
+) -> SpeechModel:
+    """Load the model of `--whisper` or `--recogniser`, for so many `calls` at once."""
+    if bool(whisper) == bool(recogniser):
+        message = "give either --recogniser hf://OWNER/NAME or, for faster-whisper, --whisper"
+        raise InputError(message, field="recogniser")
+    if recogniser:
+        from multispan.audio.recogniser import Recogniser
+
+        return Recogniser(recogniser, device=device, compute_type=compute_type, threads=threads)
+    from multispan.audio.whisper import Whisper
+
+    return Whisper(whisper or "", device, compute_type, threads, calls)

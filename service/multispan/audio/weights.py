@@ -15,7 +15,8 @@ from typing import Any, BinaryIO
 
 from faster_whisper import available_models, download_model
 
-_HUB_PREFIX = "hf://"
+from multispan.audio.segments import HUB_PREFIX
+
 _CONVERSION = (
     "Convert the model with: ct2-transformers-converter --model OWNER/NAME --output_dir FOLDER "
     "--copy_files tokenizer.json preprocessor_config.json"
@@ -32,6 +33,8 @@ def checked_weights(model: str) -> Iterator[str]:
     the decoder's upper half stand in, as they do in OpenAI's code for a model that names none.
     """
     folder = _folder_of(model)
+    if not (folder / "model.bin").is_file() and _is_for_transformers(folder):
+        raise ValueError(f"{model} is published for transformers; give it as --recogniser")
     for name in ("model.bin", "config.json", "tokenizer.json"):
         if not (folder / name).is_file():
             raise ValueError(f"{model} has no {name}. {_CONVERSION}")
@@ -58,15 +61,20 @@ def _folder_of(model: str) -> Path:
     """Return a model's folder. Only a size, or a name that is marked for the hub, is downloaded."""
     if (folder := Path(model).expanduser()).is_dir():
         return folder
-    if model in available_models() or model.startswith(_HUB_PREFIX):
-        return Path(download_model(model.removeprefix(_HUB_PREFIX)))
+    if model in available_models() or model.startswith(HUB_PREFIX):
+        return Path(download_model(model.removeprefix(HUB_PREFIX)))
     try:
         return Path(download_model(model, local_files_only=True))
     except (OSError, ValueError):
         raise ValueError(
-            f"there is no folder {model}. To download a model, give {_HUB_PREFIX}OWNER/NAME "
+            f"there is no folder {model}. To download a model, give {HUB_PREFIX}OWNER/NAME "
             f"or one of {', '.join(available_models())}"
         ) from None
+
+
+def _is_for_transformers(folder: Path) -> bool:
+    config = _json_in(file) if (file := folder / "config.json").is_file() else None
+    return isinstance(config, dict) and "model_type" in config
 
 
 def _decoder_size(path: Path) -> tuple[int, int, int]:

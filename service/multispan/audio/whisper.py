@@ -1,18 +1,21 @@
 """A Whisper model through faster-whisper and CTranslate2: encoding, decoding and scoring."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from multispan.audio.decoding import RATE
-from multispan.audio.languages import language_code, suggestion_for
+from multispan.audio.decoding import RATE, Audio
+from multispan.audio.languages import known_languages
+from multispan.audio.segments import Decoding, Segment
+from multispan.decoding.heard_words import HeardWord
 from multispan.errors import InputError, MissingExtraError
 from multispan.kernels.arrays import Floats
 from multispan.kernels.interruption import stop_if_abandoned
+from multispan.model.steering import Steering
 from multispan.records import Seconds
 from multispan.text.letters import is_unspaced
 from multispan.training.machine.workers import cores
@@ -79,15 +82,6 @@ class Beam(NamedTuple):
         return self.logprob / (len(self.tokens) + 1)
 
 
-class HeardWord(NamedTuple):
-    """A word with its punctuation, and its times in the recording."""
-
-    text: str
-    start: Seconds
-    end: Seconds
-    probability: float
-
-
 class Whisper:
     """A Whisper model in CTranslate2's format. Threads may share it.
 
@@ -95,7 +89,7 @@ class Whisper:
         model: A folder of weights. Or, to be downloaded, a size such as `small.en` or
             `hf://OWNER/NAME`. Nothing else is ever sent to the hub.
         device: `cpu`, `cuda` or `auto`.
-        compute_type: CTranslate2's number format, such as `int8` or `float16`.
+        compute_type: CTranslate2's number format, such as `float16`. Default: `int8`.
         threads: For each call on the processor. 0 is `OMP_NUM_THREADS`, or else up to 4 of the
             cores that this process may use.
         calls: How many threads may compute with it at once. They share its weights.
@@ -105,7 +99,7 @@ class Whisper:
         self,
         model: str | Path,
         device: str = "cpu",
-        compute_type: str = "int8",
+        compute_type: str | None = None,
         threads: int = 0,
         calls: int = 1,
     ) -> None:
@@ -116,7 +110,7 @@ class Whisper:
                 self.model = WhisperModel(
                     folder,
                     device,
-                    compute_type=compute_type,
+                    compute_type=compute_type or "int8",
                     cpu_threads=threads,
                     num_workers=calls,
                 )
@@ -129,17 +123,17 @@ class Whisper:
 
     def known_languages(self, tags: Sequence[str], field: str = "language") -> list[str]:
         """Return the codes of those languages that the model has. It must have one, of any."""
-        codes = [code for tag in tags if (code := language_code(tag))]
-        own = [
-            code
-            for code in self.model.supported_languages
-            if code in codes and self.model.hf_tokenizer.token_to_id(f"<|{code}|>")
-        ]
-        if codes and not own:
-            message = f"this Whisper model has no language {tags[0]!r}"
-            only = "" if self.model.model.is_multilingual else " (it has only 'en')"
-            raise InputError(message + only + suggestion_for(codes[0]), field=field)
-        return own
+        model = self.model
+        own = [c for c in model.supported_languages if model.hf_tokenizer.token_to_id(f"<|{c}|>")]
+        return known_languages(tags, own, field)
+
+    def segments(
+        self, audio: Audio, decoding: Decoding, steering: Steering | None
+    ) -> Iterator[Segment]:
+        """Yield a recording's segments. CTranslate2's search cannot be steered."""
+        from multispan.audio.windows import segments_of
+
+        return segments_of(audio, self, decoding)
 
     def tokenizer(self, language: str) -> Any:
         """Return faster-whisper's tokeniser for a language."""

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby, pairwise
 from tempfile import SpooledTemporaryFile
 from types import SimpleNamespace
@@ -18,12 +19,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from multispan.audio.decoding import RATE, Recording
+from multispan.audio.decoding import RATE, Audio
+from multispan.audio.passages import MARGIN, Passage
 from multispan.audio.rivals import lists_of
-from multispan.audio.whisper import WINDOW, Beam, HeardWord, Sound, Whisper, beams_of
+from multispan.audio.segments import DICTATION_PROMPT, Decoding, Segment
+from multispan.audio.whisper import WINDOW, Beam, Sound, Whisper, beams_of
+from multispan.decoding.heard_words import HeardWord
 from multispan.kernels.arrays import Floats
 from multispan.kernels.interruption import stop_if_abandoned
-from multispan.records import Hypothesis, Seconds
+from multispan.records import Seconds
 from multispan.text.language import ENGLISH
 
 _HOP = 160
@@ -39,69 +43,26 @@ _SURE_OF_LANGUAGE = 0.5
 _WINDOWS_FOR_LANGUAGE = 10
 _HASTY_TOKENS_A_SECOND = 8
 """More than anyone says. It stops a loop early."""
-_DICTATION_PROMPT = (
-    "Dictation, with the words comma, period, full stop, question mark, colon, new line and new "
-    "paragraph."
-)
-"""Whisper seldom heard those words in training, and writes `common` or `come a` unless told."""
+USUAL_BEAM = 5
 
 
-@dataclass(frozen=True)
-class Segment:
-    """The words between two of Whisper's timestamps. There is one at least."""
+def segments_of(recording: Audio, whisper: Whisper, decoding: Decoding) -> Iterator[Segment]:
+    """Yield the words between each two of Whisper's timestamps, with times that never go back.
 
-    words: list[HeardWord]
-    hypotheses: list[Hypothesis]
-    """Whisper's answer, and then its rivals."""
-    tokens: list[int]
-    language: str
-    mean_logprob: float
-    no_speech: float
-    compression_ratio: float
-    temperature: float
-    """Those four are of its window."""
-    sound: Sound
-    """The whole window."""
-
-    @property
-    def text(self) -> str:
-        return self.hypotheses[0].text
-
-    @property
-    def span(self) -> tuple[Seconds, Seconds]:
-        return self.words[0].start, self.words[-1].end
-
-
-def segments_of(
-    recording: Recording,
-    whisper: Whisper,
-    beam_size: int,
-    languages: Sequence[str] = (),
-    is_hasty: bool = False,
-    is_dictated: bool = False,
-) -> Iterator[Segment]:
-    """Yield a recording's segments in order, with times that never go back.
-
-    Args:
-        recording: The audio.
-        whisper: The model.
-        beam_size: The width of the search.
-        languages: The codes of those that it may be in. Default: any.
-        is_hasty: Whether to decode each window once however badly it goes, for an interim result.
-        is_dictated: Whether to expect spoken punctuation, if it is English.
+    If the decoding is hasty, each window is decoded once however badly it goes.
     """
     with SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
         spectrogram = Spectrogram(recording, whisper.model.feature_extractor, file)
         if not spectrogram.frames:
             return
         first = whisper.encoded(spectrogram.window(0))
-        language = _language_of(spectrogram, first, whisper, languages)
-        changes: dict[str, Any] = {"beam_size": beam_size}
-        if is_hasty:  # CTranslate2 decodes half of this number at most.
+        language = _language_of(spectrogram, first, whisper, decoding.languages)
+        changes: dict[str, Any] = {"beam_size": decoding.beam or USUAL_BEAM}
+        if decoding.is_hasty:  # CTranslate2 decodes half of this number at most.
             most = 2 * round(_HASTY_TOKENS_A_SECOND * (spectrogram.seconds + 1))
             changes |= {"temperature": 0, "max_new_tokens": min(most, 220)}
-        if is_dictated and language == ENGLISH:
-            changes["initial_prompt"] = _DICTATION_PROMPT
+        if decoding.is_dictated and language == ENGLISH:
+            changes["initial_prompt"] = DICTATION_PROMPT
         options = whisper.decoding_options(language, **changes)
         loop = copy(whisper.model)
         loop.model = tap = _Tap(whisper, language, options, _Window(first))
@@ -121,7 +82,7 @@ class Spectrogram:
     Every value has a floor that is set by the recording's loudest, so all must be read first.
     """
 
-    def __init__(self, recording: Recording, extractor: Any, file: IO[bytes]) -> None:
+    def __init__(self, recording: Audio, extractor: Any, file: IO[bytes]) -> None:
         self._file, self._floor, self.frames = file, np.float32("-inf"), 0
         while True:
             stop_if_abandoned()
@@ -245,7 +206,6 @@ def _segments_in(
     ]
     lists = lists_of([" ".join(each.text.split()) for each in found], others)
     parts = [(each.start - start, each.end - start, each.tokens) for each in found]
-    quality = first.avg_logprob, first.no_speech_prob, first.compression_ratio, first.temperature
     segments = []
     for each, listed, heard in zip(
         found, lists, whisper.timed_words(sound, language, parts), strict=True
@@ -254,5 +214,25 @@ def _segments_in(
         for word in heard or [HeardWord(listed[0].text, reached, reached, 1)]:
             begin = max(word.start, reached)
             words.append(word._replace(start=begin, end=(reached := max(word.end, begin))))
-        segments.append(Segment(words, listed, each.tokens, language, *quality, sound))
+        around = partial(_sound_around, words, sound, language)
+        segments.append(
+            Segment(
+                words=words,
+                first_pass=listed[0].text,
+                hypotheses=listed,
+                tokens=each.tokens,
+                language=language,
+                window_start=start,
+                mean_logprob=first.avg_logprob,
+                no_speech=first.no_speech_prob,
+                compression_ratio=first.compression_ratio,
+                temperature=first.temperature,
+                hearing=Passage(whisper, around, is_own=True),
+            )
+        )
     return segments
+
+
+def _sound_around(words: Sequence[HeardWord], window: Sound, language: str) -> tuple[Sound, str]:
+    """Return the encoded sound of some words, with a margin, and its language."""
+    return window.between(words[0].start - MARGIN, words[-1].end + MARGIN), language

@@ -103,6 +103,7 @@ def main() -> None:
     atexit.register(gc.freeze)  # Or the last collections free the compiler's objects one by one.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    os.environ.setdefault("TRANSFORMERS_VERBOSITY", "error")  # Its notes are about training.
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", MultispanWarning)
     logging.getLogger("multispan").addHandler(logging.StreamHandler())

@@ -45,7 +45,7 @@ class BatchSettings:
     audio: AudioPath = None
     whisper: WhisperName = None
     device: Device = "cpu"
-    compute_type: ComputeType = "int8"
+    compute_type: ComputeType = None
     whole_recording: shared.WholeRecording = False
     method: shared.OneMethod = "multispan"
     forgetting: shared.Forgetting = None

@@ -22,6 +22,7 @@ from typer import Option
 from multispan.options import Declared, declared
 
 if TYPE_CHECKING:
+    from multispan.audio.segments import SpeechModel
     from multispan.model import Model
 
 
@@ -31,8 +32,7 @@ METHOD_NAMES = (
     "arithmetic, topic-linear, topic-ratio, topic-maxent, topic-tree"
 )
 WHISPER_HELP = "A folder of weights for faster-whisper, or a size's name such as small.en."
-DEVICE_HELP = "Where Whisper runs: cpu, cuda or auto."
-COMPUTE_TYPE_HELP = "Whisper's number format, such as int8, float16 or float32."
+DEVICE_HELP = "Where the speech model runs: cpu, cuda or auto."
 MODEL_HELP = (
     "A bundle's folder, an ARPA file or a KenLM binary. Default: english, which is built in."
 )
@@ -90,7 +90,17 @@ AudioPath: TypeAlias = Annotated[
 ]
 WhisperName: TypeAlias = Annotated[str | None, Option(metavar="MODEL", help=WHISPER_HELP)]
 Device: TypeAlias = Annotated[str, Option(help=DEVICE_HELP)]
-ComputeType: TypeAlias = Annotated[str, Option(help=COMPUTE_TYPE_HELP)]
+RecogniserName: TypeAlias = Annotated[
+    str | None,
+    Option(
+        metavar="MODEL",
+        help="Parakeet, a CTC model or Whisper, for transformers: hf://OWNER/NAME or a folder.",
+    ),
+]
+ComputeType: TypeAlias = Annotated[
+    str | None,
+    Option(help="Its number format. Default: int8 for faster-whisper, and otherwise float32."),
+]
 
 
 @dataclass
@@ -116,6 +126,22 @@ class ModelOptions:
 
         more = {name: v for name, v in asdict(neural or NeuralOptions()).items() if v is not None}
         return Model(self.model, weights=self.weights, engine=self.engine.value, **more)
+
+
+@dataclass
+class SpeechOptions:
+    """The options that choose what transcribes."""
+
+    recogniser: RecogniserName = None
+    whisper: WhisperName = None
+    device: Device = "cpu"
+    compute_type: ComputeType = None
+
+    def open(self) -> "SpeechModel":
+        """Load the speech model that the options name."""
+        from multispan.audio.transcription import open_speech_model
+
+        return open_speech_model(**asdict(self))
 
 
 class NormalisationName(StrEnum):

@@ -7,13 +7,14 @@ from typing import Annotated, Any
 from typer import Option
 
 from multispan.cli.options import (
-    COMPUTE_TYPE_HELP,
     DEVICE_HELP,
     MODEL_HELP,
+    ComputeType,
     EngineName,
     NeuralBudget,
     NeuralFile,
     NeuralThreads,
+    RecogniserName,
     WeightsFile,
     WhisperName,
 )
@@ -40,9 +41,10 @@ def serve(
     neural: NeuralFile = None,
     neural_budget: NeuralBudget = None,
     neural_threads: NeuralThreads = None,
+    recogniser: RecogniserName = None,
     whisper: WhisperName = None,
     device: Annotated[str | None, Option(help=f"{DEVICE_HELP} Default: cpu.")] = None,
-    compute_type: Annotated[str | None, Option(help=f"{COMPUTE_TYPE_HELP} Default: int8.")] = None,
+    compute_type: ComputeType = None,
     upstream: Annotated[
         str | None,
         Option(metavar="URL", help="A recogniser with OpenAI's API. Key: MULTISPAN_UPSTREAM_KEY."),
@@ -80,8 +82,8 @@ def serve(
     server.log_as_json()
     settings = read_settings(given)
     server.check_exposure(settings)
-    if settings.workers > 1 and (settings.whisper or settings.upstream or settings.phrases):
-        from multispan.api.audio_routes import recogniser_for
+    if settings.workers > 1 and (settings.takes_audio or settings.phrases):
+        from multispan.api.audio_routes import audio_work_for
 
-        recogniser_for(settings)  # A worker that failed at this would only be started again.
+        audio_work_for(settings)  # A worker that failed at this would only be started again.
     server.run(settings)

@@ -13,7 +13,6 @@ from multispan.cli import options as shared
 from multispan.cli.batches import OutFolder
 from multispan.cli.console import counted, progress_bars, say
 from multispan.cli.destinations import Destinations
-from multispan.cli.options import WHISPER_HELP, ComputeType, Device
 from multispan.cli.results import OutputFormat, write_results
 from multispan.errors import FormatError, InputError
 from multispan.files.folders import files_under
@@ -21,7 +20,7 @@ from multispan.options import TranscriptOptions
 from multispan.records import Ranking, Utterance
 
 if TYPE_CHECKING:
-    from multispan.audio.transcription import Choose, Transcriber
+    from multispan.audio.transcription import Chooser, Transcriber
     from multispan.client import Client
     from multispan.client.calls import SessionOptions
 
@@ -35,7 +34,7 @@ def transcribe(
         list[Path],
         Argument(metavar="AUDIO...", help="Recordings that FFmpeg reads, or folders of them."),
     ],
-    whisper: Annotated[str, Option(metavar="MODEL", help=WHISPER_HELP)],
+    speech: shared.SpeechOptions,
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
     asked: Annotated[TranscriptOptions, {"repair": True}],
@@ -46,18 +45,18 @@ def transcribe(
     phrases: shared.PhraseFile = None,
     context: shared.ContextFiles = None,
     profile: shared.Profile = None,
-    beam_size: Annotated[int, Option(min=1, max=50, help="Whisper's, and the lists' length.")] = 5,
+    beam_size: Annotated[
+        int | None, Option(min=1, max=50, help="Default: 4; 24 for CTC, and 5 for --whisper.")
+    ] = None,
     language: Annotated[str | None, Option(help="A code such as de. Default: detected.")] = None,
-    device: Device = "cpu",
-    compute_type: ComputeType = "int8",
     out: OutFolder = None,
     output_format: Annotated[
         OutputFormat, Option(help=_FORMAT_HELP, show_default=False)
     ] = OutputFormat.jsonl,
 ) -> None:
-    """Turn recordings into text, with Whisper and a session for each."""
+    """Turn recordings into text, with a recogniser and a session for each."""
+    from multispan.audio.segments import Decoding
     from multispan.audio.transcription import Transcriber, choosing_in
-    from multispan.audio.whisper import Whisper
     from multispan.client import Client
     from multispan.formats.context import read_context
     from multispan.formats.output.writers import name_for
@@ -80,37 +79,31 @@ def transcribe(
     beside = [file for path in (phrases, *(context or ())) if path for file in files_under(path)]
     inputs = [file for file in (*beside, *(file for file, _ in recordings)) if file.exists()]
     destinations = Destinations(out, inputs) if out else None
-    model = Whisper(whisper, device, compute_type)
+    model = speech.open()
     languages = model.known_languages([language or "auto"])
+    decoding = Decoding(beam_size, languages, is_dictated=asked["spoken_punctuation"])
+    transcriber = Transcriber(model, decoding)
     found: list[tuple[Utterance, Ranking]] = []
     failures = 0
     with ExitStack() as stack:
-        session: Callable[[], AbstractContextManager[Choose]]
+        session: Callable[[], AbstractContextManager[Chooser]]
         if server:
             client = stack.enter_context(Client(server, api_key=api_key))
             settings: SessionOptions = {"phrases": terms, "context": text, "profile": profile}
-            session, facts = partial(_choosing_on, client, settings, asked), client.model()
+            session = partial(_choosing_on, client, client.model()["language"], settings, asked)
         else:
             chosen = DocumentSettings(phrases=terms, profile=profile)
-            loaded = bundle_of(bundle.open(second))
-            start, facts = DocumentStart(loaded, chosen, text), loaded.describe()
+            start = DocumentStart(bundle_of(bundle.open(second)), chosen, text)
             options = Options(recombine=True, neural=None, **asked)
             session = lambda: nullcontext(choosing_in(start(), options))  # noqa: E731
-        transcriber = Transcriber(
-            model,
-            beam_size,
-            languages,
-            is_dictated=asked["spoken_punctuation"],
-            document_language=facts["language"],
-        )
         progress = stack.enter_context(progress_bars())
         for file, name in recordings:
             try:
                 result = destinations and destinations.claim(
                     file, name_for(_bare(name), (), output_format)
                 )
-                with session() as choose:
-                    own = _results(transcriber, file, name, choose, partial(progress, str(name)))
+                with session() as chooser:
+                    own = _results(transcriber, file, name, chooser, partial(progress, str(name)))
                 if result:
                     write_results(own, output_format, file=result)
                 found += own
@@ -129,19 +122,14 @@ def transcribe(
 
 def _recordings(paths: Sequence[Path]) -> list[tuple[Path, Path]]:
     """List each recording, with its name: the file's own, or its path within its folder."""
-    from multispan.audio.decoding import is_recording
+    from multispan.library.recordings import recordings_under
 
     found = []
     for path in paths:
-        files = files_under(path)
-        if not path.is_dir():
-            found.append((path, Path(path.name)))
-        elif own := [(file, file.relative_to(path)) for file in files if is_recording(file)]:
-            found += own
-            if others := len(files) - len(own):
-                say(f"{path}: passed over {counted(others, 'file')} with no suffix of a recording")
-        else:
-            raise InputError(f"there are no recordings in {path}")
+        own, folder = recordings_under(path), path if path.is_dir() else path.parent
+        found += [(file, file.relative_to(folder)) for file in own]
+        if others := len(files_under(path)) - len(own):
+            say(f"{path}: passed over {counted(others, 'file')} with no suffix of a recording")
     return found
 
 
@@ -154,7 +142,7 @@ def _results(
     transcriber: "Transcriber",
     file: Path,
     name: Path,
-    choose: "Choose",
+    chooser: "Chooser",
     progress: Callable[[float], None],
 ) -> list[tuple[Utterance, Ranking]]:
     """Transcribe one file, say what language it is in, and return each utterance's ranking."""
@@ -163,7 +151,7 @@ def _results(
     recording, found = Recording(file), list[tuple[Utterance, Ranking]]()
     progress(0)
     stem = name.with_suffix("").as_posix()
-    for utterance, ranking, segment in transcriber.transcribe(recording, stem, choose):
+    for utterance, ranking, segment in transcriber.transcribe(recording, stem, chooser):
         if not found:
             say(f"{file}: the language is {segment.language}")
         if segment.span[1] < recording.duration:
@@ -177,15 +165,11 @@ def _results(
 
 @contextmanager
 def _choosing_on(
-    client: "Client", settings: "SessionOptions", asked: TranscriptOptions
-) -> Iterator["Choose"]:
-    """Choose in a session of a server, which is sent text alone and so cannot listen."""
+    client: "Client", language: str, settings: "SessionOptions", asked: TranscriptOptions
+) -> Iterator["Chooser"]:
+    """Choose in a session of a server, which is sent text alone and so cannot steer or listen."""
+    from multispan.audio.transcription import Chooser
+
     with client.session(**settings) as session:
-        yield lambda utterance, _: session.rescore(
-            utterance.hypotheses,
-            recombine=True,
-            scores="sum",
-            confidence=True,
-            commit=True,
-            **asked,
-        )
+        rank = partial(session.rescore, recombine=True, scores="sum", confidence=True, commit=True)
+        yield Chooser(lambda utterance, _: rank(utterance.hypotheses, **asked), language)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from multispan.alphabet import check_pairs, out_of_range
 from multispan.decoding.prefixes import Growth
-from multispan.decoding.states import COUNT, Spelling, States, advance, price
+from multispan.decoding.states import COUNT, Spelling, States, advance, future_of, price
 from multispan.kernels.arrays import Floats, Ints
 from multispan.kernels.compiler import borrowed, kernel
 from multispan.rescoring.weights import Weights
@@ -62,6 +62,13 @@ class Fusion:
         return gains
 
 
+def futures_of(fusion: Fusion, states: list[int]) -> list[int]:
+    """Return a number for each state, which is the same for those that will gain alike."""
+    own = fusion._states
+    found: list[int] = _futures(own.records, own.prefixes.growth, np.array(states)).tolist()
+    return found
+
+
 def _numbers(given: Any, name: str) -> Ints:
     """Return a fresh array of whole numbers, from a list, an array or a tensor."""
     numbers = np.asarray(given)
@@ -90,3 +97,11 @@ def _extend(spelling: Spelling, growth: Growth, states: Ints, tokens: Ints, gain
         before, states[at] = states[at], int(gains[at])
         gains[at] = spelling.states[states[at]]["score"] - spelling.states[before]["score"]
     return 0
+
+
+@kernel
+def _futures(records: Ints, growth: Growth, states: Ints) -> Ints:
+    growth = Growth(*borrowed(growth))
+    for at in range(len(states)):
+        states[at] = future_of(growth, records[states[at]])
+    return states

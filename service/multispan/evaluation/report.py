@@ -1,7 +1,7 @@
 """Error rates of the first pass, each method and the oracle, with their significance."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 
@@ -18,7 +18,7 @@ from multispan.model.document import DocumentSettings, DocumentStart
 from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
 from multispan.recordings.batch import rescore_recordings
-from multispan.records import NeuralUse, ScoreKind, Utterance, Word
+from multispan.records import NeuralUse, Ranking, ScoreKind, Utterance, Word
 from multispan.text import letters
 from multispan.text.word_keys import FIRST_WORD
 
@@ -146,62 +146,62 @@ def evaluate_methods(
     context: str,
 ) -> Evaluation:
     """Rescore with the first pass and with each method, and compare their errors."""
-    vocabulary, tokens = bundle.vocabulary, sheet.tokens
-    commonest = range(FIRST_WORD, min(FIRST_WORD + _FUNCTION_WORDS, len(vocabulary)))
-    function_words = {letters.folded(vocabulary.spelling(word)) for word in commonest}
-    assumed: dict[ScoreKind, int] = {}
-    phrases = PhraseFinder(settings.phrases, tokens) if settings.phrases else None
-    systems, baselines = {}, dict[str, Floats]()
-    for method in sorted(
-        dict.fromkeys([FIRST_PASS, *methods]), key=lambda m: m not in (FIRST_PASS, NGRAM)
-    ):
-        own, chosen = (
-            replace(options_for(method, methods, options), confidence=True),
-            replace(settings, method=method),
-        )
+
+    def rankings_of(method: str) -> list[Ranking]:
+        own = replace(options_for(method, methods, options), confidence=True)
+        chosen = replace(settings, method=method)
         if method == FIRST_PASS:
             own, chosen = replace(own, recombine=False, repair=False), replace(chosen, phrases=())
         start = DocumentStart(bundle, chosen, "" if method == FIRST_PASS else context)
-        found = {
-            number: ranking
-            for number, ranking, _ in rescore_recordings(
-                start, utterances, own, whole_recording, jobs
-            )
-        }
-        rankings = [found[number] for number in range(len(utterances))]
-        warn_of_timeouts(rankings)
+        found = rescore_recordings(start, utterances, own, whole_recording, jobs)
+        by_number = {number: ranking for number, ranking, _ in found}
+        return [by_number[number] for number in range(len(utterances))]
+
+    report, first_pass = compared(bundle, methods, rankings_of, settings.phrases, sheet)
+    if not any(utterance.matrix for utterance in utterances):  # A matrix can spell anything.
+        fewest = [errors.oracle_errors(utterance, sheet.tokens) for utterance in utterances]
+        report.systems[ORACLE] = sheet.result(np.minimum(fewest, first_pass), {})
+    report.simulated_corrections = options.corrected
+    return report
+
+
+def compared(
+    bundle: LoadedBundle,
+    methods: Sequence[str],
+    rankings_of: Callable[[str], list[Ranking]],
+    terms: Sequence[str],
+    sheet: Scoresheet,
+) -> tuple[Evaluation, Floats]:
+    """Compare each method's rankings with the first pass's, whose errors are also returned."""
+    vocabulary, tokens = bundle.vocabulary, sheet.tokens
+    commonest = range(FIRST_WORD, min(FIRST_WORD + _FUNCTION_WORDS, len(vocabulary)))
+    function_words = {letters.folded(vocabulary.spelling(word)) for word in commonest}
+    sizes = len(sheet.lengths), int(sheet.document.max()) + 1, int(sheet.lengths.sum())
+    report = Evaluation(tokens.unit, *sizes, {}, tokens.normalisation)
+    baselines: dict[str, Floats] = {}
+    phrases = PhraseFinder(terms, tokens) if terms else None
+    for method in sorted(
+        dict.fromkeys([FIRST_PASS, *methods]), key=lambda m: m not in (FIRST_PASS, NGRAM)
+    ):
+        warn_of_timeouts(rankings := rankings_of(method))
         sentences = [ranking.best.text for ranking in rankings]
-        assumed = assumed or dict(
+        report.scores = report.scores or dict(
             Counter(r.scores for r in rankings if r.scores and len(r.hypotheses) > 1)
         )
         counts = sheet.errors(sentences)
-        systems[method] = result = sheet.result(counts, baselines)
+        report.systems[method] = result = sheet.result(counts, baselines)
         result.content_error_rate = sheet.content_error_rate(sentences, function_words)
         if phrases:
             said = map(tokens.as_spoken, sentences)
             result.phrase_recall, result.phrase_precision = phrases.found(sheet.as_spoken, said)
-        if own.repair:
-            result.repairs = sum(len(ranking.best.repairs or ()) for ranking in rankings)
+        if repairs := [r.best.repairs for r in rankings if r.best.repairs is not None]:
+            result.repairs = sum(map(len, repairs))
         result.neural = dict(Counter(r.neural for r in rankings if r.neural)) or None
-        _add_confidence(result, sheet, [ranking.words or [] for ranking in rankings])
+        if any(ranking.words is not None for ranking in rankings):
+            _add_confidence(result, sheet, [ranking.words or [] for ranking in rankings])
         if method in (FIRST_PASS, NGRAM):
             baselines[method] = counts
-    fewest = np.minimum(
-        [errors.oracle_errors(u, tokens) for u in utterances], baselines[FIRST_PASS]
-    )
-    if not any(utterance.matrix for utterance in utterances):  # A matrix can spell anything.
-        systems[ORACLE] = sheet.result(fewest, {})
-    documents = int(sheet.document.max()) + 1
-    return Evaluation(
-        tokens.unit,
-        len(utterances),
-        documents,
-        int(sheet.lengths.sum()),
-        systems,
-        tokens.normalisation,
-        assumed,
-        options.corrected,
-    )
+    return report, baselines[FIRST_PASS]
 
 
 def _add_confidence(result: SystemResult, sheet: Scoresheet, words: list[list[Word]]) -> None:

@@ -43,7 +43,7 @@ def attach_references(utterances: Sequence[Utterance], path: Path, options: Read
         groups.setdefault(name, []).extend([] if utterance.error else [utterance])
     for name, own in groups.items():
         for together in [[u] for u in own] if all(u.id == name for u in own) else [own]:
-            _share_out(references[name], sorted(together, key=lambda u: (u.start or 0, u.place)))
+            share_out(references[name], sorted(together, key=lambda u: (u.start or 0, u.place)))
     if unused := [name for name in references if name not in groups]:
         message = f"{len(unused)} of the {len(references)} references in {path} have no utterance"
         warnings.warn(
@@ -159,7 +159,7 @@ def _of_tracks(source: Source, utterances: Sequence[Utterance]) -> tuple[dict[st
     return references, names
 
 
-def _share_out(reference: str, utterances: Sequence[Utterance]) -> None:
+def share_out(reference: str, utterances: Sequence[Utterance]) -> None:
     """Divide a recording's reference among its utterances, by aligning it to their words."""
     if len(utterances) == 1 and "{" not in reference:
         utterances[0].reference = reference

@@ -11,7 +11,12 @@ from multispan.bundle.weights_file import DEFAULT_PROFILE, write_weights
 from multispan.errors import FormatError, InputError
 from multispan.evaluation.errors import references_of
 from multispan.evaluation.perplexity import Perplexity, measure
-from multispan.evaluation.report import Evaluation, Scoresheet, evaluate_methods, options_for
+from multispan.evaluation.report import (
+    Evaluation,
+    Scoresheet,
+    evaluate_methods,
+    options_for,
+)
 from multispan.evaluation.tokens import Normalisation, Tokeniser, Unit
 from multispan.evaluation.tuning import TuningResult, in_sentences, tune_method
 from multispan.files.encodings import read_lines
@@ -73,7 +78,7 @@ def tune(
             file.parent.mkdir(parents=True, exist_ok=True)
     check_writable(file)
     _check(model, methods, utterances)
-    tokens = _tokeniser(model, utterances, cer, unit, normalisation, language)
+    tokens = tokeniser_for(model, utterances, cer, unit, normalisation, language)
     utterances = in_sentences(bundle_of(model), utterances, tokens)
     sheet = Scoresheet(utterances, tokens)
     options["neural"] = bundle_of(model).neural_for(options["neural"]) is not None
@@ -142,7 +147,7 @@ def evaluate(
         message = "a second pass over a corrected recording would see its own references"
         raise InputError(message, field="whole_recording")
     _check(model, methods, utterances)
-    tokens = _tokeniser(model, utterances, cer, unit, normalisation, language)
+    tokens = tokeniser_for(model, utterances, cer, unit, normalisation, language)
     utterances = in_sentences(bundle_of(model), utterances, tokens) if corrected else utterances
     sheet = Scoresheet(utterances, tokens)
     return evaluate_methods(
@@ -195,7 +200,7 @@ def documents_in(paths: Sequence[Path], encoding: str | None, column: str) -> It
                     yield "\n".join(references[number] for number in numbers)
 
 
-def _tokeniser(
+def tokeniser_for(
     model: Model,
     utterances: Sequence[Utterance],
     cer: bool,

@@ -162,7 +162,7 @@ def listener_for(
     audio: AnyPath | None,
     whisper: AnyPath | None,
     device: str,
-    compute_type: str,
+    compute_type: str | None,
 ) -> Listen | None:
     """Load Whisper to listen to the utterances' audio, if any is given."""
     if not (audio or whisper):

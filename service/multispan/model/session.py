@@ -1,13 +1,15 @@
 """The public face of a document."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Protocol, Unpack
 
 from numpy.typing import ArrayLike
 
 from multispan.alphabet import Alphabet, Tokens
 from multispan.decoding.fusion import Fusion
+from multispan.errors import InputError
 from multispan.model.document import Document
 from multispan.model.options import Options
 from multispan.model.stepping import Stepper
@@ -16,6 +18,7 @@ from multispan.options import (
     LatticeOptions,
     ListOptions,
     MatrixOptions,
+    RankingOptions,
     takes_options,
 )
 from multispan.records import (
@@ -30,6 +33,14 @@ from multispan.records import (
     Topic,
 )
 from multispan.text.sentence import Sentence
+
+
+class Transcribing(Protocol):
+    """A `multispan.Recogniser`, which lives in a layer above this one."""
+
+    def rankings(
+        self, audio: Any, document: Document, options: Options, beam: int | None, language: str
+    ) -> list[Ranking]: ...
 
 
 class Session:
@@ -92,6 +103,32 @@ class Session:
             beam: How many hypotheses the search keeps. More is slower, and may be better.
         """
         return self._ranked(Matrix(log_probs, tokens, blank), Options(ctc_beam=beam, **options))
+
+    @takes_options(repair=True, confidence=True, neural=None)
+    def transcribe(
+        self,
+        audio: str | os.PathLike[str] | ArrayLike,
+        recogniser: Transcribing,
+        *,
+        beam: int | None = None,
+        language: str = "auto",
+        **options: Unpack[RankingOptions],
+    ) -> list[Ranking]:
+        """Transcribe a recording, and commit each stretch of speech before the next is searched.
+
+        Each stretch gets a ranking, whose `first_pass` is the recogniser's own text. Its words'
+        `start` and `end` are in seconds.
+
+        Args:
+            audio: A file that FFmpeg reads, or 16 kHz mono samples.
+            recogniser: A `Recogniser`.
+            beam: How many hypotheses the search keeps. 1 is the recogniser's own greedy search.
+            language: A code such as `de`. Default: detected.
+        """
+        if not hasattr(recogniser, "rankings"):
+            raise InputError("recogniser must be a multispan.Recogniser", field="recogniser")
+        self._winner = None
+        return recogniser.rankings(audio, self._document, Options(**options), beam, language)
 
     def fusion(
         self,
@@ -184,3 +221,10 @@ class Session:
         outcome = self._document.rank(given, options)
         self._winner = None if options.partial else outcome.winner
         return outcome.ranking
+
+
+def document_of(session: Session) -> Document:
+    """Return a session's document, for the package's own use."""
+    if not isinstance(session, Session):
+        raise InputError("this needs a session from Model.session", field="session")
+    return session._document

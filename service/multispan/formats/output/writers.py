@@ -32,6 +32,8 @@ def jsonl(results: Results, n_best: int) -> Iterator[str]:
         record = {"id": utterance.id, "doc": utterance.doc, **_present(ranking.best)}
         known = {name: getattr(utterance, name) for name in ("start", "end", "speaker")}
         record |= {name: value for name, value in known.items() if value is not None}
+        if ranking.first_pass is not None:
+            record["first_pass"] = ranking.first_pass
         if ranking.words is not None:
             record["words"] = [_present(word) for word in ranking.words]
         if ranking.neural:

@@ -1,0 +1,1 @@
+"""Recognisers that are published for transformers, with the language model in their searches."""
