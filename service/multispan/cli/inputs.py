@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 from typer import Argument, Option
 
 from multispan.cli.options import Encoding
+from multispan.errors import InputError
 
 if TYPE_CHECKING:
     from multispan.records import Utterance
@@ -68,3 +69,11 @@ class InputOptions:
         from multispan.formats.inputs import read_utterances
 
         return read_utterances(**asdict(self), keep_going=True)
+
+    def recordings(self) -> dict[Path, "Utterance"]:
+        """Take the inputs for recordings, and pair each with its reference."""
+        from multispan.library.recordings import with_references
+
+        if not self.references:
+            raise InputError("give the recordings' references with --references")
+        return with_references(self.paths, self.references, self.encoding)

@@ -13,6 +13,7 @@ from multispan.cli import options as shared
 from multispan.cli.console import say
 from multispan.cli.inputs import InputOptions
 from multispan.cli.results import exit_if_any_failed, say_assumed, warn_if_phrases_are_idle
+from multispan.errors import InputError
 from multispan.options import EvaluationOptions, TuningOptions
 
 if TYPE_CHECKING:
@@ -123,6 +124,7 @@ def tune(
 def evaluate(
     inputs: InputOptions,
     bundle: shared.ModelOptions,
+    speech: shared.SpeechOptions,
     second: shared.NeuralOptions,
     counting: shared.CountingOptions,
     asked: EvaluationOptions,
@@ -136,12 +138,37 @@ def evaluate(
     jobs: shared.Jobs = 1,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Compare the error rates of the first pass, each method and the oracle."""
+    """Compare the error rates of the first pass, each method and the oracle.
+
+    With --recogniser or --whisper, the inputs are recordings, and are transcribed.
+    """
     from multispan.formats.context import read_context
     from multispan.formats.phrases import read_phrases
     from multispan.library import measuring as library
 
-    model, utterances = bundle.open(second), inputs.read()
+    terms = read_phrases(phrases, inputs.encoding) if phrases else []
+    text, model = read_context(context or (), inputs.encoding), bundle.open(second)
+    if speech.recogniser or speech.whisper:
+        from multispan.library.recordings import evaluate_recordings
+
+        if corrected or whole_recording or jobs > 1 or method:
+            message = "--corrected, --whole-recording, --jobs and --method"
+            raise InputError(f"{message} are for a decoder's output, and not for recordings")
+        report = evaluate_recordings(
+            model,
+            inputs.recordings(),
+            speech.open(),
+            beam=inputs.beam_size,
+            forgetting=forgetting,
+            phrases=terms,
+            profile=profile,
+            context=text,
+            repair_threshold=asked["repair_threshold"],
+            **counting.arguments(),
+        )
+        print(json.dumps(asdict(report)) if as_json else "\n".join(_table(report)))
+        return
+    utterances = inputs.read()
     if phrases and not asked["repair"]:
         warn_if_phrases_are_idle(utterances)
     report = library.evaluate(
@@ -152,8 +179,8 @@ def evaluate(
         corrected=corrected,
         jobs=jobs,
         **counting.arguments(),
-        phrases=read_phrases(phrases, inputs.encoding) if phrases else (),
-        context=read_context(context or (), inputs.encoding),
+        phrases=terms,
+        context=text,
         **_given(methods=method, profile=profile),
         **asked,
     )
