@@ -84,11 +84,11 @@ def first_utterances(part: str, count: int) -> list[list[tuple[Path, str]]]:
 
 def simulated_list(chapter: Chapter, own: bool = True) -> list[str]:
     """Return a chapter's rare words, if `own`, and 1,000 rare words that it lacks."""
-    return _simulated_list(" ".join(recording.reference for recording in chapter), own)
+    return list_for_text(" ".join(recording.reference for recording in chapter), own)
 
 
 @cache
-def _simulated_list(text: str, own: bool) -> list[str]:
+def list_for_text(text: str, own: bool = True) -> list[str]:
     said = rare_words(text)
     others = random.Random(text).sample(sorted(distractor_pool() - said), 1000)
     return [*sorted(said if own else ()), *others]
