@@ -392,3 +392,15 @@ def test_a_damaged_input_gives_a_result_or_a_located_error(
 def test_other_damaged_files_give_a_result_or_a_located_error(tmp_path, name, text, read, changes):
     with result_or_located_error(tmp_path):
         read(write(tmp_path / name, damaged(text, changes)))
+
+
+def test_text_before_the_first_label_is_speech(tmp_path):
+    write(tmp_path / "call.txt", "Welcome, all.\nIlsa: Thank you.\nIvo: Good morning.\n")
+    write(tmp_path / "memo.txt", "This one has no labels at all.\n")
+    texts = [utterance.hypotheses[0].text for utterance in read_utterances(tmp_path)]
+    assert texts == [
+        "Welcome, all.",
+        "Thank you.",
+        "Good morning.",
+        "This one has no labels at all.",
+    ]

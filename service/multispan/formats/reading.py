@@ -95,12 +95,14 @@ def read_path(path: Path, name: str | None, options: ReadOptions) -> Iterator[Ut
         yield from FOLDER_FORMATS[name].read(path, options)
         return
     found = list(_read_files(inputs_under(path, options.references), path, name, options))
-    # Beside lists or lattices, a text file is somebody's notes.
-    has_more = name is None and any(
-        isinstance(item, Utterance) and not _is_plain(item) for _, item in found
-    )
-    yield from dict.fromkeys(file for file, item in found if has_more and _is_plain(item))
-    yield from (item for _, item in found if not (has_more and _is_plain(item)))
+    read = [(file, item) for file, item in found if isinstance(item, Utterance)]
+    notes = dict[Path, None]()
+    # Beside lists or lattices, a text file with no times or speakers is somebody's notes.
+    if name is None and not all(_is_of_text(item) for _, item in read):
+        spoken = {file for file, item in read if not _is_plain(item)}
+        notes = dict.fromkeys(file for file, _ in read if file not in spoken)
+    yield from notes
+    yield from (item for file, item in found if file not in notes)
 
 
 def folder_format(path: Path, name: str | None) -> str | None:
@@ -184,11 +186,13 @@ def read_file(path: Path, name: str | None, options: ReadOptions) -> Iterable[Ut
     return _read_as_any(source, [name], options, _warn)
 
 
-def _is_plain(item: Utterance | Path) -> bool:
-    """Tell whether an item is an utterance of plain text, with no time and no speaker."""
-    if not isinstance(item, Utterance) or item.origin is None:
-        return False
-    return item.origin.file.kind == "text" and item.start is None and item.speaker is None
+def _is_of_text(utterance: Utterance) -> bool:
+    return utterance.origin is not None and utterance.origin.file.kind == "text"
+
+
+def _is_plain(utterance: Utterance) -> bool:
+    """Tell whether an utterance is of a text file, and has no time and no speaker."""
+    return _is_of_text(utterance) and utterance.start is None and utterance.speaker is None
 
 
 def _read_files(
