@@ -48,6 +48,8 @@ def test_terms_context_and_output_formats(model, tokens, tmp_path):
     )
     ctm = cli(*command, "--phrases", terms, "--output-format", "ctm", "--frame-shift", 0.04).stdout
     assert ctm.splitlines()[1].split()[2:5] == ["0.320", "0.440", "zorvex"]
+    same = cli("rescore", *command[1:], "--output-format", "ctm").stdout
+    assert same == cli(*command, "--output-format", "ctm").stdout
     (record,) = json_lines(cli(*command, "--output-format", "jsonl", "--n-best", 2).stdout)
     assert [each["text"] for each in record["hypotheses"]] == ["the zorvax", "the zorvex"]
     cli(*command, "--output-format", "srt", "--out", tmp_path / "out", "--repair")

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from multispan.cli import options as shared
 from multispan.cli.batches import Batch, BatchSettings, OutFolder
-from multispan.cli.inputs import Blank, InputOptions
+from multispan.cli.inputs import Blank, FrameShift, InputOptions
 from multispan.cli.results import FORMAT_HELP, OutputFormat
 from multispan.options import USUAL_CTC_BEAM, TranscriptOptions
 
@@ -22,7 +22,7 @@ def decode(
     asked: TranscriptOptions,
     blank: Blank = None,
     beam: Annotated[int, Option(min=1, help="Hypotheses that the search keeps.")] = USUAL_CTC_BEAM,
-    frame_shift: Annotated[float, Option(help="Seconds in a frame, for words' times.")] = 0.02,
+    frame_shift: FrameShift = None,
     phrases: shared.PhraseFile = None,
     context: shared.ContextFiles = None,
     method: shared.OneMethod = "multispan",

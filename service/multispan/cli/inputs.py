@@ -25,6 +25,10 @@ Blank: TypeAlias = Annotated[
     int | None, Option(help="The blank's column in CTC matrices. Default: recognised.")
 ]
 
+FrameShift: TypeAlias = Annotated[
+    float | None, Option(help="Seconds in a frame. Default: 0.02 for a matrix, and 0.01 for Kaldi.")
+]
+
 
 @dataclass
 class InputOptions:
@@ -54,9 +58,7 @@ class InputOptions:
     acoustic_scale: Annotated[float | None, Option(help="Multiplies separate acoustic scores.")] = (
         None
     )
-    frame_shift: Annotated[
-        float, Option(help="Seconds in a frame of a Kaldi lattice or a matrix.")
-    ] = 0.01
+    frame_shift: FrameShift = None
     old_lm: Annotated[Path | None, Option(help="The n-gram in Kaldi's graph costs.")] = None
     manifest: Annotated[Path | None, Option(help="NeMo's manifest: ids and references.")] = None
     beam_size: Annotated[int | None, Option(help="Rows for each utterance in NeMo's TSV.")] = None

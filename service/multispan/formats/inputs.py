@@ -39,7 +39,7 @@ def read_utterances(
     encoding: str | None = None,
     words: AnyPath | None = None,
     acoustic_scale: float | None = None,
-    frame_shift: float = ReadOptions.frame_shift,
+    frame_shift: float | None = None,
     old_lm: AnyPath | None = None,
     manifest: AnyPath | None = None,
     beam_size: int | None = None,
@@ -58,7 +58,7 @@ def read_utterances(
         encoding: Of files that have no byte-order mark. Default: UTF-8.
         words: Kaldi's `words.txt`, for integer labels. Default: the one beside the input.
         acoustic_scale: Multiplies acoustic scores, where a format keeps them apart.
-        frame_shift: Seconds in a frame of a Kaldi lattice or a matrix.
+        frame_shift: Seconds in a frame of a Kaldi lattice or a matrix. Default: 0.01 and 0.02.
         old_lm: The first pass's n-gram, to take out of Kaldi's graph costs.
         manifest: NeMo's manifest, which has the ids and references of its beams.
         beam_size: The most rows for each utterance in NeMo's beams.

@@ -18,6 +18,8 @@ from multispan.records import Hypothesis, Matrix, Utterance
 from multispan.text.letters import one_field
 
 _NPY = np.lib.format.MAGIC_PREFIX
+_USUAL_SHIFT = 0.02
+"""The seconds in a frame of wav2vec2."""
 _MAPPED_BYTES = 1 << 24
 """A larger file is mapped and not read. Mapping every file would use up file descriptors."""
 
@@ -35,7 +37,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Utterance]:
         is_batch = values.ndim == 3 and 1 not in values.shape[:2]
         for number, own in enumerate(values if is_batch else [values]):
             utterance_id = f"{name}-{number}" if is_batch else name
-            matrix = Matrix(own, options.tokens, options.blank, options.frame_shift)
+            matrix = Matrix(own, options.tokens, options.blank, options.frame_shift or _USUAL_SHIFT)
             try:
                 greedy = Hypothesis(Emissions.of(matrix).greedy_text)
             except InputError as error:

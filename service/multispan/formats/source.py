@@ -56,7 +56,8 @@ class ReadOptions:
     encoding: str | None = None
     symbols: Mapping[int, str] | None = None
     acoustic_scale: float | None = None
-    frame_shift: Seconds = 0.01
+    frame_shift: Seconds | None = None
+    """None is the usual one of each format."""
     manifest: Path | None = None
     beam_size: int | None = None
     references: Path | None = None

@@ -177,7 +177,7 @@ def _lattice(
         len(states), tails, heads, label, labels.words(), score, -graphs, None, kind="graph"
     )
     if lengths.any():
-        draft = replace(draft, times=_frames(draft, lengths) * options.frame_shift)
+        draft = replace(draft, times=_frames(draft, lengths) * (options.frame_shift or 0.01))
     return checked(draft, 1, 0, source.path, lines)
 
 
