@@ -14,12 +14,10 @@ from multispan.files.encodings import looks_western, read_bytes
 from multispan.files.folders import uncompressed_name
 from multispan.files.tables import find_header, rows_below
 from multispan.formats.source import ReadOptions, Source
-from multispan.repair.distance import sound_alike
-from multispan.text.frequency import is_ordinary
-from multispan.text.language import ENGLISH
+from multispan.formats.term_dialects import keys_with_aliases, own_lines
+from multispan.repair.terms import MOST_WORDS
 from multispan.text.letters import lowered
 from multispan.text.phrase_syntax import Term, parse_terms, rule_line
-from multispan.text.tokeniser import words_in
 
 _WRITTEN = (
     *("written", "replacement", "replace", "to", "correct", "displayas", "display", "spelling"),
@@ -35,8 +33,6 @@ _HEARD = (
 _WEIGHTS = ("weight", "boost", "intensifier")
 _LARGEST_WEIGHT = 100
 """Numbers with no name are counts or ids, and not weights, if any is larger than this."""
-_NEAR_A_TERM, _NEAR_A_HEADING = 0.55, 0.35
-"""The distance in sound, for each phone, within which a string may be an alias. Set by hand."""
 _GLOSS = re.compile(r" ?\([^()]*\)")
 """In a header, as in `Word(s)`."""
 _TABLES = (".csv", ".tsv")
@@ -44,8 +40,6 @@ _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:["\[\]{]|[\d.]+\s*,))')
 _NO_CONTENT = re.compile(r"\s*(?:```|//|#(?:\s|#))")
 """A Markdown fence, a heading or a comment."""
 _MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html)", re.IGNORECASE)
-_MOST_WORDS = 12
-"""A longer entry is a sentence, and a file that is mostly those is no list. Set by hand."""
 
 
 def read_phrases(path: Path, encoding: str | None = None) -> list[str]:
@@ -61,12 +55,13 @@ def read_phrases(path: Path, encoding: str | None = None) -> list[str]:
         ]
     else:
         rows = _of_table(source)
-        lines = [line for _, line in source.filled()] if rows is None else rows
+        lines = own_lines(source) if rows is None else rows
     terms = parse_terms(lines)
     if not (terms or _JSON.match(text)) and len(list(source.filled())) > 1:
         raise source.error(1, "there are no terms here; list them one a line")
-    if 2 * sum(len(term.written.split()) > _MOST_WORDS for term in terms) > len(terms):
-        raise source.error(1, "this is prose, and not a list of terms; give it with --context")
+    if 2 * sum(len(term.written.split()) > MOST_WORDS for term in terms) > len(terms):
+        remedy = "give it with --context, or put lines or commas between the terms"
+        raise source.error(1, f"this is prose, and not a list of terms; {remedy}")
     if not terms:
         warnings.warn(f"{path} lists no terms", MultispanWarning, stacklevel=2)
     if deleted := [way for term in terms if not term.written for way in term.heard]:
@@ -114,33 +109,18 @@ def _of_json(source: Source, line: int, value: Any) -> Iterator[str]:
 
 
 def _has_aliases(source: Source, line: int, record: Mapping[str, Any]) -> bool:
-    """Tell a map from terms to the ways they are heard, from one of headings to their terms.
-
-    An alias sounds like its key, and a heading is an ordinary word. Where those signs disagree,
-    it is an error.
-    """
+    """Tell a map from terms to the ways they are heard, from one of headings to their terms."""
     if not any(isinstance(value, list) for value in record.values()):
         return False
     lists = {key: ways for key, value in record.items() if (ways := _strings(value))}
-    ordinary = {
-        key for key in lists if _plain(key) in _WRITTEN or all(map(is_ordinary, _words(key)))
-    }
-    alike = {
-        key
-        for key, ways in lists.items()
-        for most in [_NEAR_A_HEADING if key in ordinary else _NEAR_A_TERM]
-        if _plain(key) not in _WRITTEN
-        and 2 * sum(sound_alike(_words(key), _words(w), ENGLISH, most) for w in ways) >= len(ways)
-    }
-    if not alike or (alike <= ordinary and len(alike) < len(lists)):
-        return False
+    unnamed = {key: ways for key, ways in lists.items() if _plain(key) not in _WRITTEN}
+    alike, is_sure = keys_with_aliases(unnamed)
     is_flat = all(_strings(value) or not value for value in record.values())
-    if is_flat and ordinary < alike and 2 * len(alike) > len(lists):
-        return True
-    key = min(alike)
+    if not alike or (is_sure and is_flat and unnamed == lists):
+        return bool(alike)
     raise source.error(
         line,
-        f"{key!r:.40} may be a heading, or a term with the ways it is heard; write "
+        f"{alike[0]!r:.40} may be a heading, or a term with the ways it is heard; write "
         '{"terms": [...]} for the one, and {"term": ..., "sounds_like": [...]} for the other',
     )
 
@@ -149,10 +129,6 @@ def _strings(value: Any) -> list[str]:
     """Return a string, or a list of nothing but strings, as a list. Anything else gives none."""
     values = value if isinstance(value, list) else [value]
     return values if all(isinstance(each, str) for each in values) else []
-
-
-def _words(text: str) -> list[str]:
-    return words_in(lowered(text))
 
 
 def _weighted(pairs: list[tuple[str, Any]]) -> list[str]:

@@ -73,6 +73,11 @@ def is_ordinary(word: str) -> bool:
     return _dictionary().get(word, UNLISTED) == ORDINARY
 
 
+def is_everyday(word: str) -> bool:
+    """Whether a lower-case word is among the thousand or so commonest of English."""
+    return _frequency_table(ENGLISH).get(word, 0) > 1e-4
+
+
 def log_probability(zipf: float) -> float:
     """Convert a Zipf frequency to a natural log probability."""
     return (zipf - 9) * math.log(10)
