@@ -60,6 +60,8 @@ class Choices:
     def __post_init__(self) -> None:
         if self.repair_threshold is not None and not 0 <= self.repair_threshold <= 1:
             raise InputError("the repair threshold must be from 0 to 1", field="repair_threshold")
+        if isinstance(self.phrases, str) and self.phrases:
+            raise InputError("phrases must be a list of strings", field="phrases")
         if self.n_best < 1:
             raise InputError("n_best must be at least 1", field="n_best")
 

@@ -208,7 +208,10 @@ def test_a_stream_an_answer_with_no_times_and_silence(scripted):
     with client_of(front) as client:
         events = client.audio.transcriptions.create(model="any", file=speech.MEETING, stream=True)
         assert list(events)[-1].text == "We saw the ship."
-    assert "We saw the ship." in transcribe(front, response_format="srt")
+    words = {"response_format": "verbose_json", "timestamp_granularities": ["word"]}
+    for timed in ({"response_format": "srt"}, {"response_format": "vtt"}, words):
+        with pytest.raises(openai.BadRequestError, match="no times"):
+            transcribe(front, **timed)
     upstream.script = 200, {"text": ""}, 0
     assert transcribe(front, response_format="verbose_json").segments == []
 
@@ -252,6 +255,16 @@ def test_the_seconds_of_audio_are_counted(scripted):
     upstream.script, before = (200, {"text": "Aye."}, 0), counted()
     duration = transcribe(front, response_format="verbose_json").duration
     assert counted() - before == pytest.approx(duration, abs=0.01) and duration > 1
+
+
+@pytest.mark.parametrize(
+    "field",
+    [{"hotwords": "Ana Bo Cy Di Ed Flo Gus Hal Ivo Zendesk"}, {"phrases": '[ "Ana", "Zendesk" ]'}],
+)
+def test_terms_may_come_between_spaces_or_as_json(scripted, field):
+    front, upstream = scripted
+    upstream.script = 200, {"text": "We moved it to Zendesque."}, 0
+    assert transcribe(front, extra_body=field).text == "We moved it to Zendesk."
 
 
 def fields_seen(upstream):
@@ -302,7 +315,8 @@ def test_an_upstream_gets_every_field_but_ours_and_its_own_figures_come_back(scr
 )
 def test_an_upstream_is_asked_only_for_a_format_that_its_model_has(scripted, name, asked):
     front, upstream = scripted
-    upstream.script = 200, {"text": "We saw the ship."}, 0
+    segment = {"text": "We saw the ship.", "start": 0, "end": 2}
+    upstream.script = 200, {"text": segment["text"], "segments": [segment]}, 0
     fields = {"response_format": "verbose_json", "timestamp_granularities": ["word"]}
     assert len(transcribe(front, model=name, **fields).words) == 4
     seen = dict(fields_seen(upstream))

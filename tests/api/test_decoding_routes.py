@@ -112,6 +112,11 @@ def test_a_form_as_curl_or_requests_would_send_it(server):
         "end": 15,
     }
     assert committed(server, session) == ["they had no sail"]
+    spaced, apart = (
+        upload(server, "/v1/decode", phrases=own).json()
+        for own in ('[ "sail", "no" ]', ["sail", "no"])
+    )
+    assert spaced == apart != upload(server, "/v1/decode").json()
     assert upload(server, "/v1/decode", context="12", method="ngram").status_code == 200
 
 

@@ -125,6 +125,7 @@ class AudioWork:
         for utterance in utterances:
             utterance.doc = utterance.recording = "a"
             if utterance.start is None or utterance.end is None:
+                _refuse_if_timed(form)
                 utterance.start, utterance.end = 0, duration
         segments = answer.get("segments")
         if not (isinstance(segments, list) and len(segments) == len(utterances)):
@@ -150,6 +151,14 @@ class AudioWork:
             return Track(Recording(audio), cast("Whisper", self._model)).passages(utterances)
         except InputError:  # The audio is surely the text's, so our Whisper cannot follow it.
             return [None] * len(utterances)
+
+
+def _refuse_if_timed(form: TranscriptionForm) -> None:
+    """Refuse a form that asks for times, which would have to be made up."""
+    has_words = form.response_format == "verbose_json" and "word" in form.timestamp_granularities
+    if has_words or form.response_format in ("srt", "vtt"):
+        message = "the upstream gave no times; ask for json or text, or for a model that has them"
+        raise InputError(message, field="response_format")
 
 
 def _speech_model(settings: ServerSettings) -> SpeechModel | None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import re
 import time
 import zlib
 from typing import Any, cast, get_args, get_origin
@@ -113,7 +114,7 @@ def form_fields(
         try:
             if wanted is bytes:
                 fields[name] = value
-            elif wanted == list[str] and not value.startswith(b'["') and value != b"[]":
+            elif wanted == list[str] and not is_json_list(value.decode()):
                 fields.setdefault(name, []).append(value.decode())
             elif _is_text(wanted):
                 fields[name] = value.decode("utf-8-sig")
@@ -124,6 +125,11 @@ def form_fields(
         except ValueError as error:
             raise InputError(f"{name[:40]} cannot be read: {error}", field=name[:40]) from None
     return fields
+
+
+def is_json_list(value: str) -> bool:
+    """Tell whether a form's field is a list of strings in JSON, and not one string of a list."""
+    return re.match(r'\s*\[\s*["\]]', value) is not None
 
 
 def _is_text(kind: Any) -> bool:

@@ -6,16 +6,18 @@ from collections.abc import AsyncGenerator
 from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, field_validator
+from pydantic_core import from_json
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect, Request
 
-from multispan.api.bodies import past_limit
+from multispan.api.bodies import is_json_list, past_limit
 from multispan.api.problems import Refusal
 from multispan.api.schemas import Asking, with_options
 from multispan.api.settings import ServerSettings
 from multispan.audio.languages import language_code, suggestion_for
 from multispan.audio.upstream import Fields
 from multispan.errors import InputError
+from multispan.formats.term_dialects import spaced_terms
 from multispan.options import TranscriptOptions
 
 _LISTS = ("timestamp_granularities", "languages", "keywords", "hotwords", "include", "phrases")
@@ -44,7 +46,7 @@ class TranscriptionForm(OwnFields):
     languages: list[str] = Field([], description="The codes that the language is detected among.")
     prompt: str = Field("", description="Context: earlier text, or names.")
     keywords: list[str] = Field([], description="Terms, as `phrases` are.")
-    hotwords: list[str] = Field([], description="The same, as other servers name them.")
+    hotwords: list[str] = Field([], description="The same, which spaces may also separate.")
     response_format: Literal["json", "text", "srt", "vtt", "verbose_json", "diarized_json"] = "json"
     timestamp_granularities: list[Literal["word", "segment"]] = Field([])
     include: list[str] = Field([], description="`logprobs` adds those to `json`.")
@@ -54,7 +56,14 @@ class TranscriptionForm(OwnFields):
     @property
     def terms(self) -> list[str]:
         """All that the request lists, under any name."""
-        return [*self.phrases, *self.keywords, *self.hotwords]
+        return [*self.phrases, *self.keywords, *spaced_terms(self.hotwords)]
+
+    @field_validator("phrases", "keywords", "hotwords", mode="before")
+    @classmethod
+    def _unpacked(cls, values: list[Any]) -> list[Any]:
+        """Take a list in JSON as well as a field for each term."""
+        lists = (from_json(v) if isinstance(v, str) and is_json_list(v) else [v] for v in values)
+        return [term for terms in lists for term in terms]
 
     @field_validator("language")
     @classmethod
