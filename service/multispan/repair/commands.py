@@ -15,6 +15,7 @@ from multispan.kernels.arrays import Floats
 from multispan.ngram.prefix_tree import NGRAM, UNKNOWNS
 from multispan.repair.draft import Draft
 from multispan.repair.edits import SUREST
+from multispan.repair.nouns import is_marked_as_noun, is_noun
 from multispan.repair.punctuation import CLOSERS, OPENERS, PAUSES, STOPS, SpokenMark
 from multispan.rescoring.scorer import Scorer
 
@@ -66,9 +67,8 @@ _FOR_WORDS = 5.5
 """A word that is turned into a mark is lost, so a command must lead by this much."""
 _FOR_A_GUESS = 4.0
 """Where the recogniser also wrote a mark just before. Words seldom follow a pause so."""
-_AFTER_AN_ARTICLE = 8.0
-"""The n-gram has heard talk break off after `the`. Dictation does not."""
-_ARTICLES = ("a", "an", "the", "my", "your", "our", "their", "its", "every")
+_FOR_A_NOUN = 9.0
+"""For each sign of one."""
 _UNMARKED_END = -1.5
 """That an utterance of someone who dictates punctuation ends with none."""
 _USUAL_PAIR, _ODD_PAIR = -2.0, -9.0
@@ -162,8 +162,10 @@ def _log_odds(
     elif not right:
         as_words += _UNMARKED_END
     is_guessed = start > 0 and any(mark in draft.sentence.gap_after(start - 1) for mark in PAUSES)
-    if left and left[-1] in _ARTICLES and not (last or draft.has_own_capital(start - 1)):
-        as_words += _AFTER_AN_ARTICLE * (not is_guessed)
+    if left and not last:
+        is_letter = left[-1] == "a" and draft.has_own_capital(start - 1)  # As in `vitamin A`.
+        as_words += _FOR_A_NOUN * (not (is_guessed or is_letter) and is_noun(" ".join(own), left))
+        as_words += _FOR_A_NOUN * is_marked_as_noun(draft.sentence, start, stop)
     return float(rate + as_command - as_words - _FOR_WORDS + _FOR_A_GUESS * is_guessed)
 
 
