@@ -26,6 +26,8 @@ _EDGE_WORDS = 6
 _LOOP_COPIES = 4
 _LOOP_WORDS = 16
 """A loop has at least so many copies and words. People say `no` eight times running."""
+_LOOP_EVIDENCE = 128
+"""And its copies times its words reach this. People say `breathe in and out` five times."""
 _LOOP_OF_NUMBERS = 40
 _LONG_OVERLAP = 12
 _VERY_ALIKE = 0.9
@@ -201,9 +203,11 @@ def _repeats(tokens: _Words) -> Iterator[tuple[_Stretch, int]]:
             if all(is_critical(w, ENGLISH) for w in words[first:at])
             else _LOOP_WORDS
         )
-        if copies >= _LOOP_COPIES and copies * period >= length:
+        if copies >= _LOOP_COPIES and copies * period >= max(length, _LOOP_EVIDENCE / copies):
             resume = first + (copies - 1) * period
             yield _Stretch(first, resume, 1), copies
+        elif copies >= _LOOP_COPIES:
+            resume = first + (copies - 1) * period  # Nor are they chunks that overlap.
         elif period >= _SHORT_OVERLAP:
             similarity, backs = _similarity(words, first, at)
             if similarity >= _ROUGHLY_ALIKE:
