@@ -10,18 +10,17 @@ from typing import NamedTuple
 
 from multispan.decoding.heard_words import HeardWord, text_of
 from multispan.repair.distance import sound_alike
-from multispan.repair.fillers import without_hesitations
-from multispan.rescoring.guard import turns_meaning
+from multispan.repair.endings import may_be_inflections, share_a_stem
+from multispan.rescoring.guard import resists_terms, turns_meaning
 from multispan.rescoring.scorer import Scorer
+from multispan.rescoring.weights import CLEAR_LEAD
 from multispan.text.alignment import differences
 from multispan.text.frequency import UNLISTED, Frequencies, log_probability
+from multispan.text.hesitations import without_hesitations
+from multispan.text.language import ENGLISH
 from multispan.text.letters import bare, is_unspaced
 from multispan.text.sentence import Sentence, unwrapped
 
-_CLEAR_LEAD = 2.5
-"""Past this lead of the decoder's words, in nats, a change must keep their sound and meaning."""
-_COMMON, _LEAD_FOR_RARITY = -7.0, 0.8
-"""A term replaces words of that log probability up to a clear lead, and rarer ones further."""
 ALIKE, _LOOSELY_ALIKE = 0.42, 0.55
 """The distances for each phone within which words sound like real words, and like misspellings."""
 _MOST_ADDED = 6
@@ -49,11 +48,17 @@ class Guard:
     language: str
     slack: float = 0
     """The nats by which an unsure CTC matrix is often wrong. It also adds and drops words."""
+    clear_lead: float = CLEAR_LEAD
+    """Past this lead of the decoder's words, a change must keep their sound and meaning."""
+    is_tuned: bool = False
+    """Whether the user chose the weights. Only meanings and terms are then judged."""
 
     def changes(self, own: Sequence[HeardWord], found: Sequence[HeardWord]) -> Iterator[Change]:
         """Yield each stretch where a search has `found` other words than the decoder's `own`."""
         for old, new in differences(_bare(own), _bare(found)):
             lead = _logprob_around(own, old) - _logprob_around(found, new)
+            if self.is_tuned and lead <= self.clear_lead and not self.scorer.phrases:
+                continue
             said, other = self.scorer.vocabulary.read([text_of(own[old]), text_of(found[new])])
             yield Change(old, new, self._allows(said, other, lead))
 
@@ -69,22 +74,36 @@ class Guard:
         """Whether `other` may stand for what was `said`, which the decoder prefers by `lead`."""
         language, terms = self.language, self.scorer.phrases
         old, new = (without_hesitations(own.words, language) for own in (said, other))
+        facts = [self.known.of(word, language) for word in old]
+        are_words = all(fact.dictionary != UNLISTED or fact.zipf >= _WORD for fact in facts)
+        if are_words and lead > self.clear_lead and turns_meaning(old, new, language):
+            return False
+        adds_a_term = terms and terms.uses_in(other.keys) > terms.uses_in(said.keys)
+        if self.is_tuned and not adds_a_term:
+            return True
         is_cut_short = other.text.endswith("'") and said.text.startswith(other.text)
         if old == new or is_cut_short or len(new) - len(old) > _MOST_ADDED:
             return False
-        facts = [self.known.of(word, language) for word in old]
-        are_words = all(fact.dictionary != UNLISTED or fact.zipf >= _WORD for fact in facts)
-        if are_words and lead > _CLEAR_LEAD and turns_meaning(old, new, language):
-            return False
         is_alike = _may_sound_alike(old, new, language, ALIKE if are_words else _LOOSELY_ALIKE)
-        is_resized, excess = _adds_or_drops(old, new, is_alike), lead - _CLEAR_LEAD - self.slack
-        if terms and terms.uses_in(other.keys) > terms.uses_in(said.keys):
-            rarity = _COMMON - sum(log_probability(fact.zipf) for fact in facts)
-            is_sure = are_words and excess > _LEAD_FOR_RARITY * rarity
+        is_resized, excess = _adds_or_drops(old, new, is_alike), lead - self.clear_lead - self.slack
+        if adds_a_term:
+            logprob = sum(log_probability(fact.zipf) for fact in facts)
+            is_sure = are_words and resists_terms(logprob, excess)
+            is_sure |= excess > 0 and _differ_in_ending(old, new, language)
+            is_alike |= self.is_tuned and (excess <= 0 or not are_words)
             return bool(old) and is_alike and not (is_sure or is_resized)
         if is_resized:
             return self.slack > 0 and lead < 2 * self.slack - 1
         return excess <= 0 or is_alike or not are_words
+
+
+def _differ_in_ending(old: Sequence[str], new: Sequence[str], language: str) -> bool:
+    """Whether one word would become another form of itself."""
+    if not len(old) == len(new) == 1:
+        return False
+    if language == ENGLISH and old[0].isascii():
+        return len(old[0]) > len(new[0]) and share_a_stem(old[0], new[0])
+    return may_be_inflections(old[0], new[0], language)
 
 
 def _may_sound_alike(old: Sequence[str], new: Sequence[str], language: str, most: float) -> bool:

@@ -1,35 +1,13 @@
 """Hesitations and stutters, for users who want them left out."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Iterator
 
 from multispan.repair.deletion import DroppedWords
 from multispan.repair.draft import Draft
 from multispan.text.critical import alters_meaning
+from multispan.text.hesitations import hesitations_of
 from multispan.text.language import ENGLISH
-from multispan.text.tokeniser import words_in
 
-# Only sounds that are no word of the language, and no answer: `uh-huh` and `mhm` mean yes.
-_HESITATIONS = {
-    ENGLISH: "um umm ummm uh uhh uhhh uhm er erm ehm hm hmm hmmm mmm",
-    "de": "äh ähh ähm ähmm öh öhm ehm hm hmm",
-    "fr": "euh euhh heu hum hmm",
-    "es": "eh ehh ehm em emm mmm hmm",
-    "it": "eh ehh ehm uhm mmm",
-    "pt": "ahn hã hum hmm éh ehm",
-    "nl": "eh ehm uh uhm euh hmm",
-    "sv": "eh ehm öh öhm hmm",
-    "da": "øh øhm æh hmm",
-    "nb": "eh ehm øh hmm",
-    "pl": "yy yyy ee eee hmm",
-    "cs": "eh ehm hm hmm",
-    "tr": "ee eee ıı ııı hmm",
-    "ru": "э ээ эээ эм ммм хм",
-    "uk": "ее еее ем ммм хм",
-    "zh": "呃 嗯",
-    "ja": "えーと えーっと えっと えー あのー",
-    "ko": "음 으음 어어",
-}
 _NEVER_DOUBLED = {
     ENGLISH: """i i'm i've i'd i'll we we're we've he he's she she's they they're it's that's you're
         the a an and but or if of to at with from my our your their its when because this""",
@@ -51,7 +29,7 @@ _STUTTER = 0.95
 def fillers(draft: Draft) -> Iterator[DroppedWords]:
     """Find a sentence's hesitations, and the first copy of each stutter."""
     sentence, words = draft.sentence, draft.sentence.words
-    hesitations, kept, at = _hesitations(draft.language), [], 0
+    hesitations, kept, at = hesitations_of(draft.language), [], 0
     while at < len(words):
         fits = (
             sound
@@ -84,22 +62,6 @@ def fillers(draft: Draft) -> Iterator[DroppedWords]:
                 ):
                     yield DroppedWords(first, again, "filler", _STUTTER, False)
                     break
-
-
-def without_hesitations(words: Sequence[str], language: str) -> list[str]:
-    """Return some lower-case words, less any such as `um`."""
-    return [word for word in words if [word] not in _hesitations(language).get(word, ())]
-
-
-@cache
-def _hesitations(language: str) -> dict[str, list[list[str]]]:
-    """Return each hesitation as words, by its first, and the longest first."""
-    found: dict[str, list[list[str]]] = {}
-    for words in sorted(
-        map(words_in, _HESITATIONS.get(language, "").split()), key=len, reverse=True
-    ):
-        found.setdefault(words[0], []).append(words)
-    return found
 
 
 def _stands_alone(draft: Draft, start: int, stop: int) -> bool:

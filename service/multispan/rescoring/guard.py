@@ -21,6 +21,7 @@ Words: TypeAlias = Sequence[str]
 
 _SLIGHT = 2
 """In a close call, a change of so many words in a row needs no more thought."""
+_COMMON, _LEAD_FOR_RARITY = -7.0, 0.8
 _ECHO_WORDS = 3
 """A sentence this long that the document has just had is taken for an echo."""
 _UNLIKE_LETTERS = 7
@@ -99,6 +100,14 @@ def _is_unlike(old: Words, new: Words) -> bool:
     before, after = "".join(old), "".join(new)
     distance = Levenshtein.distance(before, after)
     return distance >= max(_UNLIKE_LETTERS, _UNLIKE_SHARE * max(len(before), len(after)))
+
+
+def resists_terms(logprob: float, excess: float) -> bool:
+    """Whether no term may replace real words of this unigram `logprob`.
+
+    `excess` is the decoder's lead for them beyond a clear one, in nats. Rarer words need more.
+    """
+    return excess > _LEAD_FOR_RARITY * (_COMMON - logprob)
 
 
 def turns_meaning(old: Words, new: Words, language: str) -> bool:

@@ -9,11 +9,12 @@ from multispan.kernels.arrays import Floats
 from multispan.rescoring.features import CLIENT, NAMES, NEURAL, usual_proportions
 
 LARGEST = 1e6
+CLEAR_LEAD = 2.5
 SETTINGS = {
     "scale": "Posteriors are a softmax of the totals times this.",
     "clear_lead": "The lead, in nats, past which no drastic change overturns the decoder's answer.",
 }
-_DEFAULTS = dict.fromkeys(NAMES, 0.0) | {"boost": 2.0, "scale": 1.0, "clear_lead": 2.5}
+_DEFAULTS = dict.fromkeys(NAMES, 0.0) | {"boost": 2.0, "scale": 1.0, "clear_lead": CLEAR_LEAD}
 _NEURAL_OVER_NGRAM = usual_proportions("nbest")[NEURAL]
 """For weights that were fitted, or set, with no neural model."""
 
