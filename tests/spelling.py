@@ -21,6 +21,19 @@ def matrix_of(text, tokens=LETTERS, sure=8.0, doubts=(), seed=0):
     return logits.astype(np.float32)
 
 
+def chances_of(*parts):
+    """A matrix of parts, each of which is certain text or one frame's chances. `_` is blank."""
+    frames = []
+    for part in parts:
+        is_text = isinstance(part, str)
+        frames += [{step: 1} for letter in part for step in letter + "_"] if is_text else [part]
+    names = {"_": LETTERS[0], " ": "|"}
+    values = np.full((len(frames), len(LETTERS)), 1e-9)
+    for row, chances in zip(values, frames, strict=True):
+        row[[LETTERS.index(names.get(step, step)) for step in chances]] = [*chances.values()]
+    return np.log(values)
+
+
 def log_softmax(logits):
     return logits - np.log(np.exp(logits).sum(1, keepdims=True))
 

@@ -13,6 +13,7 @@ from rapidfuzz.distance import Levenshtein
 
 import toy
 from multispan import Hypothesis, InputError
+from multispan.rescoring.weights import LARGEST
 from spelling import LETTERS, log_softmax, matrix_of
 from support import FORMATS, needs_data
 
@@ -36,9 +37,10 @@ def brute_force(log_probs, tokens):
 def test_a_wide_beam_gives_the_sum_over_all_alignments(model, tokens, method, frames, seed):
     log_probs = log_softmax(np.random.default_rng(seed).normal(0, 1.2, (frames, len(tokens))))
     session, exact = model.session(method=method, phrases=["an a"]), brute_force(log_probs, tokens)
-    ranking = session.decode(log_probs, tokens, beam=5000, n_best=5, explain=True)
+    unguarded = session.decode(log_probs, tokens, explain=True).weights | {"clear_lead": LARGEST}
+    ranking = session.decode(log_probs, tokens, beam=5000, n_best=5, weights=unguarded)
     listed = [Hypothesis(text, 0) for text in exact]
-    gains = [session.rescore([each], weights=ranking.weights).best.total for each in listed]
+    gains = [session.rescore([each], weights=unguarded).best.total for each in listed]
     totals = {text: exact[text] + gain for text, gain in zip(exact, gains, strict=True)}
     best = sorted(totals, key=totals.get, reverse=True)[:5]
     assert [scored.text for scored in ranking.hypotheses] == best

@@ -1,13 +1,13 @@
 """What a search may change in a decoder's own words."""
 
-import numpy as np
 import pytest
 
 from multispan.decoding.heard_words import HeardWord
 from multispan.model.options import Options
 from multispan.model.session import document_of
 from multispan.model.steering import Steering
-from spelling import LETTERS
+from multispan.rescoring.weights import LARGEST
+from spelling import LETTERS, chances_of
 
 LOOP = " and so on" * 5
 
@@ -48,19 +48,6 @@ def test_only_likely_replacements_stand(english, own, found, lead, written):
     assert merged == {None: own, "found": found.replace("*", "")}.get(written, written)
 
 
-def matrix(*parts):
-    """A part is some certain text, or one frame's chances. `_` is the blank."""
-    frames = []
-    for part in parts:
-        is_text = isinstance(part, str)
-        frames += [{step: 1} for letter in part for step in letter + "_"] if is_text else [part]
-    names = {"_": LETTERS[0], " ": "|"}
-    values = np.full((len(frames), len(LETTERS)), 1e-9)
-    for row, chances in zip(values, frames, strict=True):
-        row[[LETTERS.index(names.get(step, step)) for step in chances]] = [*chances.values()]
-    return np.log(values)
-
-
 @pytest.mark.parametrize(
     ("parts", "terms", "right"),
     [
@@ -69,14 +56,16 @@ def matrix(*parts):
     ],
 )
 def test_decode_holds_to_what_the_matrix_is_sure_of(english, parts, terms, right):
-    session, values = english.session(phrases=terms), matrix(*parts)
+    session, values = english.session(phrases=terms), chances_of(*parts)
     guarded = session.decode(values, LETTERS, explain=True)
     assert guarded.best.text == right
-    assert session.decode(values, LETTERS, weights=guarded.weights).best.text != right
+    assert session.decode(values, LETTERS, weights=guarded.weights).best.text == right
+    unguarded = guarded.weights | {"clear_lead": LARGEST}
+    assert session.decode(values, LETTERS, weights=unguarded).best.text != right
 
 
 def test_one_refused_change_leaves_the_others(english):
-    values = matrix(
+    values = chances_of(
         "we have no", {"w": 0.95, "_": 0.05}, " idea of the ", {"k": 0.6, "c": 0.4}, "ost"
     )
     assert english.session().decode(values, LETTERS).best.text == "we have now idea of the cost"

@@ -23,7 +23,7 @@ from typing import Any, TypeAlias
 from multispan.alphabet import read_tokens
 from multispan.bundle.built_in import indexed
 from multispan.bundle.weights_file import UNTUNED
-from multispan.decoding import ctc
+from multispan.decoding import ctc, untuned
 from multispan.decoding.look_ahead import NO_BEGINNINGS
 from multispan.decoding.matrices import Emissions
 from multispan.errors import FormatError, InputError
@@ -33,10 +33,10 @@ from multispan.methods import NGRAM
 from multispan.model import Model
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.model import bundle_of
-from multispan.model.searching import Searcher
+from multispan.model.searching import Searcher, pin_refused
 from multispan.ngram.kenlm_engine import is_kenlm_binary
 from multispan.records import Hypothesis, Matrix
-from multispan.rescoring.phrases import Phrases
+from multispan.rescoring.phrases import Phrases, letters_of
 from multispan.rescoring.weights import Weights
 from multispan.text.letters import pieces
 from multispan.text.phrase_syntax import Term
@@ -51,6 +51,8 @@ BatchBeam: TypeAlias = tuple[str, WordFrames, float, float]
 AnyPath: TypeAlias = str | os.PathLike[str]
 
 _BEAM, _PRUNE, _LEAST_TOKEN, _HOTWORD = 100, -10.0, -5.0, 10.0
+_MOST_A_LETTER = 3.0
+"""In nats. With more, the beginnings of a hotword would crowd what was said out of the beam."""
 _LOOK_AHEAD = 5.0
 """Our search charges an unfinished word in advance, so its beam is wider by so many nats."""
 _ENDINGS = 16
@@ -200,13 +202,13 @@ class BeamSearchDecoderCTC:
     ) -> list[OutputBeam]:
         """Search a matrix. In a long one, the rivals differ from the best in its last sentence."""
         scorer = self._scorer.copy()
-        scorer.phrases = self._hotwords(hotwords) if hotwords else None
+        scorer.phrases = self._hotwords(hotwords, float(weight)) if hotwords else None
         offset = self._alpha * LN_10 * self._unknown
         values = {
             "ngram": self._alpha,
             "words": self._beta,
             "unknown": offset,
-            "boost": float(weight),
+            "boost": 1.0,
         }
         searcher, weights = Searcher(self._bundle, scorer, NO_BEGINNINGS, UNTUNED), Weights(values)
         beams: list[OutputBeam] = [("", None, [], 0.0, 0.0)]
@@ -214,13 +216,18 @@ class BeamSearchDecoderCTC:
             before, _, frames, logit, total = beams[0]
             states = searcher.states_for(part, weights, limits.leaders)
             _rule_out_unlikely_blanks(part, limits.least_token)
-            found = ctc.search(part, states, limits._replace(width=limits.width + _LOOK_AHEAD))
-            texts = found.hypotheses[: None if is_whole else _ENDINGS]
-            nodes = states.read([hypothesis.text for hypothesis in texts], is_finished=True)
+            said = scorer.vocabulary.sentence(part.greedy_text)
+            guard = searcher.guard(said, untuned.ctc_doubt(*part.doubt), is_tuned=True)
+            while True:
+                found = ctc.search(part, states, limits._replace(width=limits.width + _LOOK_AHEAD))
+                texts = found.hypotheses[: None if is_whole else _ENDINGS]
+                nodes = states.read([hypothesis.text for hypothesis in texts], is_finished=True)
+                gains = states.prefixes.sums["total"][nodes]
+                best = texts[(gains + [each.score or 0 for each in texts]).argmax()]
+                if not pin_refused(part, found, best.text, guard):
+                    break
             beams = []
-            for each, gain in zip(
-                texts, states.prefixes.sums["total"][nodes].tolist(), strict=True
-            ):
+            for each, gain in zip(texts, gains.tolist(), strict=True):
                 if is_whole:
                     found.add_times(each)
                 words = [*frames, *_word_frames(each)]
@@ -229,11 +236,13 @@ class BeamSearchDecoderCTC:
             beams.sort(key=lambda beam: -beam[4])
         return [beam for beam in beams if beam[4] >= beams[0][4] - limits.width]
 
-    def _compiled(self, words: tuple[str, ...]) -> Phrases:
-        """Make terms that each earn one unit of boost, whether or not the n-gram knows them."""
+    def _compiled(self, words: tuple[str, ...], weight: float) -> Phrases:
+        """Make terms that each earn `weight` in boost, as far as their letters can support it."""
         vocabulary = self._bundle.vocabulary
         units = map(Phrases([*map(Term, words)], vocabulary).units_in, vocabulary.read(words))
-        terms = [Term(word, weight=1 / (own or 1)) for word, own in zip(words, units, strict=True)]
+        earned = (min(weight, max(_HOTWORD, _MOST_A_LETTER * letters_of(word))) for word in words)
+        rows = zip(words, earned, units, strict=True)
+        terms = [Term(word, weight=nats / (own or 1)) for word, nats, own in rows]
         return Phrases(terms, vocabulary)
 
 

@@ -20,7 +20,7 @@ from multispan.decoding.prefixes import SIZE, Growth, Prefixes, child, complete
 from multispan.kernels.arrays import Ints, Record, enlarged
 from multispan.kernels.compiler import inlined, kernel, packed, wrapping
 from multispan.ngram.index import is_among
-from multispan.ngram.prefix_tree import BOOST, NODE
+from multispan.ngram.prefix_tree import BOOST, LETTERS, NODE
 from multispan.rescoring.phrases import Automaton, promised_units, unfinished
 from multispan.rescoring.step import Step
 from multispan.text.word_keys import (
@@ -43,6 +43,7 @@ _STATE = np.dtype(
         ("previous", np.int32),  # With `token`, one way of spelling it.
         ("token", np.int32),
         ("letters", np.int32),  # Of its unfinished word.
+        ("unwritten", np.int32),  # The letters that its abbreviations stand for, beyond their own.
         ("open", np.int32),  # How many of its last bytes `node` does not account for.
         ("code", np.int32),  # The bits so far of a character that is split over tokens.
         ("mark", np.int32),  # For a search's own use.
@@ -81,6 +82,8 @@ class Spelling(NamedTuple):
     """The vocabulary's hash table."""
     reads_unknown: bool
     """Whether the n-gram needs the spelling of a word that the vocabulary lacks."""
+    lengths: Ints
+    """Of the vocabulary's words, if an abbreviation is to earn only its own letters. Else empty."""
     look: LookAhead
 
 
@@ -94,6 +97,7 @@ class States:
         look: The tables for unfinished words.
         room: The number of states to start with room for.
         reads_short_forms: Whether a word such as `dr` is read by its neighbours, which is slower.
+            If not, it earns only its own letters, as suits a decoder that spells what it hears.
     """
 
     def __init__(
@@ -118,6 +122,7 @@ class States:
             characters.irregular_words if reads_short_forms else characters.irregular_entries,
             scorer.vocabulary.table,
             scorer.engine.may_know_more,
+            scorer.vocabulary.lengths[: 0 if reads_short_forms else None],
             packed(look),
         )
         self._index()
@@ -252,6 +257,7 @@ def _take_character(spelling: Spelling, growth: Growth, own: Record, entry: int)
                 is_irregular |= is_among(key, spelling.irregular_words)
                 is_irregular |= key < 0 and spelling.reads_unknown
                 own["node"] = child(growth, own["node"], key)
+                own["unwritten"] += _unwritten(spelling, key, own["letters"])
                 own["digest"], own["letters"] = EMPTY_HASH, 0
         if is_irregular:
             own["unsettled"] = _REACH
@@ -260,6 +266,12 @@ def _take_character(spelling: Spelling, growth: Growth, own: Record, entry: int)
         is_mark = kind in (kinds.BREAK, kinds.APOSTROPHE)
         own["place"] = _AFTER_WORD if is_mark and has_word else _BEFORE_WORD
         own["place"], own["open"] = _AFTER_SPACE if kind == kinds.SPACE else own["place"], 0
+
+
+@inlined
+def _unwritten(spelling: Spelling, key: int, letters: int) -> int:
+    """Return how many more letters the word `key` has than the `letters` that were written."""
+    return int(max(spelling.lengths[key] - letters, 0)) if 0 <= key < len(spelling.lengths) else 0
 
 
 @inlined
@@ -304,7 +316,10 @@ def price(spelling: Spelling, growth: Growth) -> int:
             )
         if own["if_whole"]:
             gain = growth.sums[own["if_whole"]]["total"] - growth.sums[own["node"]]["total"]
+            key = growth.word[own["if_whole"]]
+            gain -= growth.weights[LETTERS] * _unwritten(spelling, key, own["letters"])
             ahead = in_context(ahead, gain, own["share"], growth.weights)
+        ahead -= growth.weights[LETTERS] * own["unwritten"]
         own["score"] = growth.sums[own["node"]]["total"] + ahead
     counts[_PRICED] = stop
     return DONE

@@ -75,9 +75,10 @@ _CTC = {
     "letters": (0.45, 1.1, 2),
     "unknown": (-1, -3.2, -2.2),
     "novel": (-0.4, -1.1, -1.1),
-    "boost": (2, 2.2, 1.3),
-    "listed": (0.45, 1, 0.9),
+    "boost": (2, 1.9, 1.3),
+    "listed": (0.45, 0.7, 0.7),
 }
+_DOUBTED_LETTERS = 0, 4.5, 5.5
 _CTC_WEIGHTS = [
     _weights(**dict(zip(_CTC, own, strict=True))) for own in zip(*_CTC.values(), strict=True)
 ]
@@ -147,7 +148,12 @@ def fusion_weights(decoder: Decoder, scorer: Scorer, own: OwnText, trust: float)
 
 def matrix_weights(scorer: Scorer, trust: float, doubt: float) -> Weights:
     """Return the untuned weights of the CTC search, for a matrix with this `ctc_doubt`."""
-    return _LIGHT.with_vector(_adapted(_ctc_vector(doubt), scorer, trust))
+    return Weights({}).with_vector(_adapted(_ctc_vector(doubt), scorer, trust))
+
+
+def doubted_letters(doubt: float) -> int:
+    """Return how many letters of any word a matrix with this `ctc_doubt` may spell by chance."""
+    return int(np.interp(doubt, _CTC_DOUBTS, _DOUBTED_LETTERS))
 
 
 def slack_in_matrix(doubt: float) -> float:
@@ -173,5 +179,5 @@ def _ctc_vector(doubt: float) -> Floats:
 def overridden(usual: Weights, changes: Mapping[str, float] | None) -> Weights:
     """Apply a user's weights. One who sets `ngram` gets just what `rescore` would use."""
     if changes and "ngram" in changes:
-        return set_by_client("nbest", {"clear_lead": LARGEST, **changes})
+        return set_by_client("nbest", {"clear_lead": usual.clear_lead, **changes})
     return usual.updated(changes) if changes else usual

@@ -99,8 +99,8 @@ class Document:
         return joined(outcomes, options.n_best, self._read) if others else outcomes[0]
 
     def searcher(self, options: Options) -> Searcher:
-        """Return what a search needs, with the terms that the corrections have taught."""
-        scorer, tuning = self._scorer_for(options, True), self._tuning("ctc", options)
+        """Return what a search needs."""
+        scorer, tuning = self._scorer_for(options), self._tuning("ctc", options)
         beginnings, own = self.context.beginnings_of(self.log), self.context.own_text_of(self.log)
         return Searcher(self.bundle, scorer, beginnings, tuning, own)
 
@@ -111,9 +111,7 @@ class Document:
             scorer, tuning = searcher.scorer, searcher.tuning
             scored = searcher.decode(given, options)
         else:
-            scorer = self._scorer_for(
-                options, bool(options.weights and "listed" in options.weights)
-            )
+            scorer = self._scorer_for(options)
             if isinstance(given, Lattice):
                 scored = score_lattice(
                     scorer, given, tuning := self._tuning(given.kind, options), options
@@ -330,18 +328,15 @@ class Document:
         profile = options.profile or self.settings.profile
         return options.tuning or self.bundle.tuning(profile, self.settings.method, kind)
 
-    def _scorer_for(self, options: Options, with_taught: bool) -> Scorer:
-        """Return the scorer with a request's own terms, and perhaps those of the corrections."""
-        scorer, more = self.scorer, options.phrases
-        if with_taught:
-            if self._taught is None:
-                self._taught = taught_terms(
-                    self.corrections(), self.bundle.vocabulary, self.bundle.frequencies
-                )
-            more = (*self._taught, *more) if self._taught else more
-        if more:
-            own = self.settings.phrases
-            scorer = replace(scorer, phrases=self.bundle.phrases((*own, *more) if own else more))
+    def _scorer_for(self, options: Options) -> Scorer:
+        """Return the scorer with a request's own terms, and those that corrections have taught."""
+        scorer, bundle = self.scorer, self.bundle
+        if self._taught is None:
+            self._taught = taught_terms(self.corrections(), bundle.vocabulary, bundle.frequencies)
+        if self._taught or options.phrases:
+            # A term takes its last weight, so the user's own list can still suppress a taught one.
+            terms = (*self._taught, *self.settings.phrases, *options.phrases)
+            scorer = replace(scorer, phrases=bundle.phrases(terms))
         return replace(scorer, is_partial=True) if options.partial else scorer
 
 

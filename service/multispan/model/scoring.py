@@ -41,7 +41,7 @@ def score_list(
     if options.recombine and (more := recombined(scorer, candidates, weights)):
         table = table.joined(ScoredList.of(scorer, more, options.normalize))
     if scorer.phrases:
-        table.withhold_added_terms(scorer.phrases)
+        table.withhold_unsupported_terms(scorer.phrases)
     return table
 
 
@@ -68,7 +68,7 @@ def score_lattice(scorer: Scorer, lattice: Lattice, tuning: Tuning, options: Opt
     if lattice.has_answer and weights.clear_lead < LARGEST:
         table.clear_lead = _clear_lead(weights, "sum")
     if scorer.phrases:
-        table.withhold_added_terms(scorer.phrases)
+        table.withhold_unsupported_terms(scorer.phrases)
     return table
 
 

@@ -17,11 +17,12 @@ from multispan.decoding.prefixes import Prefixes
 from multispan.decoding.states import States
 from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
+from multispan.ngram.prefix_tree import LETTERS
 from multispan.records import Decoder
 from multispan.rescoring.first_pass import Candidates
 from multispan.rescoring.nbest import ScoredList
 from multispan.rescoring.scorer import Scorer
-from multispan.rescoring.weights import Weights
+from multispan.rescoring.weights import LARGEST, Weights
 from multispan.text.language import language_points, likeliest_language
 from multispan.text.sentence import Sentence
 from multispan.text.word_keys import UNKNOWN
@@ -50,7 +51,7 @@ class Searcher:
     ) -> Fusion:
         """Begin the fusion of one utterance, in which the model has at most so much of its say."""
         weights = self._fusion_weights(decoder, changes, most_trust)
-        return Fusion(self._states(alphabet, weights, 2048, 512), weights)
+        return Fusion(self._for_fusion(changes)._states(alphabet, weights, 2048, 512), weights)
 
     def prefixes(
         self,
@@ -62,7 +63,8 @@ class Searcher:
         """Return the sum of each text's gains in a fusion, its finished words' log probability,
         and the weights."""
         weights = self._fusion_weights(decoder, changes)
-        states = self._states(Alphabet(list(map(utf8, texts))), weights, len(texts) + 1, 256)
+        alphabet = Alphabet(list(map(utf8, texts)))
+        states = self._for_fusion(changes)._states(alphabet, weights, len(texts) + 1, 256)
         if is_finished:
             nodes = states.read(list(texts), is_finished=True)
             sums = states.prefixes.sums[nodes]
@@ -74,22 +76,24 @@ class Searcher:
 
     def decode(self, emissions: Emissions, options: Options) -> ScoredList:
         """Search a CTC matrix, and score its best texts as a list's are."""
-        scorer, limits = self.scorer, ctc.Limits.of(options.ctc_beam, options.n_best)
-        greedy, weights, trust, guard = emissions.greedy_text, self.tuning.weights, None, None
+        limits, greedy = ctc.Limits.of(options.ctc_beam, options.n_best), emissions.greedy_text
+        doubt, said = untuned.ctc_doubt(*emissions.doubt), self.scorer.vocabulary.sentence(greedy)
+        weights, trust = self.tuning.weights, None
+        is_tuned = weights is not None or "ngram" in (options.weights or ())
         if weights is None:
-            doubt, said = untuned.ctc_doubt(*emissions.doubt), scorer.vocabulary.sentence(greedy)
-            trust = untuned.trust_in_utterance(scorer, said, doubt)
-            weights = untuned.matrix_weights(scorer, trust, doubt)
-            if "ngram" not in (options.weights or ()):
-                guard = self.guard(said, untuned.slack_in_matrix(doubt))
+            trust = untuned.trust_in_utterance(self.scorer, said, doubt)
+            weights = untuned.matrix_weights(self.scorer, trust, doubt)
             weights = untuned.overridden(weights, options.weights)
         elif options.weights:
             weights = weights.updated(options.weights)
-        states = self.states_for(emissions, weights, limits.leaders)
+        own = self if is_tuned else self._with_bounded_terms(untuned.doubted_letters(doubt))
+        guard = own.guard(said, doubt, is_tuned)
+        guard = replace(guard, clear_lead=weights.clear_lead)
+        states = own.states_for(emissions, weights, limits.leaders)
         while True:
             found = ctc.search(emissions, states, limits)
-            table = self._best_of(found, weights, options)
-            if not (guard and _pin_refused(emissions, found, table.hypotheses[0].text, guard)):
+            table = own._best_of(found, weights, options)
+            if not pin_refused(emissions, found, table.hypotheses[0].text, guard):
                 break
         table.trust, table.first_pass = trust, greedy
         if options.confidence or options.rewrites:
@@ -97,11 +101,31 @@ class Searcher:
                 found.add_times(hypothesis)
         return table
 
-    def guard(self, said: Sentence, slack: float = 0) -> Guard:
-        """Return the judge of a search's changes to what the decoder has `said`."""
+    def guard(self, said: Sentence, doubt: float = 0, is_tuned: bool = False) -> Guard:
+        """Return the judge of a search's changes to what a decoder of this `doubt` has `said`."""
         expected = self.scorer.vocabulary.normaliser.language
         language = likeliest_language(language_points(said.words), 0, 0, expected)
-        return Guard(self.scorer, self.bundle.frequencies, language, slack)
+        return Guard(
+            self.scorer,
+            self.bundle.frequencies,
+            language,
+            untuned.slack_in_matrix(doubt),
+            is_tuned=is_tuned,
+        )
+
+    def _for_fusion(self, changes: Mapping[str, float] | None) -> "Searcher":
+        """Return a searcher with bounded terms, unless the user's weights are to stand as given."""
+        return self if "ngram" in (changes or ()) else self._with_bounded_terms(0)
+
+    def _with_bounded_terms(self, doubted_letters: int) -> "Searcher":
+        """Return a searcher whose terms earn no more than their sound can support."""
+        scorer = self.scorer
+        if (
+            not scorer.phrases
+            or (own := scorer.phrases.in_search(doubted_letters)) is scorer.phrases
+        ):
+            return self
+        return replace(self, scorer=replace(scorer, phrases=own))
 
     def _best_of(self, found: ctc.Found, weights: Weights, options: Options) -> ScoredList:
         """Score a search's best texts whole, and return as many as are wanted, best first."""
@@ -111,6 +135,7 @@ class Searcher:
         candidates = Candidates.of(scorer.vocabulary, best, scores, weights.client_features)
         table = ScoredList.of(scorer, candidates.unranked(), options.normalize)
         table.weights = weights
+        table.features[LETTERS] -= list(map(scorer.vocabulary.unwritten_letters, table.sentences))
         table.weigh()
         return table.best(options.n_best)
 
@@ -145,12 +170,12 @@ class Searcher:
         return untuned.overridden(usual, changes)
 
 
-def _pin_refused(emissions: Emissions, found: ctc.Found, text: str, guard: Guard) -> bool:
+def pin_refused(emissions: Emissions, found: ctc.Found, text: str, guard: Guard) -> bool:
     """Hold a matrix to its greedy text wherever a search's `text` changes it and may not.
 
     Returns whether any more frames are held, so that it must be searched again.
     """
-    if text == emissions.greedy_text:
+    if text == emissions.greedy_text or guard.clear_lead == LARGEST:
         return False
     own, words, is_changed = ctc.greedy_words(emissions), found.words_of(text), False
     for old, new, is_allowed in guard.changes(own, words):

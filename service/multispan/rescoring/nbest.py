@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import repeat
 from operator import attrgetter
 
@@ -18,6 +19,7 @@ from multispan.ngram.prefix_tree import (
     RATIO,
     ROWS,
     SURPRISES,
+    UNIGRAM,
     UNKNOWNS,
     WORDS,
     PrefixTree,
@@ -26,9 +28,12 @@ from multispan.records import Hypothesis, Lattice, Scored, ScoreKind, WordScore
 from multispan.rescoring import guard
 from multispan.rescoring.features import NEURAL, ROW
 from multispan.rescoring.first_pass import LARGEST_SCORE, Candidates, unusable
-from multispan.rescoring.phrases import Phrases, added_terms
+from multispan.rescoring.phrases import Phrases, unsupported_terms
 from multispan.rescoring.scorer import Scorer
 from multispan.rescoring.weights import Weights
+from multispan.text.frequency import is_ordinary
+from multispan.text.hesitations import without_hesitations
+from multispan.text.language import ENGLISH
 from multispan.text.normaliser import SENTENCE_END
 from multispan.text.sentence import Sentence, Sentences
 
@@ -137,19 +142,31 @@ class ScoredList:
         self.barred = barred
         return self.weigh()
 
-    def withhold_added_terms(self, phrases: Phrases) -> None:
-        """Take back what a rival's terms earn where they add to the decoder's answer."""
+    def withhold_unsupported_terms(self, phrases: Phrases) -> None:
+        """Take back what a rival's terms earn where they add to the decoder's answer, stand for a
+        hesitation, or replace everyday words that the decoder is sure of."""
         scores, boosts = self.features[FIRST_PASS].tolist(), self.features[BOOST].tolist()
         answer, tree = scores.index(max(scores)), self.tree
         for rival, leaf in enumerate(self.leaves.tolist()):
             if boosts[rival] > boosts[answer]:
                 nodes = tree.route(leaf)
                 terms = phrases.earning(tree, nodes)
-                added = added_terms(
-                    self.sentences[answer].words, self.sentences[rival].words, terms
+                is_sure = partial(self._is_sure, answer, scores[answer] - scores[rival])
+                added = unsupported_terms(
+                    self.sentences[answer].words, self.sentences[rival].words, terms, is_sure
                 )
                 paid = [node for at, node in enumerate(nodes) if at not in added]
                 self.features[_OF_TERMS, rival] = tree.scores[np.ix_(_OF_TERMS, paid)].sum(1)
+
+    def _is_sure(self, answer: int, lead: float, part: slice) -> bool:
+        """Whether some words of the answer, which has this `lead`, are to resist any term."""
+        words, clear = self.sentences[answer].words[part], self.clear_lead
+        if not without_hesitations(words, ENGLISH):
+            return True
+        if not (clear and lead > clear and all(map(is_ordinary, words))):
+            return False
+        logprob = float(self.word_scores(answer)[UNIGRAM, part].sum())
+        return guard.resists_terms(logprob, (lead / clear - 1) * self.weights.clear_lead)
 
     def some(self, places: Sequence[int]) -> "ScoredList":
         """Return the hypotheses at the given places, to be weighed again."""

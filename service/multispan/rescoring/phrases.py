@@ -6,9 +6,10 @@ probabilities to a floor. Both are bounded by its letters, since a short word ha
 disagree with. A term that only repeats the one before it earns nothing.
 """
 
+import copy
 import math
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -37,6 +38,8 @@ from multispan.text.word_keys import END, START, UNKNOWN
 
 UNKNOWN_WORD_UNITS = 3
 _LETTERS_A_UNIT = 3
+_MOST_UNITS_A_LETTER = 0.67
+"""In an untuned search, at any weight. A weight of 2 always fits."""
 LIFT_A_LETTER = 1.5
 """The most that a term's log probability is lifted for each of its letters, in nats."""
 LIST_SHARE = 0.02
@@ -88,23 +91,54 @@ class Phrases:
         self._read = vocabulary.read([term.written for term in terms] or [""])
         self._normaliser = vocabulary.normaliser
         self._owned = vocabulary.read(_possessives(self._read, vocabulary))
-        parent, word, leaves = prefix_tree(np.concatenate([self._read.keys, self._owned.keys]))
-        states = np.zeros(len(word), _STATE)
+        self._tree = prefix_tree(np.concatenate([self._read.keys, self._owned.keys]))
         self.spellings = self._spellings()
         """The folded form of each word of the terms, by its key."""
-        letters = {key: _letters_of(spelling) for key, spelling in self.spellings.items()}
+        self.suppressed = sum(term.weight < 0 for term in terms)
+        self._for_searches: dict[int, Phrases] = {}
+        self._compile(0, math.inf)
+
+    def in_search(self, doubted_letters: int = 0) -> "Phrases":
+        """Return the terms as a search has them, where no weight may outbid the sound.
+
+        `doubted_letters` of each word earn nothing: an unsure decoder spells so many by chance.
+        """
+        if not doubted_letters and self._most_weight <= 2:
+            return self
+        if not (found := self._for_searches.get(doubted_letters)):
+            found = copy.copy(self)
+            found._for_searches = {}
+            found._compile(doubted_letters, _MOST_UNITS_A_LETTER)
+            self._for_searches[doubted_letters] = found
+        return found
+
+    def _compile(self, doubted_letters: int, most_units_a_letter: float) -> None:
+        """Build the automaton."""
+        (parent, word, leaves), terms = self._tree, self.terms
+        letters = {
+            key: max(letters_of(spelling) - doubted_letters, 0)
+            for key, spelling in self.spellings.items()
+        }
         self.units = {key: _units_of(key, count) for key, count in letters.items()}
-        """What each of those words earns at a weight of 1."""
+        """What each of the terms' words earns at a weight of 1."""
+        states = np.zeros(len(word), _STATE)
         for name, values in (("letters", letters), ("units", self.units)):
             states[name] = [values.get(key, 0) for key in word.tolist()]
         own, owned = parent[leaves].reshape(2, -1).tolist()
         # An address is `<unk>`, like every other, so it cannot be told apart to be favoured.
         usable = [n for n, term in enumerate(self._read) if own[n] and UNKNOWN not in term.keys]
-        for n in usable:  # A possessive earns what its term does, whichever the model knows.
-            units = [self.units_in(read[n]) for read in (self._read, self._owned)]
-            states["weight"][owned[n]] = owned[n] and terms[n].weight * units[0] / units[1]
-        states["weight"][[own[n] for n in usable]] = [terms[n].weight for n in usable]
-        self.suppressed = sum(term.weight < 0 for term in terms)
+        weights = []
+        for n in usable:
+            units, weight = self.units_in(self._read[n]), terms[n].weight
+            weight *= units > 0
+            if weight > 1:
+                count = sum(letters.get(key, 0) for key in self._read[n].keys.tolist())
+                weight = min(weight, most_units_a_letter * count / units)
+            weights.append(weight)
+            if owned[n] and units:  # A possessive earns what its term does, known or not.
+                states["weight"][owned[n]] = weight * units / self.units_in(self._owned[n])
+        states["weight"][[own[n] for n in usable]] = weights
+        self._most_weight = max(weights, default=1)
         floor = math.log(min(LIST_SHARE / max(len(terms), 1), _HIGHEST_FLOOR))
         slots = np.zeros(4 << len(word).bit_length(), np.int32)
         self.automaton = Automaton(parent, word, slots, states, floor)
@@ -113,7 +147,9 @@ class Phrases:
 
     @property
     def nbytes(self) -> int:
-        return 200 * len(self.automaton.word) + 150 * len(self.terms)
+        return 200 * len(self.automaton.word) * (1 + len(self._for_searches)) + 150 * len(
+            self.terms
+        )
 
     def units_in(self, term: Sentence) -> float:
         """Return the units of boost that one of the terms earns at a weight of 1."""
@@ -194,22 +230,29 @@ def taught_terms(
     ]
 
 
-def added_terms(said: list[str], rival: list[str], terms: Mapping[int, range]) -> set[int]:
-    """Find the `terms` of a rival that add to what was `said`, and do not replace some of it.
+def unsupported_terms(
+    said: list[str],
+    rival: list[str],
+    terms: Mapping[int, range],
+    is_sure: Callable[[slice], bool],
+) -> set[int]:
+    """Find the `terms` of a rival that add to what was `said`, or replace words that are to stay.
 
-    Those lie where the rival has more words, and more letters by half of the term's own.
+    A term adds where the rival has more words, and more letters by half of the term's own.
     """
-    added = set()
+    found = set()
     for old, new in differences(said, rival):
         gained = len("".join(rival[new])) - len("".join(said[old]))
-        for at, words in terms.items() if len(rival[new]) > len(said[old]) else ():
-            is_added = not said[old] or 2 * gained >= sum(len(rival[word]) for word in words)
-            if is_added and words.start < new.stop and new.start < words.stop:
-                added.add(at)
-    return added
+        for at, words in terms.items():
+            if words.start < new.stop and new.start < words.stop:
+                is_longer = 2 * gained >= sum(len(rival[word]) for word in words)
+                is_added = len(rival[new]) > len(said[old]) and (is_longer or not said[old])
+                if is_added or (said[old] and is_sure(old)):
+                    found.add(at)
+    return found
 
 
-def _letters_of(word: str) -> int:
+def letters_of(word: str) -> int:
     """Count a word's letters. A character of Chinese, Japanese or Korean is a syllable of three."""
     syllables = 0 if word.isascii() else [*map(unicodedata.east_asian_width, word)].count("W")
     return len(word) + 2 * syllables

@@ -4,7 +4,7 @@ There are three kinds: tokens such as `a.m.` or `25`, which stay whole; `The` be
 only its own case reaches; and words of several Chinese characters, found by segmenting.
 """
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from itertools import pairwise
 
 from multispan.text import letters
@@ -17,8 +17,10 @@ _PUNCTUATION = '.,;:!?"()'
 class Entries:
     """A vocabulary's irregular entries, and the way to find them in a sentence."""
 
-    def __init__(self, spellings: Mapping[int, str], normaliser: Normaliser) -> None:
-        self._normaliser = normaliser
+    def __init__(
+        self, spellings: Mapping[int, str], normaliser: Normaliser, is_known: Callable[[str], bool]
+    ) -> None:
+        self._normaliser, self._is_known = normaliser, is_known
         self._whole: set[str] = set()
         self._cased: dict[str, int] = {}
         self._unspaced: set[str] = set()
@@ -40,7 +42,8 @@ class Entries:
         """Return the sentence's words as the n-gram has them, and their places."""
         text, words, places, spaces = sentence.text, list[str](), list[Place](), {0}
         for (start, end), own in zip(sentence.pieces, sentence.words_of_pieces, strict=True):
-            if entry := self._entry(text[start:end]):
+            piece, follows_digits = text[start:end], bool(words) and words[-1][-1].isdigit()
+            if entry := self._entry(piece) or (follows_digits and self._unit(piece)):
                 is_literal = len(own) == 1 and sentence.places[own[0]].is_literal
                 words.append(entry)
                 places.append(
@@ -68,6 +71,11 @@ class Entries:
             return bare
         token = self._normaliser.lowered(piece)
         return next((f for f in (token, token.strip(_PUNCTUATION)) if f in self._whole), None)
+
+    def _unit(self, piece: str) -> str | None:
+        """Return a known word as it is written, since an n-gram that has `25` has `mg` too."""
+        word = self._normaliser.lowered(piece).strip(_PUNCTUATION)
+        return word if word.isalpha() and self._is_known(word) else None
 
     def _segmented(self, units: list[str], spaces: Set[int]) -> list[tuple[int, int]]:
         """Return the start and stop of each of the fewest words that make up the characters."""

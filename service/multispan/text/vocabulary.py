@@ -69,10 +69,17 @@ class Vocabulary:
         counts[:FIRST_WORD] = 0
         return counts
 
+    def unwritten_letters(self, sentence: Sentence) -> int:
+        """Count the letters that a sentence's abbreviations stand for, beyond their own."""
+        if self.normaliser.abbreviations.keys().isdisjoint(sentence.words):
+            return 0
+        pairs = zip(sentence.keys.tolist(), sentence.words, strict=False)
+        return sum(max(self.lengths.item(key) - len(word), 0) for key, word in pairs if key > 0)
+
     @cached_property
     def _entries(self) -> Entries | None:
         listed = {word: self.spelling(word) for word in self.irregular.tolist()}
-        entries = Entries(listed, self.normaliser)
+        entries = Entries(listed, self.normaliser, lambda word: self._keys_of(word)[0] > 0)
         return entries if entries else None
 
     def read(self, texts: Sequence[str]) -> Sentences:
