@@ -213,6 +213,7 @@ def test_they_are_not_changed_however_sure_the_judge_is(tmp_path_factory, monkey
     )
     assert guarded == text
     monkeypatch.setattr("multispan.repair.proposals.alters_meaning", lambda *_: False)
+    monkeypatch.setattr("multispan.repair.review.has_grounds", lambda *_: True)
     assert result() != text
 
 

@@ -103,6 +103,7 @@ def repair_winner(
     # What the audio, the neural model or the rivals left alone is changed only by a rule.
     if options.audio or opinion or others:
         repairer = replace(repairer, threshold=1)
+        options = replace(options, repair=options.repair and bool(terms and terms.rules))
     options = replace(options, audio=None, deletions=None if options.deletions is None else ())
     results = {sentence.text: unchanged}
     for repairs, scored in _rounds(scorer, repairer, draft, hypothesis, changes, options):

@@ -43,7 +43,8 @@ def ending_of(written: str) -> str:
 def particles_of(written: str) -> list[str]:
     """Return each ending of a Korean word that may be a particle."""
     syllables = len(found[0]) if (found := _HANGUL.search(written)) else 0
-    return [written[-count:] for count in range(1, min(syllables - 2, _LONGEST_PARTICLE) + 1)]
+    most = min(syllables, len(written) - 2, _LONGEST_PARTICLE)
+    return [written[-count:] for count in range(1, most + 1)]
 
 
 def share_a_stem(one: str, other: str) -> bool:
@@ -54,6 +55,8 @@ def share_a_stem(one: str, other: str) -> bool:
 
 def inflections_of(written: str, language: str) -> list[str]:
     """Return each end of a word that may be an inflection, in a language other than English."""
+    if particles := particles_of(written):
+        return particles
     ends = (written[-count:] for count in range(1, min(_LONGEST_INFLECTION, len(written) - 3)))
     if language in _ENDINGS_OF_NAMES:  # The rest of them are as often part of a misheard name.
         return ["s"] * (language == "de" and written.endswith("s"))
@@ -64,7 +67,7 @@ def may_be_inflections(one: str, other: str, language: str) -> bool:
     """Whether two words may be forms of one, in a language other than English.
 
     Where its endings are not listed, that is if they differ only in their last few letters, or if
-    one goes on past the other, as a compound does.
+    one goes on past the other, as a compound does, or has a proclitic before it.
     """
     if endings := _ENDINGS_OF_NAMES.get(language):
         bare = [{word, *map(word.removesuffix, endings)} for word in (one, other)]
@@ -73,7 +76,7 @@ def may_be_inflections(one: str, other: str, language: str) -> bool:
     shared = next(
         (at for at, pair in enumerate(zip(one, other, strict=False)) if len(set(pair)) > 1), None
     )
-    if shared is None:
+    if shared is None or one.endswith(other):
         return True
     return one[-2:] != other[-2:] and shared >= max(
         min(len(one), len(other)) - _LONGEST_INFLECTION + 1, 3

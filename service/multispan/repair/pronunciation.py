@@ -61,9 +61,9 @@ def _pronounced(word: str) -> str:
         context = said = ""
         for offset in NEIGHBOURS:
             context += padded[at + offset]
-            if context not in rules:
+            if (found := rules.get(context)) is None:
                 break
-            said = rules[context]
+            said = found
         phones += said
     return phones or word
 

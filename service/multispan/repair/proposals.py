@@ -5,7 +5,7 @@ them, together with all the others, and only the promising few become `Edit` rec
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,13 +16,14 @@ from multispan.repair.draft import Draft
 from multispan.repair.edits import Edit, EditScores, score_edits
 from multispan.repair.foreign_names import accented_inflections, near_miss
 from multispan.repair.lexicon import Lexicon
-from multispan.repair.spelling import respelling_probability, spelling_edits
+from multispan.repair.spelling import chance_of_term, respelling_probability, spelling_edits
 from multispan.repair.term_edits import SoundSearch
 from multispan.repair.terms import TermList
 from multispan.rescoring.scorer import Scorer
 from multispan.text.critical import alters_meaning
 from multispan.text.frequency import ORDINARY, RARE, Frequencies
 from multispan.text.language import ENGLISH, UNDETERMINED
+from multispan.text.letters import is_latin
 from multispan.text.word_keys import END
 
 # On the dev sets, these drop most of the edits, and about 3% of what the judge would gain by them.
@@ -48,6 +49,8 @@ _LEAST_POSTERIOR = 0.05
 _LONGEST_VARIANT = 3
 _SURE_IN_PLACE = 0.9
 """That a correction of case applies again between the same neighbours. Set by hand."""
+_NATS_A_CORRECTION, _NATS_A_NEIGHBOUR = 5.0, 2.0
+"""How much likelier a corrected name is than a listed one, and beside each old neighbour."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,12 @@ def propose(scorer: Scorer, draft: Draft, sources: Sources, is_listening: bool) 
 
     spelled += [e for e in of_corrections if e.probability is not None and not is_suppressed(e)]
 
+    is_readable = draft.pronunciation != ENGLISH or sentence.text.isascii()
+
+    def is_judged(edit: Edit) -> bool:
+        """Whether the judge, which knows only English, can read an edit's old words."""
+        return is_readable or all(map(is_latin, sentence.words[edit.start : edit.stop]))
+
     def is_allowed(edit: Edit) -> bool:
         completes_a_term = edit.term is not None and bool(edit.term.kept_keys)
         if listed and not completes_a_term and listed.issuperset(range(edit.start, edit.stop)):
@@ -108,19 +117,17 @@ def propose(scorer: Scorer, draft: Draft, sources: Sources, is_listening: bool) 
             and "".join(old) == "".join(edit.words)
         ):
             return False
-        if whole := _with_doubled_neighbour(sentence.words, edit):
-            # A name takes the place of both, unless punctuation or its meaning keeps the neighbour.
-            if not edit.written or whole.stop > sentence.runs[whole.start]:
-                return False
-            old, edit.span = sentence.words[whole], sentence.span(whole.start, whole.stop)
         if edit.source == "correction" and _is_ordinary_use(draft, edit, document):
             return False
         return not (alters_meaning(old, edit.words, draft.language) or is_suppressed(edit))
 
-    if terms and (draft.is_foreign or draft.language not in (ENGLISH, UNDETERMINED)):
-        whole_first = sorted(of_terms, key=lambda edit: bool(edit.term and edit.term.is_part))
-        spelled += filter(None, (near_miss(draft, e, terms) for e in whole_first if is_allowed(e)))
-        spelled += accented_inflections(draft, terms, sources.known)
+    spelled += filter(is_allowed, _carried_over(draft, document, of_corrections))
+    if terms:
+        is_other = draft.is_foreign or draft.language not in (ENGLISH, UNDETERMINED)
+        others = [edit for edit in of_terms if is_other or not is_judged(edit)]
+        others.sort(key=lambda edit: bool(edit.term and edit.term.is_part))
+        spelled += filter(None, (near_miss(draft, e, terms) for e in others if is_allowed(e)))
+        spelled += accented_inflections(draft, terms, sources.known) if is_other else ()
     if draft.is_foreign:
         return Proposals([], None, spelled)
     named = [
@@ -147,7 +154,7 @@ def propose(scorer: Scorer, draft: Draft, sources: Sources, is_listening: bool) 
         start, stop, _ = spans[row].tolist()
         if (start, stop, words := (sources.lexicon.spelling(keys.item(row)),)) not in distinct:
             edits[row] = Edit(start, stop, words, "vocabulary")
-    rows = [row for row, edit in edits.items() if is_allowed(edit)]
+    rows = [row for row, e in edits.items() if is_judged(e) and is_allowed(e)]
     return Proposals([edits[row] for row in rows], scores.some(rows) if rows else None, spelled)
 
 
@@ -238,13 +245,22 @@ def _from_corrections(draft: Draft, document: DocumentWords) -> Iterator[Edit]:
                 yield edit
 
 
-def _with_doubled_neighbour(words: list[str], edit: Edit) -> slice | None:
-    """Find the old words and a neighbour that together spell the new ones, as `met formin` does."""
-    for whole in (slice(edit.start - 1, edit.stop), slice(edit.start, edit.stop + 1)):
-        is_inside = whole.start >= 0 and whole.stop <= len(words)
-        if is_inside and "".join(words[whole]) == "".join(edit.words):
-            return whole
-    return None
+def _carried_over(draft: Draft, document: DocumentWords, edits: list[Edit]) -> Iterator[Edit]:
+    """Give a probability to the corrections of names that another session learned.
+
+    The judge would look for the name in this document's text, which does not have it yet.
+    """
+    words = draft.sentence.words
+    for edit in edits:
+        start, stop = edit.start, edit.stop
+        sides = (" ".join(side[:2]) for side in (words[start:stop], edit.words))
+        if edit.probability is None and not any(side in document.confirmed for side in sides):
+            for learned in document.mistakes[" ".join(words[start:stop])]:
+                if learned.is_name and learned.new == edit.words:
+                    shared = learned.neighbours_shared(words, start, stop)
+                    nats = _NATS_A_CORRECTION + _NATS_A_NEIGHBOUR * shared
+                    chance = min(chance_of_term(draft, start, stop, nats), _SURE_IN_PLACE)
+                    yield replace(edit, probability=chance)
 
 
 def _is_ordinary_use(draft: Draft, edit: Edit, document: DocumentWords) -> bool:

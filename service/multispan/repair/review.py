@@ -13,6 +13,7 @@ from multispan.repair.evidence import NAMES, evidence
 from multispan.repair.judge import Judge, shipped_judge
 from multispan.repair.listening import Hearing, audio_gains, with_audio
 from multispan.repair.proposals import Sources, propose
+from multispan.repair.restraint import has_grounds, take_whole
 from multispan.rescoring.scorer import Scorer
 
 _MARGIN = 0.6
@@ -90,6 +91,13 @@ def review(
     edits = judged + proposals.spelled
     if any(edit.weight != 1 for edit in edits):
         helps = _weighted(helps, harms, np.array([edit.weight for edit in edits]))
+    for number in _passes(helps, harms, repairer.threshold).nonzero()[0].tolist():
+        edit = edits[number]
+        # A judge that is tuned to a recogniser knows which real words it confuses.
+        is_learned = repairer.sources.is_wide and edit.source != "phrase"
+        is_checked = number >= len(judged) or hearing or is_learned or edit.source == "correction"
+        if not (is_checked or has_grounds(draft, edit)) or not take_whole(draft, edit):
+            helps[number] = 0
     chosen = accepted(edits, helps, harms, repairer.threshold)
     return Review(draft, edits, rows, helps, harms, chosen, gains, heard)
 

@@ -13,10 +13,10 @@ from multispan.repair.draft import Draft
 from multispan.repair.edits import SUREST, Edit
 from multispan.repair.endings import clitic_of, ending_of, particles_of
 from multispan.repair.punctuation import SpokenMark, is_punctuation
-from multispan.repair.terms import MOST_WORDS, Entry, TermList
+from multispan.repair.terms import MOST_WORDS, Entry, TermList, rule_key
 from multispan.text import letters
 from multispan.text.critical import alters_meaning
-from multispan.text.frequency import NAME, ORDINARY, UNLISTED, WordFacts, log_probability
+from multispan.text.frequency import NAME, ORDINARY, RARE, UNLISTED, WordFacts, log_probability
 from multispan.text.language import ENGLISH
 from multispan.text.normaliser import UNKNOWN_WORD
 
@@ -80,10 +80,10 @@ def respelling_probability(draft: Draft, start: int, stop: int, new: str) -> flo
         return SUREST  # A name that lacks only its accents.
     if old.lower() == new.lower() and not is_capitalised:
         return 0  # An ordinary word never takes a name's capitals.
-    return _chance_of_term(draft, start, stop, _NATS_A_CAPITAL * is_capitalised)
+    return chance_of_term(draft, start, stop, _NATS_A_CAPITAL * is_capitalised)
 
 
-def _chance_of_term(draft: Draft, start: int, stop: int, evidence: float) -> float:
+def chance_of_term(draft: Draft, start: int, stop: int, evidence: float) -> float:
     """Weigh a listed term against the written words, with some more evidence in nats."""
     ordinary = sum(log_probability(word.zipf) for word in draft.facts[start:stop])
     if not draft.is_foreign and (draft.sentence.keys[start:stop] > 0).all():
@@ -111,8 +111,9 @@ def _spans_that_may_match(draft: Draft, terms: TermList) -> Iterator[tuple[int, 
             continue
         for stop in range(start + 1, min(start + 2 * MOST_WORDS, count) + 1):
             before, plain = plain, plain + letters.plain_letters(sentence.words[stop - 1])
-            # An ending may run on past the term.
-            if not terms.has_opening(plain[: max(len(plain) - 3, len(before) + (not before))]):
+            # An ending may run on past the term. A Korean syllable has up to three plain letters.
+            sure = len(plain) - (3 if plain.isascii() else 9)
+            if not terms.has_opening(plain[: max(sure, len(before) + (not before))]):
                 break
             if stop == count or places[stop] != places[stop - 1]:
                 yield start, stop, plain
@@ -124,7 +125,7 @@ def _rule_for(draft: Draft, terms: TermList, start: int, stop: int, written: str
     """Return the edit of the rule that hears some words, if there is one."""
     if not terms.rules or terms.is_inside_a_term(draft.sentence.words, start, stop):
         return None
-    said = " ".join(draft.sentence.words[start:stop])
+    said = rule_key(draft.sentence.words[start:stop])
     for ending in ("", clitic_of(written), *particles_of(written)):
         heard = said[: len(said) - len(ending)]
         rule = terms.rules.get(heard)
@@ -167,12 +168,30 @@ def _respelled(
         said[: len(said) - (said[-1] == "s")], entry.words, draft.language
     ):
         return None
+    if list(words) == said and _is_everyday_phrase(draft, start, stop, entry):
+        return None
     chance = respelling_probability(draft, start, stop, new)
     span = _span_for(draft, start, stop, new)
     return (
         Edit(start, stop, words, "phrase", new, probability=chance, span=span, weight=entry.weight)
         if chance
         else None
+    )
+
+
+def _is_everyday_phrase(draft: Draft, start: int, stop: int, entry: Entry) -> bool:
+    """Whether a term's very words are all common, and it would only add a capital or an `&`."""
+    facts, term = draft.facts[start:stop], entry.term
+    if not all(word.dictionary == ORDINARY or word.zipf >= RARE for word in facts):
+        return False
+    if " & " in entry.written and all(word.dictionary == ORDINARY for word in facts):
+        return True
+    return any(
+        word.dictionary == ORDINARY
+        and draft.sentence.written(start + at).islower()
+        and term.places[entry.start + at].is_literal
+        and term.written(entry.start + at).istitle()
+        for at, word in enumerate(facts)
     )
 
 

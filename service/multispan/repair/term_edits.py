@@ -207,10 +207,12 @@ def _adds_or_drops_a_word(draft: Draft, start: int, old: list[str], new: list[st
     """Whether a term would be made whole by adding a word that was not heard, or dropping one."""
     if old[0] == new[0] or old[-1] == new[-1]:
         return True
+    if len(new) <= len(old):
+        return False
     language, stop = draft.pronunciation, start + len(old)
     heard, sounds = "".join(draft.sounds[start:stop]), [sound_of(word, language) for word in new]
     distance = sound_distance_of(heard, "".join(sounds))
-    return len(new) > len(old) and any(
+    return any(
         sound_distance_of(heard, "".join(rest)) < distance for rest in (sounds[1:], sounds[:-1])
     )
 

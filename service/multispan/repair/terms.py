@@ -73,14 +73,14 @@ class TermList:
         )
         self.words: set[str] = set()
         self.rules: dict[str, Rule] = {}
-        """By the words that are heard."""
+        """By the `rule_key` of the words that are heard."""
         wholes: dict[tuple[str, ...], Entry] = {}
         parts: dict[tuple[str, ...], Entry] = {}
         read = vocabulary.read([term.written for term in terms] or [""])
         for term, (_, ways, weight) in zip(read, terms, strict=False):
             heard = [said for way in ways if (said := tuple(vocabulary.words(way)))]
             for way in ways:
-                self.rules.setdefault(" ".join(vocabulary.words(way)), Rule(way, term))
+                self.rules.setdefault(rule_key(vocabulary.words(way)), Rule(way, term))
             if not 0 < len(term.words) <= MOST_WORDS or UNKNOWN_WORD in term.words:
                 continue
             self.words.update(term.words)
@@ -167,12 +167,17 @@ class TermList:
         return sounds, SoundIndex(sounds)
 
 
+def rule_key(words: Sequence[str]) -> str:
+    """Return what a rule is found by. A capital I may be Turkish, so `ı` and `i` are one letter."""
+    return " ".join(words).replace("ı", "i")
+
+
 def _without_cycles(rules: dict[str, Rule]) -> dict[str, Rule]:
     """Leave out the rules that undo one another, as `a -> b` and `b -> a` do."""
     following = {
         heard: written
         for heard, rule in rules.items()
-        if (written := " ".join(rule.written.words)) != heard
+        if (written := rule_key(rule.written.words)) != heard
     }
     seen, cyclic = set[str](), set[str]()
     for heard in following:

@@ -109,21 +109,19 @@ def _critical_words(language: str) -> frozenset[str]:
 
 
 def _are_opposites(one: str, other: str) -> bool:
-    return (
-        other in _opposites_of(one)
-        or one in _opposites_of(other)
-        or {one[:4], other[:4]} in _OPPOSITE_OPENINGS
-    )
+    if {one, other} in _OPPOSITES or {one[:4], other[:4]} in _OPPOSITE_OPENINGS:
+        return True
+    stem = _SHORTEST_STEM
+    may_share_a_stem = one[:stem] == other[:stem] or one[-stem:] == other[-stem:]
+    return may_share_a_stem and (other in _opposites_of(one) or one in _opposites_of(other))
 
 
 @lru_cache(1 << 15)
 def _opposites_of(word: str) -> frozenset[str]:
-    """Return a word's listed opposites, and those that a change of its affix would make."""
-    listed = [other for pair in _OPPOSITES if word in pair for other in pair - {word}]
-    made = [
+    """Return the opposites that a change of a word's affix would make."""
+    return frozenset(
         before + stem + after
         for (prefix, suffix), (before, after) in _AFFIXES
         if word.startswith(prefix) and word.endswith(suffix)
         if len(stem := word.removeprefix(prefix).removesuffix(suffix)) >= _SHORTEST_STEM
-    ]
-    return frozenset(listed + made)
+    )

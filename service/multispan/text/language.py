@@ -76,6 +76,8 @@ def language_points(words: Sequence[str]) -> Ints:
     own = points.take([rows.get(word, 0) for word in words] or [0], 0)
     total: Ints = own.sum(0)
     english = languages.index(ENGLISH)
+    if np.count_nonzero(total >= total[english]) == 1:
+        return total
     in_english = own[:, english, None]
     may_lead = (own > in_english + _DISTINCTIVE * (in_english > 0)).any(0)
     may_lead[english] = True

@@ -19,6 +19,7 @@ _PLAIN_FORMS = str.maketrans(dict.fromkeys(APOSTROPHES, "'") | {"\u200b": " "})
 _WHOLE_LETTERS = str.maketrans("łøđıð", "lodid") | str.maketrans({"ß": "ss", "æ": "ae", "œ": "oe"})
 """Those that Unicode does not split into a letter and an accent."""
 _INVISIBLE = regex.compile(r"[\p{Cf}\p{Variation_Selector}]|(?<=i)\u0307")
+_NOT_LATIN = regex.compile(r"[\p{L}--\p{Latin}]", regex.V1)
 _TYPESET = {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)}
 _TYPESET |= dict.fromkeys(map(ord, "\xad\u2060"), "")
 
@@ -64,6 +65,11 @@ def piece_spans(text: str) -> list[tuple[int, int]]:
 def is_unspaced(word: str) -> bool:
     """Whether a word begins in a script that is written without spaces."""
     return _ONE_CHARACTER.match(word) is not None
+
+
+def is_latin(word: str) -> bool:
+    """Whether all of a word's letters are of the Latin script."""
+    return word.isascii() or _NOT_LATIN.search(word) is None
 
 
 def bare(piece: str) -> str:
