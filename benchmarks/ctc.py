@@ -1,7 +1,7 @@
 """The CTC search, untuned, beside pyctcdecode and flashlight-text with the same trigram.
 
-Arguments: any of `letters`, `pieces`, `wav2vec2` and `others`, and `dev` in place of `test`. A
-chapter is a session. Its list is simulated: its own rare words, and 1,000 others.
+Arguments: any of `letters`, `pieces`, `wav2vec2`, `others` and `terms`, and `dev` in place of
+`test`. A chapter is a session. Its list is simulated: its own rare words, and 1,000 others.
 """
 
 import json
@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
@@ -157,7 +158,7 @@ def plot(heads: dict[str, dict[str, list[Point]]]) -> None:
 
 if __name__ == "__main__":
     part = "dev" if "dev" in sys.argv else "test"
-    every = ["letters", "pieces", "wav2vec2", "others"]
+    every = ["letters", "pieces", "wav2vec2", "others", "terms"]
     chosen = [name for name in every if name in sys.argv] or every
     found = {head: compare(head, ctc_matrices(part, head)) for head in every[:2] if head in chosen}
     if len(found) == 2 and part == "test":
@@ -165,6 +166,12 @@ if __name__ == "__main__":
     if "wav2vec2" in chosen and is_available():
         compare("wav2vec2", wav2vec2_matrices(part))
     elif "wav2vec2" in chosen:
-        print("\nwav2vec2 is left out. For its rows: pip install torch transformers")
+        print("\nwav2vec2 is left out. For its rows: make transformers")
     if "others" in chosen:
         other_matrices()
+    if "terms" in chosen and find_spec("silero_vad"):
+        from ctc_terms import print_terms
+
+        print_terms(part)
+    elif "terms" in chosen:
+        print("\nThe table of terms is left out. For it: make transformers")

@@ -19,6 +19,7 @@ import numpy as np
 from rapidfuzz import fuzz, process
 
 import multispan
+import repair_speed
 from corpora import BUILD, EARNINGS, EARNINGS_BUNDLE, untuned
 from modern_data import MODERN, Recording, recognisers, recordings, totals, words_changed
 from multispan import Hypothesis, Utterance
@@ -84,12 +85,14 @@ def fuzzy(recording: Recording) -> str:
 
 
 def compare(title: str, kind: str, found: Sequence[Recording], ways: dict[str, Repairer]) -> None:
-    heading(title, f"{kind.title()} words missed", "Fewer", "False", "WER")
+    heading(title, f"{kind.title()} words missed", "Fewer", "False", "Mended; more false", "WER")
     own = totals([recording.text for recording in found], found)
     for name, repairer in {"The recogniser's own": lambda r: r.text, **ways}.items():
         counts = totals(list(map(repairer, found)), found)
         fewer = 1 - counts[f"{kind} missed"] / own[f"{kind} missed"]
-        row(name, counts[f"{kind} missed"], f"{fewer:.1%}", counts[f"{kind} false"], rate(counts))
+        missed, false = counts[f"{kind} missed"], counts[f"{kind} false"]
+        change = f"{own[f'{kind} missed'] - missed}; {false - own[f'{kind} false']}"
+        row(name, missed, f"{fewer:.1%}", false, change, rate(counts))
 
 
 def rate(counts: Counter[str]) -> str:
@@ -218,8 +221,13 @@ def right_text() -> None:
         row(name, f"{words:,}", *(f"{1000 * count / words:.2f}" for count in changed))
 
 
+def speed() -> None:
+    repair_speed.compare("english", 3)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", multispan.MultispanWarning)
-    parts = {part.__name__: part for part in (terms, trained, reach, errors, older, right_text)}
+    every = terms, trained, reach, errors, older, right_text, speed
+    parts = {part.__name__: part for part in every}
     for chosen in [name for name in sys.argv[1:] if name != "dev"] or parts:
         parts[chosen]()

@@ -43,7 +43,8 @@ def work(job: str, bundle: str, data: Path) -> Callable[[], object]:
     return dictate
 
 
-def compare() -> None:
+def compare(bundle: str | None = None, count: int = 4) -> None:
+    """Print the times of the first so many jobs, with a bundle or else that of the books."""
     # These are not the earlier release's to import.
     from corpora import BOOKS_BUNDLE, DATA, ROOT, release_source
     from timing import heading, row
@@ -59,8 +60,8 @@ def compare() -> None:
     )
     with tempfile.TemporaryDirectory() as scratch:
         sources = release_source(LAST_RELEASE, Path(scratch)), ROOT / "service"
-        for job in jobs:
-            command = [sys.executable, __file__, job, BOOKS_BUNDLE, DATA]
+        for job in jobs[:count]:
+            command = [sys.executable, __file__, job, bundle or BOOKS_BUNDLE, DATA]
             before, now = (
                 json.loads(
                     subprocess.check_output(
@@ -70,7 +71,7 @@ def compare() -> None:
                 )
                 for source in sources
             )
-            row(job, f"{before:.1f}", f"{now:.1f}", f"{before / now:.1f}")
+            row(job, f"{before:.1f}", f"{now:.1f}", f"{before / now:.2f}")
 
 
 if __name__ == "__main__" and len(sys.argv) == 1:
