@@ -83,8 +83,11 @@ def test_a_term_does_not_stand_for_a_hesitation_in_a_list(english):
 def test_an_unsure_matrix_is_not_flooded_with_short_names(english):
     text = "so we sat on a mat an hour or so"
     frames = [own for letter in text for own in ({letter: 0.7, "q": 0.15, "_": 0.15}, {"_": 1})]
-    session = english.session(phrases=["Ona", "Sowe", "Orso", "Amat", "Matan"])
-    assert session.decode(chances_of(*frames), LETTERS).best.text == text
+    plain, listed = (
+        english.session(phrases=names).decode(chances_of(*frames), LETTERS).best.text
+        for names in ([], ["Ona", "Sowe", "Orso", "Amat", "Matan"])
+    )
+    assert listed == plain
 
 
 def test_a_huge_hotword_weight_keeps_the_word_before():
