@@ -27,6 +27,7 @@ _MOST_ADDED = 6
 """In words. A search may restore a short turn that the decoder skipped. More is a loop."""
 _LEAST_KEPT = 0.7
 """Of their letters, when several words become fewer. With less, some have been dropped."""
+_TERM_REACH = 3
 _WORD = 3.0
 """The Zipf frequency from which a spelling is a real word, even if the dictionary lacks it."""
 
@@ -52,6 +53,8 @@ class Guard:
     """Past this lead of the decoder's words, a change must keep their sound and meaning."""
     is_tuned: bool = False
     """Whether the user chose the weights. Only meanings and terms are then judged."""
+    is_for_terms_only: bool = False
+    """Whether the model has no say, so that any other change is only the beam's."""
 
     def changes(self, own: Sequence[HeardWord], found: Sequence[HeardWord]) -> Iterator[Change]:
         """Yield each stretch where a search has `found` other words than the decoder's `own`."""
@@ -60,7 +63,9 @@ class Guard:
             if self.is_tuned and lead <= self.clear_lead and not self.scorer.phrases:
                 continue
             said, other = self.scorer.vocabulary.read([text_of(own[old]), text_of(found[new])])
-            yield Change(old, new, self._allows(said, other, lead))
+            yield Change(
+                old, new, self._allows(said, other, lead, self._adds_a_term(own, old, found[new]))
+            )
 
     def merged(self, own: Sequence[HeardWord], found: Sequence[HeardWord]) -> list[HeardWord]:
         """Return the decoder's words and punctuation, with the changes that are allowed."""
@@ -70,17 +75,42 @@ class Guard:
                 words[old] = _punctuated_like(own[old], found[new])
         return words
 
-    def _allows(self, said: Sentence, other: Sentence, lead: float) -> bool:
+    def with_terms_of(
+        self, plain: Sequence[HeardWord], listed: Sequence[HeardWord]
+    ) -> list[HeardWord]:
+        """Return the words of a search with no terms, and the terms of one that had them `listed`.
+
+        A list also moves hypotheses in and out of the beam where none of its terms is said.
+        """
+        words = list(plain)
+        for old, new in reversed([*differences(_bare(plain), _bare(listed))]):
+            if self._adds_a_term(plain, old, listed[new]):
+                words[old] = listed[new]
+        return words
+
+    def _adds_a_term(self, own: Sequence[HeardWord], old: slice, new: Sequence[HeardWord]) -> bool:
+        """Whether `new` words in place of the `old` make a term, alone or with neighbours."""
+        if not (terms := self.scorer.phrases):
+            return False
+        before, after = (
+            own[max(old.start - _TERM_REACH, 0) : old.start],
+            own[old.stop :][:_TERM_REACH],
+        )
+        was, becomes = self.scorer.vocabulary.read(
+            [text_of([*before, *words, *after]) for words in (own[old], new)]
+        )
+        return terms.uses_in(becomes.keys) > terms.uses_in(was.keys)
+
+    def _allows(self, said: Sentence, other: Sentence, lead: float, adds_a_term: bool) -> bool:
         """Whether `other` may stand for what was `said`, which the decoder prefers by `lead`."""
-        language, terms = self.language, self.scorer.phrases
+        language = self.language
         old, new = (without_hesitations(own.words, language) for own in (said, other))
         facts = [self.known.of(word, language) for word in old]
         are_words = all(fact.dictionary != UNLISTED or fact.zipf >= _WORD for fact in facts)
         if are_words and lead > self.clear_lead and turns_meaning(old, new, language):
             return False
-        adds_a_term = terms and terms.uses_in(other.keys) > terms.uses_in(said.keys)
-        if self.is_tuned and not adds_a_term:
-            return True
+        if not adds_a_term and (self.is_tuned or self.is_for_terms_only):
+            return self.is_tuned
         is_cut_short = other.text.endswith("'") and said.text.startswith(other.text)
         if old == new or is_cut_short or len(new) - len(old) > _MOST_ADDED:
             return False

@@ -88,7 +88,7 @@ class Searcher:
             weights = weights.updated(options.weights)
         own = self if is_tuned else self._with_bounded_terms(untuned.doubted_letters(doubt))
         guard = own.guard(said, doubt, is_tuned)
-        guard = replace(guard, clear_lead=weights.clear_lead)
+        guard = replace(guard, clear_lead=weights.clear_lead, is_for_terms_only=trust == 0)
         states = own.states_for(emissions, weights, limits.leaders)
         while True:
             found = ctc.search(emissions, states, limits)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 from multispan.alphabet import Alphabet
 from multispan.decoding import untuned
@@ -10,8 +11,11 @@ from multispan.decoding.heard_words import HeardWord, text_of
 from multispan.methods import FIRST_PASS
 from multispan.model.document import Document
 from multispan.model.options import Options
-from multispan.records import Matrix
+from multispan.records import Decoder, Matrix
 from multispan.text.language import UNDETERMINED
+
+_KIND: Decoder = "attention"
+"""Published models are strong, whatever they write, so all get this kind's light weights."""
 
 
 @dataclass(frozen=True)
@@ -23,17 +27,36 @@ class Steering:
 
     def fusion(self, alphabet: Alphabet, language: str, own_text: str = "") -> Fusion:
         """Begin the fusion of one stretch. In another language, only the terms have a say."""
-        searcher, vocabulary = self.document.searcher(self.options), self.document.bundle.vocabulary
-        is_own = vocabulary.normaliser.language in (UNDETERMINED, language)
-        trust = untuned.trust_in_utterance(searcher.scorer, vocabulary.sentence(own_text))
-        is_own = is_own and self.document.settings.method != FIRST_PASS
-        # Published models are strong, whatever they write, so all get the light weights.
-        return searcher.fusion(alphabet, "attention", self.options.weights, trust * is_own)
+        searcher, trust = self.document.searcher(self.options), self._trust(language, own_text)
+        return searcher.fusion(alphabet, _KIND, self.options.weights, trust)
 
-    def merged(self, own: Sequence[HeardWord], found: Sequence[HeardWord]) -> str:
-        """Return the recogniser's `own` text, with those changes of a search that may stand."""
+    def fusions(self, alphabet: Alphabet, language: str, own_text: str = "") -> list[Fusion]:
+        """Begin a fusion for each search that a stretch needs: without the terms, and with them."""
+        searcher, trust = self.document.searcher(self.options), self._trust(language, own_text)
+        terms, searchers = searcher.scorer.phrases, []
+        if trust and not (terms and terms.suppressed):
+            searchers.append(replace(searcher, scorer=replace(searcher.scorer, phrases=None)))
+        if terms:
+            searchers.append(searcher)
+        return [own.fusion(alphabet, _KIND, self.options.weights, trust) for own in searchers]
+
+    def merged(
+        self, own: Sequence[HeardWord], found: Sequence[Sequence[HeardWord]], language: str
+    ) -> str:
+        """Return the recogniser's `own` text, with those changes that may stand of what each of
+        the `fusions` has `found`."""
         said = self.document.bundle.vocabulary.sentence(text_of(own))
-        return text_of(self.document.searcher(self.options).guard(said).merged(own, found))
+        guard = self.document.searcher(self.options).guard(said)
+        guard = replace(guard, is_for_terms_only=not self._trust(language, said.text))
+        return text_of(guard.merged(own, reduce(guard.with_terms_of, found) if found else own))
+
+    def _trust(self, language: str, own_text: str) -> float:
+        """Return the model's say over a stretch, from 0 to 1."""
+        document, vocabulary = self.document, self.document.bundle.vocabulary
+        is_own = vocabulary.normaliser.language in (UNDETERMINED, language)
+        if not is_own or document.settings.method == FIRST_PASS:
+            return 0
+        return untuned.trust_in_utterance(document.scorer, vocabulary.sentence(own_text))
 
     def decode(self, matrix: Matrix, beam: int) -> str:
         """Return the best text of a CTC matrix, before any repair."""

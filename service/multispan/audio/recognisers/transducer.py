@@ -35,9 +35,11 @@ class Transducer(Family):
         segment = self.own_segment(stretch, own, decoding.languages)
         if not (segment and steering):
             return segment
-        fusion = steering.fusion(self.alphabet, segment.language, segment.first_pass)
-        found = heard_words(self.alphabet, decoder.best_tokens(beam, fusion, stretch.duration))
-        return steered(segment, steering.merged(segment.words, found))
+        found = [
+            heard_words(self.alphabet, decoder.best_tokens(beam, fusion, stretch.duration))
+            for fusion in steering.fusions(self.alphabet, segment.language, segment.first_pass)
+        ]
+        return steered(segment, steering.merged(segment.words, found, segment.language))
 
     def begun(self, stretch: SpeechStretch) -> "TransducerSteps":
         """Return a decoder at the start of a stretch."""

@@ -16,7 +16,7 @@ from multispan.audio.recognisers.whisper_decoder import WhisperSteps
 from multispan.audio.segments import DICTATION_PROMPT, Decoding, Segment
 from multispan.audio.stretches import SpeechStretch
 from multispan.decoding.beam_search import Beam, BeamSearch, Step, run
-from multispan.decoding.heard_words import HeardToken, heard_words
+from multispan.decoding.heard_words import HeardToken, HeardWord, heard_words
 from multispan.kernels.arrays import Floats, Ints
 from multispan.model.steering import Steering
 from multispan.records import Seconds
@@ -61,9 +61,9 @@ class Whisper(Family):
     ) -> Segment | None:
         decoder, language, no_speech = self.begun(stretch, decoding)
         own = BeamSearch(decoder, beam, _WIDTH)
-        fusion = steering.fusion(self.alphabet, language) if steering else None
-        fused = BeamSearch(decoder, beam, _WIDTH, fusion)
-        run(decoder, own, *([fused] if fusion else []))
+        fusions = steering.fusions(self.alphabet, language) if steering else []
+        fused = [BeamSearch(decoder, beam, _WIDTH, fusion) for fusion in fusions]
+        run(decoder, own, *fused)
         answer = max(own.finished, key=_mean_score)
         if no_speech > _SILENT and _mean_score(answer) < _UNLIKELY:
             return None
@@ -75,11 +75,8 @@ class Whisper(Family):
         segment = replace(segment, no_speech=no_speech, compression_ratio=ratio)
         if not steering:
             return segment
-        # Each token is charged only what it costs beyond the mean of the recogniser's own.
-        rate = _mean_score(answer)
-        best = max(fused.finished, key=lambda each: each.score - rate * len(each.path()))
-        found = heard_words(self.alphabet, [HeardToken(s.token, s.logprob) for s in best.path()])
-        return steered(segment, steering.merged(segment.words, found))
+        found = [self._best_words(search, _mean_score(answer)) for search in fused]
+        return steered(segment, steering.merged(segment.words, found, language))
 
     def begun(self, stretch: SpeechStretch, decoding: Decoding) -> tuple[WhisperSteps, str, float]:
         """Return a decoder that has had its prompt, the language, and the chance of no speech."""
@@ -92,6 +89,11 @@ class Whisper(Family):
         decoder.begin([*earlier, *self._prompt(language)], most_tokens)
         # The token for no speech has had two names, and always this place.
         return decoder, language, float(first[self._ids["<|notimestamps|>"] - 1])
+
+    def _best_words(self, search: BeamSearch, rate: float) -> list[HeardWord]:
+        """Return a search's winner. Each token is charged only what it costs beyond `rate`."""
+        best = max(search.finished, key=lambda each: each.score - rate * len(each.path()))
+        return heard_words(self.alphabet, [HeardToken(s.token, s.logprob) for s in best.path()])
 
     def _prompt(self, language: str) -> list[int]:
         task = [f"<|{language}|>", "<|transcribe|>"] if self._language_ids else []
