@@ -21,8 +21,9 @@ def test_the_first_pass_is_faster_whispers_over_windows_of_unequal_loudness():
     peer = WhisperModel(speech.weights(), "cpu", compute_type="int8", cpu_threads=1)
     theirs = list(peer.transcribe(BytesIO(file))[0])
     assert len({segment.seek for segment in theirs}) > 1
-    assert [(s.text, s.tokens, s.mean_logprob) for s in ours] == [
-        (s.text.strip(), s.tokens, s.avg_logprob) for s in theirs
+    # On some processors the spectrograms differ in the last bit, which int8 magnifies.
+    assert [(s.first_pass, s.tokens, s.mean_logprob) for s in ours] == [
+        (s.text.strip(), s.tokens, pytest.approx(s.avg_logprob, abs=0.02)) for s in theirs
     ]
     assert any(len(segment.hypotheses) > 1 for segment in ours)
     heard = [word for segment in ours for word in segment.words]
@@ -47,7 +48,7 @@ def test_the_spectrogram_is_that_of_the_whole_recording(length):
 def test_times_count_from_the_start_of_a_recording_of_several_windows():
     sound = np.concatenate([np.zeros(33 * 16_000), speech.samples()[: 3 * 16_000]])
     last = list(segments_of(Recording(speech.encoded(sound)), speech.whisper(), Decoding(1)))[-1]
-    assert "weekly meeting" in last.text
+    assert "weekly meeting" in last.first_pass
     assert last.span == pytest.approx((33, 33 + speech.SPANS[0][1]), abs=0.7)
 
 
