@@ -16,7 +16,7 @@ from support import FIXTURES
 FORMAT_1 = FIXTURES / "format-1"
 BETTER_DEFAULTS = {
     f"*{kind}_clusters=100": f"*{kind}_clusters=400" for kind in ("word", "document")
-} | {"score=0.0": "score=None"}
+} | {"score=0.0": "score=None", "*frame_shift=0.01": "*frame_shift=None"}
 
 
 @pytest.fixture(params=["surface-1.json", "surface-2.json", "surface-3.json"])

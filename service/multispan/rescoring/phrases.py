@@ -121,6 +121,11 @@ class Phrases:
         }
         self.units = {key: _units_of(key, count) for key, count in letters.items()}
         """What each of the terms' words earns at a weight of 1."""
+        # A short word in a longer term has the sound of the others to support it.
+        joined = (key for term in self._read if len(term.words) > 1 for key in term.keys.tolist())
+        self.units |= {
+            key: 1 for key in joined if letters.get(key) and key > 0 and not doubted_letters
+        }
         states = np.zeros(len(word), _STATE)
         for name, values in (("letters", letters), ("units", self.units)):
             states[name] = [values.get(key, 0) for key in word.tolist()]
@@ -133,7 +138,7 @@ class Phrases:
             weight *= units > 0
             if weight > 1:
                 count = sum(letters.get(key, 0) for key in self._read[n].keys.tolist())
-                weight = min(weight, most_units_a_letter * count / units)
+                weight = min(weight, max(most_units_a_letter * count / units, 2))
             weights.append(weight)
             if owned[n] and units:  # A possessive earns what its term does, known or not.
                 states["weight"][owned[n]] = weight * units / self.units_in(self._owned[n])
