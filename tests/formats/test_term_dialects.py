@@ -23,6 +23,7 @@ from support import write
         ),
         ("read_csv\nmax_pool\nbye_bye", ["read_csv", "max_pool", "bye_bye"]),
         ("Ilsa 20\nS3 20\nQuorvex Ltd 40\nIvo 20", ["Ilsa", "S3", "Quorvex Ltd :2", "Ivo"]),
+        ("Ilsa 20\nIvo\nS3 20\nQuorvex 20", ["Ilsa", "Ivo", "S3", "Quorvex"]),
         ("Windows 10\nWindows 11\nPython 3", ["Windows 10", "Windows 11", "Python 3"]),
         ("Boeing 737\nApollo 11", ["Boeing 737", "Apollo 11"]),
         ('"Pixel 8"\n"Apollo 11"', ["Pixel 8", "Apollo 11"]),
@@ -37,6 +38,7 @@ def test_each_is_read_as_its_tool_means_it(tmp_path, content, lines):
     [
         ("# Products\nPixel 8\nApollo 11\nRoute 66", r"terms.txt.*2.*may be a weight"),
         ("Ilsa\nTeams: teems, teens", r"terms.txt.*2.*may be a heading"),
+        ("Ilsa\nCaoimhe: keeva", r"terms.txt.*2.*may be a heading"),
         ("Ada Bo Cy Di Ed Flo Gus Hal Ivo Jo", "lines or commas"),
     ],
 )

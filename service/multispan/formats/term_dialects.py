@@ -75,17 +75,19 @@ def _with_aliases(source: Source, lines: Lines) -> Lines:
     alike, is_sure = keys_with_aliases(lists)
     if is_sure:
         return {n: f"{match[1]} (sounds like: {match[2]})" for n, match in found.items()}
-    if alike:
+    # An alias need not sound like its term's spelling, as `shivon` does not like `Siobhan`.
+    doubtful = alike or [
+        key
+        for key, ways in lists.items()
+        if not _is_ordinary(key) and (len(ways) > 1 or ways[0].islower())
+    ]
+    if doubtful:
         raise source.error(
-            next(n for n, match in found.items() if match[1] == alike[0]),
-            f"{alike[0]!r:.40} may be a heading, or a term with the ways it is heard; give a "
+            next(n for n, match in found.items() if match[1] == doubtful[0]),
+            f"{doubtful[0]!r:.40} may be a heading, or a term with the ways it is heard; give a "
             "heading a line of its own after `# `, and write a rule as `heard, heard -> written`",
         )
-    return {
-        n: match[2] if _is_ordinary(match[1]) else f"{match[1]}, {match[2]}"
-        for n, match in found.items()
-        if len(lists[match[1]]) > 1
-    }
+    return {n: match[2] for n, match in found.items() if len(lists[match[1]]) > 1}
 
 
 def _with_spellings(lines: Lines) -> Lines:
@@ -105,13 +107,16 @@ def _with_spellings(lines: Lines) -> Lines:
 
 
 def _with_weights(source: Source, lines: Lines) -> Lines:
-    """Read `term 20` on every line. Each tool has its own scale, so the median weight becomes 1."""
+    """Read `term 20` on most lines. Each tool has its own scale, so the median weight becomes 1."""
     found = _matches(_SPACED_WEIGHT, lines)
     terms, weights = {m[1] for m in found.values()}, [float(m[2]) for m in found.values()]
     # In `Windows 10` and `Windows 11`, the numbers are all that tell the terms apart.
-    if len(found) < max(len(lines), 2) or len({m[0].strip() for m in found.values()}) > len(terms):
+    are_names = len({match[0].strip() for match in found.values()}) > len(terms)
+    if are_names or 2 * len(found) <= max(len(lines), 2):
         return {}
     if len(found) < _FEWEST_WEIGHTS or 2 * len(set(weights)) > len(weights) + 1:
+        if len(found) < len(lines):
+            return {}
         line, match = next(iter(found.items()))
         raise source.error(
             line,

@@ -135,13 +135,14 @@ class Document:
         normalize: bool,
     ) -> list[NextWord]:
         """Score the candidates for the word after a prefix, or list the likeliest."""
+        scorer = self._scorer_for(Options())
         if candidates is not None:
             wanted = [c for c in candidates if folded(c).startswith(folded(starts_with))]
-            return next_words.score_candidates(self.scorer, prefix, wanted, normalize)
+            return next_words.score_candidates(scorer, prefix, wanted, normalize)
         if top_k < 1:
             raise InputError("top_k must be at least 1", field="top_k")
         said = self.log.latest_texts(_RECENT_WORDS)
-        return next_words.likeliest(self.scorer, prefix, top_k, starts_with, normalize, said)
+        return next_words.likeliest(scorer, prefix, top_k, starts_with, normalize, said)
 
     def topics(self, count: int = 3) -> list[Topic]:
         """Return the training topics nearest to the pseudodocument, by their most typical words."""
