@@ -62,8 +62,9 @@ _FIRM = _weights(
     boost=2.5,
     listed=0.7,
 )
-_WORD_GAIN = 0.22
-"""What the decoder's own words gain on average, in nats. At 0, doubtful ones are still dropped."""
+_WORD_GAIN = {"transducer": 0.22, "ctc": 0.22, "attention": 0.0}
+"""What a decoder's own words gain on average, in nats. At 0, a transducer still drops doubtful
+ones. An attention decoder is not tied to the frames, and with more it runs on past the speech."""
 # CTC has learned much less of that, and needs the more help the less sure it is of its letters.
 # It then also drops letters, so each one earns more. There is a column for each of these doubts.
 _CTC_DOUBTS = 0.01, 0.08, 0.17
@@ -129,7 +130,7 @@ def trust_in_terms(scorer: Scorer) -> float:
 
 
 def fusion_weights(decoder: Decoder, scorer: Scorer, own: OwnText, trust: float) -> Weights:
-    """Return the untuned weights of fusion, under which the decoder's `own` words gain a little.
+    """Return the untuned weights of fusion, under which the decoder's `own` words cost nothing.
 
     If words cost something on average, a beam search would find it cheapest to leave them out.
     `trust` is how much of its usual say the model gets, from 0 to 1.
@@ -141,7 +142,7 @@ def fusion_weights(decoder: Decoder, scorer: Scorer, own: OwnText, trust: float)
         raise InputError(message, field="decoder")
     usual = _FIRM if decoder == "transducer" and own.is_bare else _LIGHT
     vector = _adapted(_ctc_vector(ctc_doubt()) if decoder == "ctc" else usual.vector, scorer, trust)
-    shortfall = trust * _WORD_GAIN - vector[: len(ROWS)] @ own.mean_word
+    shortfall = trust * _WORD_GAIN[decoder] - vector[: len(ROWS)] @ own.mean_word
     vector[WORDS] += max(shortfall, 0) if decoder == "ctc" else shortfall
     return usual.with_vector(vector)
 

@@ -11,11 +11,9 @@ from multispan.decoding.heard_words import HeardWord, text_of
 from multispan.methods import FIRST_PASS
 from multispan.model.document import Document
 from multispan.model.options import Options
-from multispan.records import Decoder, Matrix
+from multispan.model.searching import Searcher
+from multispan.records import Matrix
 from multispan.text.language import UNDETERMINED
-
-_KIND: Decoder = "attention"
-"""Published models are strong, whatever they write, so all get this kind's light weights."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Steering:
     def fusion(self, alphabet: Alphabet, language: str, own_text: str = "") -> Fusion:
         """Begin the fusion of one stretch. In another language, only the terms have a say."""
         searcher, trust = self.document.searcher(self.options), self._trust(language, own_text)
-        return searcher.fusion(alphabet, _KIND, self.options.weights, trust)
+        return self._fusion(searcher, alphabet, trust)
 
     def fusions(self, alphabet: Alphabet, language: str, own_text: str = "") -> list[Fusion]:
         """Begin a fusion for each search that a stretch needs: without the terms, and with them."""
@@ -38,7 +36,7 @@ class Steering:
             searchers.append(replace(searcher, scorer=replace(searcher.scorer, phrases=None)))
         if terms:
             searchers.append(searcher)
-        return [own.fusion(alphabet, _KIND, self.options.weights, trust) for own in searchers]
+        return [self._fusion(own, alphabet, trust) for own in searchers]
 
     def merged(
         self, own: Sequence[HeardWord], found: Sequence[Sequence[HeardWord]], language: str
@@ -49,6 +47,14 @@ class Steering:
         guard = self.document.searcher(self.options).guard(said)
         guard = replace(guard, is_for_terms_only=not self._trust(language, said.text))
         return text_of(guard.merged(own, reduce(guard.with_terms_of, found) if found else own))
+
+    def _fusion(self, searcher: Searcher, alphabet: Alphabet, trust: float) -> Fusion:
+        """Use a strong transducer's weights for any published model, whatever case it writes in.
+
+        Whisper can have them too, since the words that they tempt it to add are never kept.
+        """
+        strong = replace(searcher, own_text=searcher.own_text._replace(is_bare=False))
+        return strong.fusion(alphabet, "transducer", self.options.weights, trust)
 
     def _trust(self, language: str, own_text: str) -> float:
         """Return the model's say over a stretch, from 0 to 1."""
