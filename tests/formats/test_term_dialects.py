@@ -12,7 +12,7 @@ from support import write
     ("content", "lines"),
     [
         (
-            "Quorvex: core vex, korvex\r\nIlsa\r\nMbeki: em becky\r\n",
+            "Quorvex:\xa0core vex, korvex\r\nIlsa\r\nMbeki: em becky\r\n",
             ["Quorvex (sounds like: core vex, korvex)", "Ilsa", "Mbeki (sounds like: em becky)"],
         ),
         ("Drugs: apixaban, warfarin\nPeople: Ilsa, Ivo", ["apixaban", "warfarin", "Ilsa", "Ivo"]),

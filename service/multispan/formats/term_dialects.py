@@ -34,7 +34,7 @@ Lines: TypeAlias = dict[int, str]
 
 def own_lines(source: Source) -> list[str]:
     """Return a list's lines, with those of another tool rewritten as ours."""
-    lines = dict(source.filled())
+    lines = {number: line.replace("\xa0", " ") for number, line in source.filled()}
     changed = _with_spellings(lines) or _with_aliases(source, lines) or _with_weights(source, lines)
     return list((lines | changed).values())
 
