@@ -276,5 +276,5 @@ def test_only_a_transducer_that_writes_bare_words_gets_firm_weights(english):
 
     light = strength("The wind has dropped.")
     assert strength("THE WIND HAS DROPPED") == strength("the wind has dropped") > light
-    assert strength("the wind has dropped", "attention") == light
+    assert strength("the wind has dropped", "attention") <= light
     assert strength("", context="the wind has dropped") == light

@@ -22,8 +22,9 @@ _PRIOR_WORD[[WORDS, LETTERS, NGRAM, UNIGRAM]] = 1, 4.3, -7, -7
 class OwnText(NamedTuple):
     """A summary of the text that a decoder has written lately."""
 
-    mean_word: Floats = _PRIOR_WORD
-    """The mean of each feature over its words, by the n-gram alone."""
+    sums: Floats = 0 * _PRIOR_WORD
+    """Of each feature over its words, by the n-gram alone."""
+    words: int = 0
     is_bare: bool = False
     """Whether there is some, and all is in one case, as a small model's is."""
 
@@ -37,6 +38,12 @@ class OwnText(NamedTuple):
         tree = PrefixTree.chain(keys, texts)
         scorer.without_document().extend(tree, 1, len(tree))
         words = tree.scores[:, 1:][:, keys != END][:, -RECENT_WORDS:]
-        mean = (words.sum(1) + _PRIOR_WORDS * _PRIOR_WORD) / (words.shape[1] + _PRIOR_WORDS)
         whole = " ".join(texts)
-        return cls(mean, whole.islower() or whole.isupper())
+        return cls(words.sum(1), words.shape[1], whole.islower() or whole.isupper())
+
+    def mean_word(self, prior_lift: float) -> Floats:
+        """Return each feature's mean, drawn to a word that its history lifts by `prior_lift`."""
+        prior = _PRIOR_WORD.copy()
+        prior[NGRAM] += prior_lift
+        mean: Floats = (self.sums + _PRIOR_WORDS * prior) / (self.words + _PRIOR_WORDS)
+        return mean

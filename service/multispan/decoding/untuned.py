@@ -1,6 +1,6 @@
 """Weights for a search that nobody has tuned, for each kind of decoder.
 
-They were chosen on the dev audio of LibriSpeech and of the interviews.
+They were chosen on the dev audio of LibriSpeech and of the interviews, and on the earnings clips.
 """
 
 import math
@@ -62,9 +62,11 @@ _FIRM = _weights(
     boost=2.5,
     listed=0.7,
 )
-_WORD_GAIN = {"transducer": 0.22, "ctc": 0.22, "attention": 0.0}
-"""What a decoder's own words gain on average, in nats. At 0, a transducer still drops doubtful
-ones. An attention decoder is not tied to the frames, and with more it runs on past the speech."""
+_WORD_GAIN = 0.22
+"""What the decoder's own words gain on average, in nats. At 0, doubtful ones are still dropped."""
+# An attention decoder is not tied to the frames, so any gain tempts it to run on past the speech.
+# Its words gain nothing, even at first, when they are taken to be as predictable as usual.
+_ATTENTION_STRENGTH, _USUAL_LIFT = 0.8, 1.5
 # CTC has learned much less of that, and needs the more help the less sure it is of its letters.
 # It then also drops letters, so each one earns more. There is a column for each of these doubts.
 _CTC_DOUBTS = 0.01, 0.08, 0.17
@@ -141,8 +143,11 @@ def fusion_weights(decoder: Decoder, scorer: Scorer, own: OwnText, trust: float)
         )
         raise InputError(message, field="decoder")
     usual = _FIRM if decoder == "transducer" and own.is_bare else _LIGHT
+    gain, lift = _WORD_GAIN, 0.0
+    if decoder == "attention":
+        gain, lift, trust = 0, _USUAL_LIFT, trust * _ATTENTION_STRENGTH
     vector = _adapted(_ctc_vector(ctc_doubt()) if decoder == "ctc" else usual.vector, scorer, trust)
-    shortfall = trust * _WORD_GAIN[decoder] - vector[: len(ROWS)] @ own.mean_word
+    shortfall = trust * gain - vector[: len(ROWS)] @ own.mean_word(lift)
     vector[WORDS] += max(shortfall, 0) if decoder == "ctc" else shortfall
     return usual.with_vector(vector)
 
