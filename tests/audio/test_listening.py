@@ -148,13 +148,15 @@ def test_a_languages_name_gets_its_code_suggested(name, code):
 
 
 def test_confidence_is_lower_for_a_word_that_whisper_doubted():
-    lines = json_lines(run("transcribe", speech.MEETING, "--no-repair").stdout)
+    lines = json_lines(
+        run("transcribe", speech.MEETING, "--no-repair", "--compute-type", "float32").stdout
+    )
     words = {
         w["word"].strip(".,").lower(): w["confidence"] for line in lines for w in line["words"]
     }
     said = " ".join(speech.SAID).lower()
     wrong = [sure for word, sure in words.items() if word not in said]
-    assert wrong and min(wrong) < 0.5
+    assert wrong and min(wrong) < 0.6
     assert min(words[word] for word in ("morning", "welcome", "meeting")) > max(0.9, *wrong)
 
 

@@ -10,6 +10,7 @@ from multispan.audio.decoding import Recording
 from multispan.audio.rivals import rival_text
 from multispan.audio.segments import Decoding
 from multispan.audio.timing import times_of
+from multispan.audio.whisper import Whisper
 from multispan.audio.windows import Spectrogram, segments_of
 from multispan.decoding.heard_words import HeardWord
 
@@ -17,20 +18,27 @@ from multispan.decoding.heard_words import HeardWord
 def test_the_first_pass_is_faster_whispers_over_windows_of_unequal_loudness():
     sound = speech.samples()
     file = speech.encoded(np.concatenate([sound, np.zeros(10 * 16_000), 0.05 * sound]))
-    ours = list(segments_of(Recording(file), speech.whisper(), Decoding(5)))
-    peer = WhisperModel(speech.weights(), "cpu", compute_type="int8", cpu_threads=1)
+    # On some processors the spectrograms differ in the last bit, which int8 would magnify.
+    whisper = Whisper(speech.weights(), compute_type="float32", threads=1)
+    ours = list(segments_of(Recording(file), whisper, Decoding(5)))
+    peer = WhisperModel(speech.weights(), "cpu", compute_type="float32", cpu_threads=1)
     theirs = list(peer.transcribe(BytesIO(file))[0])
     assert len({segment.seek for segment in theirs}) > 1
-    # On some processors the spectrograms differ in the last bit, which int8 magnifies.
     assert [(s.first_pass, s.tokens, s.mean_logprob) for s in ours] == [
-        (s.text.strip(), s.tokens, pytest.approx(s.avg_logprob, abs=0.02)) for s in theirs
+        (s.text.strip(), s.tokens, pytest.approx(s.avg_logprob, abs=1e-4)) for s in theirs
     ]
-    assert any(len(segment.hypotheses) > 1 for segment in ours)
     heard = [word for segment in ours for word in segment.words]
     assert all(one.start <= one.end <= other.start for one, other in pairwise(heard))
     words = {word.text.strip(".,"): word for word in heard if word.end < 14}
     for word, (start, end) in zip(["welcome", "takes", "move", "wind"], speech.SPANS, strict=True):
         assert start < words[word].start < words[word].end < end
+
+
+def test_a_windows_other_beams_give_its_segments_rivals():
+    """Beams differ mostly near a window's end, so this one ends with a drug's name."""
+    file = speech.encoded(speech.samples()[: int(7.2 * 16_000)])
+    found = segments_of(Recording(file), speech.whisper(), Decoding(5))
+    assert any(len(segment.hypotheses) > 1 for segment in found)
 
 
 @pytest.mark.parametrize("length", [170, 80_033, 480_000, 480_100, 480_700, 1_200_091])
