@@ -60,8 +60,7 @@ class Choices:
     def __post_init__(self) -> None:
         if self.repair_threshold is not None and not 0 <= self.repair_threshold <= 1:
             raise InputError("the repair threshold must be from 0 to 1", field="repair_threshold")
-        if isinstance(self.phrases, str) and self.phrases:
-            raise InputError("phrases must be a list of strings", field="phrases")
+        check_phrases(self.phrases)
         if self.n_best < 1:
             raise InputError("n_best must be at least 1", field="n_best")
 
@@ -69,6 +68,12 @@ class Choices:
     def rewrites(self) -> bool:
         """Whether the winner's text may be changed, by repair or by any of `WritingOptions`."""
         return self.repair or any(_writing_options(self))
+
+
+def check_phrases(phrases: Sequence[str]) -> None:
+    """Refuse one string in place of a list, which would be taken letter by letter."""
+    if isinstance(phrases, str) and phrases:
+        raise InputError("phrases must be a list of strings", field="phrases")
 
 
 class WritingOptions(TypedDict, total=False):

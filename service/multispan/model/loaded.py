@@ -25,6 +25,7 @@ from multispan.methods import DEFAULT, FIRST_PASS, METHODS
 from multispan.methods.protocol import Method, Parameters
 from multispan.neural.model import NeuralModel, NeuralSettings
 from multispan.ngram.kenlm_engine import Engine, KenlmEngine
+from multispan.options import check_phrases
 from multispan.repair.lexicon import Lexicon, index_of
 from multispan.repair.terms import TermList
 from multispan.rescoring.features import Kind
@@ -146,8 +147,7 @@ class LoadedBundle:
 
     def phrases(self, texts: Sequence[str]) -> Phrases | None:
         """Compile a list of phrases for boosting, or return None if it is empty."""
-        if isinstance(texts, str) and texts:
-            raise InputError("phrases must be a list of strings", field="phrases")
+        check_phrases(texts)
         return self._phrases(tuple(texts)) if texts else None
 
     def topic_words(self, topic: int) -> list[str]:
