@@ -23,9 +23,9 @@ class Steering:
     document: Document
     options: Options
 
-    def fusion(self, alphabet: Alphabet, language: str, own_text: str = "") -> Fusion:
+    def fusion(self, alphabet: Alphabet, language: str) -> Fusion:
         """Begin the fusion of one stretch. In another language, only the terms have a say."""
-        searcher, trust = self.document.searcher(self.options), self._trust(language, own_text)
+        searcher, trust = self.document.searcher(self.options), self._trust(language, "")
         return self._fusion(searcher, alphabet, trust)
 
     def fusions(self, alphabet: Alphabet, language: str, own_text: str = "") -> list[Fusion]:
@@ -43,10 +43,12 @@ class Steering:
     ) -> str:
         """Return the recogniser's `own` text, with those changes that may stand of what each of
         the `fusions` has `found`."""
+        if not found:
+            return text_of(own)
         said = self.document.bundle.vocabulary.sentence(text_of(own))
         guard = self.document.searcher(self.options).guard(said)
         guard = replace(guard, is_for_terms_only=not self._trust(language, said.text))
-        return text_of(guard.merged(own, reduce(guard.with_terms_of, found) if found else own))
+        return text_of(guard.merged(own, reduce(guard.with_terms_of, found)))
 
     def _fusion(self, searcher: Searcher, alphabet: Alphabet, trust: float) -> Fusion:
         """Use a strong transducer's weights for any published model, whatever case it writes in.
