@@ -11,12 +11,7 @@ from multispan.bundle.weights_file import DEFAULT_PROFILE, write_weights
 from multispan.errors import FormatError, InputError
 from multispan.evaluation.errors import references_of
 from multispan.evaluation.perplexity import Perplexity, measure
-from multispan.evaluation.report import (
-    Evaluation,
-    Scoresheet,
-    evaluate_methods,
-    options_for,
-)
+from multispan.evaluation.report import Evaluation, Scoresheet, evaluate_methods, options_for
 from multispan.evaluation.tokens import Normalisation, Tokeniser, Unit
 from multispan.evaluation.tuning import TuningResult, in_sentences, tune_method
 from multispan.files.encodings import read_lines

@@ -203,11 +203,10 @@ def _repeats(tokens: _Words) -> Iterator[tuple[_Stretch, int]]:
             if all(is_critical(w, ENGLISH) for w in words[first:at])
             else _LOOP_WORDS
         )
-        if copies >= _LOOP_COPIES and copies * period >= max(length, _LOOP_EVIDENCE / copies):
+        if copies >= _LOOP_COPIES:  # Loop or not, so many are no chunks that overlap.
             resume = first + (copies - 1) * period
-            yield _Stretch(first, resume, 1), copies
-        elif copies >= _LOOP_COPIES:
-            resume = first + (copies - 1) * period  # Nor are they chunks that overlap.
+            if copies * period >= max(length, _LOOP_EVIDENCE / copies):
+                yield _Stretch(first, resume, 1), copies
         elif period >= _SHORT_OVERLAP:
             similarity, backs = _similarity(words, first, at)
             if similarity >= _ROUGHLY_ALIKE:
