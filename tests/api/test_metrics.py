@@ -36,7 +36,8 @@ def test_metrics_are_right_across_workers_and_outlive_one(model, tmp_path):
                 server.http.post(f"{session}/rescore", json=body)
             paused.resume()
         server.http.post("/v1/sessions/none/undo")
-        wait_until(lambda: '"status": 404' in server.log.read_text())
+        # A worker counts a request just after answering it, and logs it once it is counted.
+        wait_until(lambda: server.log.read_text().count('"event": "request"') == 22)
         paused.kill()
         wait_until(server.is_ready)
         route = "/v1/sessions/{id}/rescore"
