@@ -14,7 +14,7 @@ from rapidfuzz.distance import Levenshtein
 
 from chapters import distractor_pool, rare_words
 from corpora import BUILD, DATA, audio_chapters, audio_clips
-from multispan.alphabet import read_tokens
+from multispan.text.alphabet import read_tokens
 from transducer import Transducer
 
 DECODERS = DATA / "decoders"

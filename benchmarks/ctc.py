@@ -20,9 +20,9 @@ from corpora import BOOKS_BUNDLE, DATA, ROOT, untuned
 from ctc_peers import ALPHA_AND_BETA, ARPA, Decode, flashlight_decoder, labels_of, pyctcdecoder
 from modern_data import words_of
 from multispan.adapters.pyctcdecode import build_ctcdecoder
-from multispan.decoding.matrices import Emissions
 from multispan.options import USUAL_CTC_BEAM
 from multispan.records import Matrix
+from multispan.search.matrices import Emissions
 from timing import heading, row
 from wav2vec2 import is_available, wav2vec2_matrices
 

@@ -21,7 +21,7 @@ from browsing import browser_page
 from chapters import RATE
 from corpora import audio_chapters
 from modern_data import words_of
-from multispan.kernels.arrays import Floats
+from multispan.text.kernels.arrays import Floats
 from processes import Server
 from timing import heading, row
 

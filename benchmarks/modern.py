@@ -23,15 +23,15 @@ import repair_speed
 from corpora import BUILD, EARNINGS, EARNINGS_BUNDLE, untuned
 from modern_data import MODERN, Recording, recognisers, recordings, totals, words_changed
 from multispan import Hypothesis, Utterance
-from multispan.bundle.weights_file import Tuning
 from multispan.evaluation.judge_fitting import Labeller
 from multispan.evaluation.tokens import Tokeniser
 from multispan.evaluation.tuning import in_sentences
+from multispan.formats.recordings.batch import rank_utterances, rescore_recordings
+from multispan.lm.bundle.loaded import LoadedBundle
 from multispan.model.document import DocumentSettings, DocumentStart
-from multispan.model.loaded import LoadedBundle
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
-from multispan.recordings.batch import rank_utterances, rescore_recordings
+from multispan.ranking.weights_file import Tuning
 from multispan.records import Repair
 from multispan.repair.judge import Judge
 from multispan.repair.review import Review, accepted

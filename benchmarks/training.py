@@ -29,8 +29,8 @@ from corpora import (
     untuned,
 )
 from multispan.formats.corpora.documents import read_documents
+from multispan.lm.ngram.prefix_tree import PrefixTree
 from multispan.model.model import bundle_of
-from multispan.ngram.prefix_tree import PrefixTree
 from multispan.text.sentences import sentences
 from multispan.text.word_keys import END
 from multispan.training.demo import speeches

@@ -32,10 +32,10 @@ from multispan.audio.transcription import choosing_in, ranked
 from multispan.audio.whisper import Whisper
 from multispan.audio.windows import USUAL_BEAM, segments_of
 from multispan.evaluation.statistics import matched_pairs
+from multispan.formats.recordings.batch import rescore_recordings
 from multispan.model.document import DocumentSettings, DocumentStart
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
-from multispan.recordings.batch import rescore_recordings
 from multispan.text.alignment import shares
 from timing import heading, row
 

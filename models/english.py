@@ -11,13 +11,13 @@ import numpy as np
 from english_ngram import dev_references, fit_mixture, pruned, quantise, source_ngram
 from english_text import SOURCES, Text, read_sources, semantic_sample
 
-from multispan.bundle import folder
-from multispan.bundle.built_in import PACKED
-from multispan.bundle.packing import pack
-from multispan.kernels.arrays import Floats
-from multispan.methods import DEFAULT
-from multispan.methods.protocol import Parameters
-from multispan.ngram.index import NgramIndex
+from multispan.lm.bundle import folder
+from multispan.lm.bundle.built_in import PACKED
+from multispan.lm.bundle.packing import pack
+from multispan.lm.methods import DEFAULT
+from multispan.lm.methods.protocol import Parameters
+from multispan.lm.ngram.index import NgramIndex
+from multispan.text.kernels.arrays import Floats
 from multispan.text.vocabulary import Vocabulary
 from multispan.text.word_keys import END
 from multispan.training.ngram.mixing import mixed

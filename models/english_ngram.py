@@ -11,10 +11,10 @@ from scipy.special import logsumexp, softmax
 
 from corpora import DATA, nbest_file
 from multispan import read_utterances
-from multispan.kernels.arrays import Flags, Floats, Ints
-from multispan.ngram.index import IMPOSSIBLE, Level, NgramIndex, order_slices
-from multispan.ngram.index_writer import index_from
-from multispan.ngram.prefix_tree import PrefixTree
+from multispan.lm.ngram.index import IMPOSSIBLE, Level, NgramIndex, order_slices
+from multispan.lm.ngram.index_writer import index_from
+from multispan.lm.ngram.prefix_tree import PrefixTree
+from multispan.text.kernels.arrays import Flags, Floats, Ints
 from multispan.text.sentences import sentences
 from multispan.text.vocabulary import Vocabulary
 from multispan.text.word_keys import END, START, UNKNOWN

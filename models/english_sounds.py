@@ -13,7 +13,7 @@ from pathlib import Path
 
 from pocketsphinx import get_model_path
 
-from multispan.repair.pronunciation import NEIGHBOURS, PHONES, REACH, RULES_FILE
+from multispan.text.sounds.pronunciation import NEIGHBOURS, PHONES, REACH, RULES_FILE
 
 CREDIT = """; Derived from the CMU Pronouncing Dictionary.
 ; Copyright (C) 1993-2015 Carnegie Mellon University. Used under its two-clause BSD licence.

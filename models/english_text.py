@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from corpora import DATA, SHARDS, read_corpus
-from multispan.kernels.arrays import Ints
+from multispan.text.kernels.arrays import Ints
 from multispan.text.language import ENGLISH
 from multispan.text.normaliser import Normaliser
 from multispan.text.vocabulary import MARKERS, Vocabulary

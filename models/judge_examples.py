@@ -15,16 +15,16 @@ import multispan
 from corpora import BOOKS_BUNDLE, BUILD, EARNINGS, SHARDS, nbest_file, untuned, whisper_file
 from modern_data import MODERN, Recording, recognisers, recordings
 from multispan import Hypothesis, Utterance
-from multispan.bundle.weights_file import Tuning
 from multispan.evaluation.judge_fitting import NO_JUDGE, Labeller
 from multispan.evaluation.tokens import Tokeniser
 from multispan.evaluation.tuning import in_sentences
 from multispan.formats.corpora.documents import read_documents
+from multispan.formats.recordings.batch import rank_utterances
+from multispan.lm.bundle.loaded import LoadedBundle
 from multispan.model.document import DocumentSettings, DocumentStart
-from multispan.model.loaded import LoadedBundle
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
-from multispan.recordings.batch import rank_utterances
+from multispan.ranking.weights_file import Tuning
 
 OLDER_RECOGNISERS = ("amazon", "google", "microsoft", "rev-espnet", "rev-kaldi", "speechmatics")
 SMALL_BUNDLE = BUILD / "small"

@@ -3,11 +3,11 @@
 import numpy as np
 
 from multispan import Hypothesis, Model
-from multispan.bundle.weights_file import Tuning
 from multispan.evaluation.judge_fitting import NO_JUDGE
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
+from multispan.ranking.weights_file import Tuning
 from multispan.records import Correction
 from multispan.repair.evidence import NAMES
 

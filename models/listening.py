@@ -26,13 +26,13 @@ from modern_data import words_of
 from multispan.audio.decoding import Recording
 from multispan.audio.passages import MARGIN, Passage
 from multispan.audio.whisper import WINDOW, Sound, Whisper
-from multispan.kernels.arrays import Floats
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
 from multispan.repair.judge import shipped_judge
 from multispan.repair.listening import INPUTS, SHIPPED_FILE, listening_inputs
 from multispan.repair.review import Review
+from multispan.text.kernels.arrays import Floats
 from multispan.training.fitting import logistic
 
 CHAPTERS = 12

@@ -15,9 +15,9 @@ from wordfreq import zipf_frequency
 import multispan
 from corpora import EARNINGS, nbest_file
 from modern_data import MODERN, recognisers, recordings
-from multispan.repair.distance import COSTS_FILE, NO_PHONE
-from multispan.repair.pronunciation import PHONES, sound_of
 from multispan.text.alignment import differences
+from multispan.text.sounds.distance import COSTS_FILE, NO_PHONE
+from multispan.text.sounds.pronunciation import PHONES, sound_of
 from multispan.text.tokeniser import words_in
 
 SUBSTITUTION = (5.0, 0.3, 1.2)

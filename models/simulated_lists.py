@@ -9,10 +9,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from multispan.model.loaded import LoadedBundle
-from multispan.repair.pronunciation import sound_of
+from multispan.lm.bundle.loaded import LoadedBundle
 from multispan.text.frequency import ORDINARY
 from multispan.text.language import ENGLISH
+from multispan.text.sounds.pronunciation import sound_of
 
 LISTED_BELOW = 3.6
 """The Zipf frequency below which a word is worth listing."""

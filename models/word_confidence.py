@@ -21,11 +21,11 @@ from multispan.audio.decoding import Recording
 from multispan.audio.passages import Passage
 from multispan.audio.transcription import Transcriber, choosing_in
 from multispan.audio.whisper import Whisper
-from multispan.kernels.arrays import Floats
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.model import bundle_of
 from multispan.model.options import Options
 from multispan.records import Ranking, Utterance
+from multispan.text.kernels.arrays import Floats
 from multispan.training.fitting import logistic
 
 CHAPTERS = 12

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from multispan.ngram.index import NgramIndex
-from multispan.ngram.index_writer import ARRAYS, index_writer
+from multispan.lm.ngram.index import NgramIndex
+from multispan.lm.ngram.index_writer import ARRAYS, index_writer
 from multispan.text.normaliser import Normaliser
 from multispan.text.vocabulary import MARKERS, Vocabulary
 from multispan.training.corpus.word_file import WordFile

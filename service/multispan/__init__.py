@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 from multispan.errors import ConflictError, InputError, MultispanError, MultispanWarning
 from multispan.records import Correction, Hypothesis, Ranking, Utterance
-from multispan.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from multispan.api.app import create_app
     from multispan.audio.recogniser import Recogniser
+    from multispan.evaluation.measuring import evaluate, perplexity, tune
     from multispan.formats.inputs import read_utterances
-    from multispan.library.measuring import evaluate, perplexity, tune
-    from multispan.library.rescoring import combine, repair_file, rescore
-    from multispan.library.training import train
+    from multispan.formats.recordings.rescoring import combine, repair_file, rescore
+    from multispan.lm.semantic.inference import Classifier
     from multispan.model import Model, Session
-    from multispan.semantic.inference import Classifier
+    from multispan.server.app import create_app
+    from multispan.training.train import train
 
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Classifier",
@@ -47,15 +48,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Classifier": "semantic.inference",
+    "Classifier": "lm.semantic.inference",
     "Model": "model",
     "Recogniser": "audio.recogniser",
     "Session": "model",
-    "create_app": "api.app",
+    "create_app": "server.app",
     "read_utterances": "formats.inputs",
-    "train": "library.training",
-    **dict.fromkeys(("combine", "repair_file", "rescore"), "library.rescoring"),
-    **dict.fromkeys(("evaluate", "perplexity", "tune"), "library.measuring"),
+    "train": "training.train",
+    **dict.fromkeys(("combine", "repair_file", "rescore"), "formats.recordings.rescoring"),
+    **dict.fromkeys(("evaluate", "perplexity", "tune"), "evaluation.measuring"),
 }
 
 

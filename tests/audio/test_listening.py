@@ -18,8 +18,8 @@ from multispan.audio.segments import Segment
 from multispan.audio.transcription import Chooser, ranked
 from multispan.audio.whisper import Whisper
 from multispan.cli import app
-from multispan.decoding.heard_words import HeardWord
 from multispan.repair.listening import TextChange
+from multispan.text.heard_words import HeardWord
 from support import DATA, json_lines, program, write
 
 MISHEARD = [line.replace("loratadine", "Laura Todd Dean") for line in speech.SAID]

@@ -12,7 +12,7 @@ from multispan.audio.segments import Decoding
 from multispan.audio.timing import times_of
 from multispan.audio.whisper import Whisper
 from multispan.audio.windows import Spectrogram, segments_of
-from multispan.decoding.heard_words import HeardWord
+from multispan.text.heard_words import HeardWord
 
 
 def test_the_first_pass_is_faster_whispers_over_windows_of_unequal_loudness():

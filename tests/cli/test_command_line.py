@@ -12,7 +12,7 @@ from multispan.cli import app
 from multispan.cli.inputs import FORMAT_NAMES
 from multispan.cli.options import METHOD_NAMES
 from multispan.formats.reading import FORMATS
-from multispan.methods import METHODS
+from multispan.lm.methods import METHODS
 from processes import wait_until
 from support import cli
 

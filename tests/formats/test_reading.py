@@ -13,8 +13,8 @@ from lattice_texts import FORK
 from multispan import InputError, MultispanWarning, read_utterances
 from multispan.formats.corpora.documents import read_documents
 from multispan.formats.corpora.examples import read_examples
-from multispan.ngram.kenlm_engine import Kenlm
-from multispan.recordings.batch import spoken_order
+from multispan.formats.recordings.batch import spoken_order
+from multispan.lm.ngram.kenlm_engine import Kenlm
 from support import FIXTURES, FORMATS, cli, json_lines, needs_data, write
 
 LN_10, BYTELOG = math.log(10), 1024 / 10000.5

@@ -34,7 +34,7 @@ def test_every_committed_file_is_installed(way, tmp_path, monkeypatch):
         source = next(tmp_path.glob("*.whl"))
     package, programs = installed(tmp_path / "env", source), tmp_path / "env" / "bin"
     committed = output_of("git", "ls-tree", "-r", "--name-only", "HEAD:service/multispan", cwd=ROOT)
-    assert {"api/dashboard/index.html", "bundle/english.zip"} <= set(committed.split())
+    assert {"server/dashboard/index.html", "lm/bundle/english.zip"} <= set(committed.split())
     assert all((package / name).exists() for name in committed.split())
     where = output_of(programs / "python", "-c", "import multispan; print(multispan.__file__)")
     assert Path(where.strip()).parent == package

@@ -13,7 +13,7 @@ import pytest
 import surface
 import toy
 from multispan import Hypothesis
-from multispan.api.settings import ServerSettings
+from multispan.server.settings import ServerSettings
 from ngrams import unigram_arpa
 from spelling import LETTERS, matrix_of
 from support import FORMATS, ROOT, needs_data, output_of, program, write

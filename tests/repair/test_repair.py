@@ -14,16 +14,16 @@ import multispan
 import toy
 from lattice_texts import parsed
 from multispan import Hypothesis, InputError, Model, MultispanError, Utterance
-from multispan.bundle.weights_file import DEFAULT_PROFILE, Tuning
 from multispan.client import Client
 from multispan.evaluation import judge_fitting
 from multispan.model.model import bundle_of
-from multispan.repair.distance import phone_costs, sound_distance_of
+from multispan.ranking.weights_file import DEFAULT_PROFILE, Tuning
 from multispan.repair.edits import score_edits
 from multispan.repair.evidence import NAMES
 from multispan.repair.judge import LEAF, NODE, Judge
-from multispan.repair.pronunciation import sound_of
 from multispan.text.critical import alters_meaning
+from multispan.text.sounds.distance import phone_costs, sound_distance_of
+from multispan.text.sounds.pronunciation import sound_of
 from support import FIXTURES, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::multispan.MultispanWarning")

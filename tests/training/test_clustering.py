@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from multispan.semantic.space import unit_rows
+from multispan.lm.semantic.space import unit_rows
 from multispan.training.semantic import topic_hierarchy
 from multispan.training.semantic.clusters import k_means
 

@@ -8,8 +8,8 @@ import multispan
 import toy
 from bundles import QUICK
 from multispan import MultispanWarning
+from multispan.lm.ngram.prefix_tree import PrefixTree
 from multispan.model.model import bundle_of
-from multispan.ngram.prefix_tree import PrefixTree
 from multispan.training.held_out.sampling import draw_words
 from multispan.training.ngram import mixing
 from multispan.training.ngram.general import renumbered

@@ -14,8 +14,8 @@ import multispan
 import toy
 from bundles import QUICK, checksums, manifest
 from multispan import InputError, Model, MultispanError, MultispanWarning
-from multispan.api.warmup import warm_up
 from multispan.model.model import bundle_of
+from multispan.server.warmup import warm_up
 from multispan.training.semantic import triggers
 from processes import wait_until
 from support import FIXTURES, cli, write

@@ -3,8 +3,8 @@
 from typing import Any
 
 from multispan.errors import MissingExtraError
-from multispan.kernels.arrays import LN_10
 from multispan.model import Session
+from multispan.text.kernels.arrays import LN_10
 
 try:
     from flashlight.lib.text.decoder import LM, LMState

@@ -20,24 +20,25 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from multispan.alphabet import read_tokens
-from multispan.bundle.built_in import indexed
-from multispan.bundle.weights_file import UNTUNED
-from multispan.decoding import ctc, untuned
-from multispan.decoding.look_ahead import NO_BEGINNINGS
-from multispan.decoding.matrices import Emissions
 from multispan.errors import FormatError, InputError
-from multispan.files.encodings import read_lines
-from multispan.kernels.arrays import LN_10
-from multispan.methods import NGRAM
+from multispan.lm.bundle.built_in import indexed
+from multispan.lm.look_ahead import NO_BEGINNINGS
+from multispan.lm.methods import NGRAM
+from multispan.lm.ngram.kenlm_engine import is_kenlm_binary
+from multispan.lm.phrases import Phrases, letters_of
 from multispan.model import Model
 from multispan.model.document import Document, DocumentSettings
 from multispan.model.model import bundle_of
-from multispan.model.searching import Searcher, pin_refused
-from multispan.ngram.kenlm_engine import is_kenlm_binary
+from multispan.ranking import untuned_search as untuned
+from multispan.ranking.weights import Weights
+from multispan.ranking.weights_file import UNTUNED
 from multispan.records import Hypothesis, Matrix
-from multispan.rescoring.phrases import Phrases, letters_of
-from multispan.rescoring.weights import Weights
+from multispan.search import ctc
+from multispan.search.matrices import Emissions
+from multispan.search.searcher import Searcher, pin_refused
+from multispan.text.alphabet import read_tokens
+from multispan.text.files.encodings import read_lines
+from multispan.text.kernels.arrays import LN_10
 from multispan.text.letters import pieces
 from multispan.text.phrase_syntax import Term
 from multispan.text.word_keys import FIRST_WORD

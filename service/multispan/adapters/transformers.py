@@ -13,16 +13,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multispan.alphabet import Alphabet, tokens_of
-from multispan.decoding.beam_search import OFFERED
-from multispan.decoding.fusion import Fusion
-from multispan.decoding.guarding import ALIKE
-from multispan.kernels.arrays import Floats, Ints
+from multispan.audio.steering import Steering
 from multispan.model.options import Options
 from multispan.model.session import Session, document_of
-from multispan.model.steering import Steering
-from multispan.repair.distance import sound_alike
+from multispan.ranking.search_guard import ALIKE
+from multispan.search.beam_search import OFFERED
+from multispan.search.fusion import Fusion
+from multispan.text.alphabet import Alphabet, tokens_of
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.language import ENGLISH
+from multispan.text.sounds.distance import sound_alike
 
 __all__ = ["FusionProcessor"]
 

@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from multispan.audio.segments import Segment
-from multispan.kernels.arrays import Floats
 from multispan.records import Word
 from multispan.text import letters
 from multispan.text.alignment import matching_blocks
+from multispan.text.kernels.arrays import Floats
 
 SHIPPED_FILE = Path(__file__).with_name("confidence.json")
 INPUTS = ("constant", "whisper", "before", "after", "window", "ranking", "is_first", "is_changed")

@@ -18,8 +18,8 @@ from multispan.errors import (
     MissingExtraError,
     MultispanWarning,
 )
-from multispan.kernels.arrays import Floats
 from multispan.records import Seconds
+from multispan.text.kernels.arrays import Floats
 
 try:
     import av

@@ -9,8 +9,8 @@ from multispan.audio.locating import Track
 from multispan.audio.passages import Passage
 from multispan.audio.whisper import Whisper
 from multispan.errors import InputError
-from multispan.files.folders import files_under, uncompressed_name
 from multispan.records import Utterance
+from multispan.text.files.folders import files_under, uncompressed_name
 
 
 class Listener:

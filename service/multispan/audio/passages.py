@@ -7,9 +7,9 @@ import numpy as np
 import regex
 
 from multispan.audio.whisper import MOST_TOKENS, Sound, Whisper
-from multispan.kernels.arrays import Floats
 from multispan.records import Seconds
 from multispan.repair.listening import TextChange
+from multispan.text.kernels.arrays import Floats
 from multispan.text.letters import capitalised
 
 MARGIN: Seconds = 0.3

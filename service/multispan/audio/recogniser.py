@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from multispan.audio.languages import known_languages
 from multispan.audio.segments import Decoding, Segment
+from multispan.audio.steering import Steering
 from multispan.audio.transcription import Transcriber, choosing_in
-from multispan.decoding.ctc import check_beam
 from multispan.errors import MissingExtraError
 from multispan.model.document import Document
 from multispan.model.options import Options
-from multispan.model.steering import Steering
 from multispan.records import Ranking
+from multispan.search.ctc import check_beam
 
 if TYPE_CHECKING:
     from multispan.audio.decoding import Audio

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
-from multispan.decoding.heard_words import HeardWord
-from multispan.model.steering import Steering
+from multispan.audio.steering import Steering
 from multispan.records import Hypothesis, Seconds
 from multispan.repair.listening import Hearing
+from multispan.text.heard_words import HeardWord
 
 if TYPE_CHECKING:
     from multispan.audio.decoding import Audio

@@ -13,9 +13,9 @@ import torch
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from multispan.audio.decoding import RATE, Audio
-from multispan.kernels.arrays import Floats
-from multispan.kernels.interruption import stop_if_abandoned
 from multispan.records import Seconds
+from multispan.text.kernels.arrays import Floats
+from multispan.text.kernels.interruption import stop_if_abandoned
 
 _FRAME = 512
 """Samples for each of the detector's answers."""

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from multispan.decoding.heard_words import HeardWord
 from multispan.records import Seconds, share_of
 from multispan.text import letters
 from multispan.text.alignment import differences
+from multispan.text.heard_words import HeardWord
 
 _LONGEST_WORD: Seconds = 1.2
 """What a word with no counterpart is given, at most, before the first match or after the last."""

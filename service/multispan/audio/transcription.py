@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from multispan.audio.confidence import confidences
 from multispan.audio.segments import Decoding, Segment, SpeechModel
+from multispan.audio.steering import Steering
 from multispan.audio.timing import times_of
 from multispan.errors import InputError
-from multispan.methods import FIRST_PASS
+from multispan.lm.methods import FIRST_PASS
 from multispan.model.document import Document
 from multispan.model.options import Options
-from multispan.model.steering import Steering
 from multispan.records import Ranking, Utterance
 from multispan.repair.invented import invented_text
 from multispan.repair.listening import Hearing

@@ -11,12 +11,12 @@ import numpy as np
 from multispan.audio.decoding import RATE, Audio
 from multispan.audio.languages import known_languages
 from multispan.audio.segments import Decoding, Segment
-from multispan.decoding.heard_words import HeardWord
+from multispan.audio.steering import Steering
 from multispan.errors import InputError, MissingExtraError
-from multispan.kernels.arrays import Floats
-from multispan.kernels.interruption import stop_if_abandoned
-from multispan.model.steering import Steering
 from multispan.records import Seconds
+from multispan.text.heard_words import HeardWord
+from multispan.text.kernels.arrays import Floats
+from multispan.text.kernels.interruption import stop_if_abandoned
 from multispan.text.letters import is_unspaced
 from multispan.training.machine.workers import cores
 

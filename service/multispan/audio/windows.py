@@ -24,10 +24,10 @@ from multispan.audio.passages import MARGIN, Passage
 from multispan.audio.rivals import lists_of
 from multispan.audio.segments import DICTATION_PROMPT, Decoding, Segment
 from multispan.audio.whisper import WINDOW, Beam, Sound, Whisper, beams_of
-from multispan.decoding.heard_words import HeardWord
-from multispan.kernels.arrays import Floats
-from multispan.kernels.interruption import stop_if_abandoned
 from multispan.records import Seconds
+from multispan.text.heard_words import HeardWord
+from multispan.text.kernels.arrays import Floats
+from multispan.text.kernels.interruption import stop_if_abandoned
 from multispan.text.language import ENGLISH
 
 _HOP = 160

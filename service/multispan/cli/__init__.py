@@ -13,6 +13,7 @@ from typing import Annotated, Any
 
 import typer
 
+from multispan import __version__
 from multispan.cli import (
     classifying,
     combining,
@@ -27,7 +28,6 @@ from multispan.cli.console import say
 from multispan.cli.help import PlainHelp
 from multispan.cli.signals import stopped_by_signals
 from multispan.errors import MultispanError, MultispanWarning
-from multispan.version import __version__
 
 app = typer.Typer(
     help="Repair and rescore speech recognition output, with a memory of the document so far.",

@@ -25,9 +25,9 @@ from multispan.cli.results import (
 from multispan.errors import InputError, MultispanError
 
 if TYPE_CHECKING:
+    from multispan.formats.recordings.batch import Listen
     from multispan.model.document import Document
     from multispan.model.options import Options
-    from multispan.recordings.batch import Listen
     from multispan.records import Lattice, Ranking, Utterance
 
 OutFolder: TypeAlias = Annotated[
@@ -71,8 +71,8 @@ class Batch:
     def run(self, bundle: shared.ModelOptions, second: shared.NeuralOptions) -> None:
         """Read, rank and write. With a folder, a file that fails is reported and the rest go on."""
         from multispan.formats.phrases import read_phrases
-        from multispan.library.rescoring import listener_for, warn_of_unknown_words
-        from multispan.model.cascade import warn_of_timeouts
+        from multispan.formats.recordings.rescoring import listener_for, warn_of_unknown_words
+        from multispan.lm.neural.cascade import warn_of_timeouts
         from multispan.model.document import DocumentSettings, DocumentStart
         from multispan.model.model import bundle_of
 
@@ -153,7 +153,7 @@ class Batch:
     ) -> Iterator[tuple[int, "Ranking"]]:
         """Yield each utterance's ranking, with its number among all the tasks' utterances."""
         from multispan.formats.output.writers import needs_words
-        from multispan.recordings.batch import rescore_recordings
+        from multispan.formats.recordings.batch import rescore_recordings
 
         # Two files of one name are still two documents.
         utterances = [

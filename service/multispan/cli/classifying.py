@@ -23,7 +23,7 @@ def classify(
 ) -> None:
     """Map each utterance to the nearest action."""
     from multispan.formats.corpora.examples import read_examples
-    from multispan.semantic.inference import Classifier
+    from multispan.lm.semantic.inference import Classifier
 
     classifier = Classifier(read_examples(examples, encoding))
     for utterance in utterances or filter(None, map(str.strip, sys.stdin)):

@@ -24,9 +24,9 @@ def combine(
 ) -> None:
     """Make one transcript from several recognisers'. Each INPUT is one recogniser's output."""
     from multispan.formats.phrases import read_phrases
+    from multispan.formats.recordings import rescoring as library
     from multispan.formats.references import attach_references
     from multispan.formats.source import ReadOptions
-    from multispan.library import rescoring as library
 
     favoured = read_phrases(phrases, inputs.encoding) if phrases else ()
     outputs = [replace(inputs, paths=[path], references=None).read() for path in inputs.paths]

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from multispan.files.folders import writing
+from multispan.text.files.folders import writing
 
 _SECONDS_BETWEEN_LINES = 5
 """Of progress, where there is no terminal for a bar. Set by hand."""

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from multispan.cli.inputs import InputOptions
 from multispan.errors import FormatError, InputError, MultispanWarning
-from multispan.files.encodings import BinaryFileError
-from multispan.files.folders import check_writable, files_under, writing
+from multispan.text.files.encodings import BinaryFileError
+from multispan.text.files.folders import check_writable, files_under, writing
 
 if TYPE_CHECKING:
     from multispan.records import Utterance

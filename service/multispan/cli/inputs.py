@@ -74,7 +74,7 @@ class InputOptions:
 
     def recordings(self) -> dict[Path, "Utterance"]:
         """Take the inputs for recordings, and pair each with its reference."""
-        from multispan.library.recordings import with_references
+        from multispan.evaluation.recordings import with_references
 
         if not self.references:
             raise InputError("give the recordings' references with --references")

@@ -89,10 +89,10 @@ def tune(
     as_json: shared.AsJson = False,
 ) -> None:
     """Fit the weights, word confidence and repair's judge on a development set with references."""
-    from multispan.bundle.built_in import weights_path
+    from multispan.evaluation import measuring as library
     from multispan.formats.context import read_context
     from multispan.formats.phrases import read_phrases
-    from multispan.library import measuring as library
+    from multispan.lm.bundle.built_in import weights_path
 
     model, utterances = bundle.open(second), inputs.read()
     results = library.tune(
@@ -142,14 +142,14 @@ def evaluate(
 
     With --recogniser or --whisper, the inputs are recordings, and are transcribed.
     """
+    from multispan.evaluation import measuring as library
     from multispan.formats.context import read_context
     from multispan.formats.phrases import read_phrases
-    from multispan.library import measuring as library
 
     terms = read_phrases(phrases, inputs.encoding) if phrases else []
     text, model = read_context(context or (), inputs.encoding), bundle.open(second)
     if speech.recogniser or speech.whisper:
-        from multispan.library.recordings import evaluate_recordings
+        from multispan.evaluation.recordings import evaluate_recordings
 
         if corrected or whole_recording or jobs > 1 or method:
             message = "--corrected, --whole-recording, --jobs and --method"
@@ -237,7 +237,7 @@ def perplexity(
     as_json: shared.AsJson = False,
 ) -> None:
     """Measure exact perplexity. Each document starts from an empty context."""
-    from multispan.library import measuring as library
+    from multispan.evaluation import measuring as library
 
     documents = library.documents_in(text, encoding, text_column)
     found = library.perplexity(bundle.open(), documents, method=method, forgetting=forgetting)

@@ -12,8 +12,8 @@ from multispan.cli import options as shared
 from multispan.cli.batches import Batch, BatchSettings, OutFolder
 from multispan.cli.inputs import InputFormat, InputOptions
 from multispan.cli.results import FORMAT_HELP, OutputFormat
-from multispan.files.folders import check_writable, writing
 from multispan.options import BatchOptions, RepairOptions
+from multispan.text.files.folders import check_writable, writing
 
 if TYPE_CHECKING:
     from multispan.records import Lattice

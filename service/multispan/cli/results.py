@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from typer import Exit
 
 from multispan.cli.console import counted, say, show_bytes
-from multispan.files.folders import save
+from multispan.text.files.folders import save
 
 if TYPE_CHECKING:
     from multispan.formats.output.copies import Copy

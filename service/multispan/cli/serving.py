@@ -76,14 +76,14 @@ def serve(
     # Workers are the parallelism; threads inside a matrix product would only fight them.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    from multispan.api import server
-    from multispan.api.settings import read_settings
+    from multispan.server import server
+    from multispan.server.settings import read_settings
 
     server.log_as_json()
     settings = read_settings(given)
     server.check_exposure(settings)
     if settings.workers > 1 and (settings.takes_audio or settings.phrases):
-        from multispan.api.audio_routes import audio_work_for
+        from multispan.server.audio_routes import audio_work_for
 
         audio_work_for(settings)  # A worker that failed at this would only be started again.
     server.run(settings)

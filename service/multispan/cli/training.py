@@ -110,7 +110,7 @@ def train(
 
 def _suggest_mixing(out: Path) -> None:
     """Suggest `--mix english` for a small corpus that may be English."""
-    from multispan.bundle.folder import Bundle
+    from multispan.lm.bundle.folder import Bundle
     from multispan.text.language import ENGLISH, UNDETERMINED
 
     if Bundle(out).vocabulary.normaliser.language in (ENGLISH, UNDETERMINED):
@@ -134,7 +134,7 @@ def extend(
     text_column: TextColumn = "text",
 ) -> None:
     """Add a method to a bundle."""
-    from multispan.bundle.built_in import is_built_in, locate
+    from multispan.lm.bundle.built_in import is_built_in, locate
     from multispan.training.pipeline import extend_bundle
     from multispan.training.settings import Job, Reading
 

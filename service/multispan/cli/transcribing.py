@@ -15,9 +15,9 @@ from multispan.cli.console import counted, progress_bars, say
 from multispan.cli.destinations import Destinations
 from multispan.cli.results import OutputFormat, write_results
 from multispan.errors import FormatError, InputError
-from multispan.files.folders import files_under
 from multispan.options import TranscriptOptions
 from multispan.records import Ranking, Utterance
+from multispan.text.files.folders import files_under
 
 if TYPE_CHECKING:
     from multispan.audio.transcription import Chooser, Transcriber
@@ -61,7 +61,7 @@ def transcribe(
     from multispan.formats.context import read_context
     from multispan.formats.output.writers import name_for
     from multispan.formats.phrases import read_phrases
-    from multispan.model.cascade import warn_of_timeouts
+    from multispan.lm.neural.cascade import warn_of_timeouts
     from multispan.model.document import DocumentSettings, DocumentStart
     from multispan.model.model import bundle_of
     from multispan.model.options import Options
@@ -122,7 +122,7 @@ def transcribe(
 
 def _recordings(paths: Sequence[Path]) -> list[tuple[Path, Path]]:
     """List each recording, with its name: the file's own, or its path within its folder."""
-    from multispan.library.recordings import recordings_under
+    from multispan.evaluation.recordings import recordings_under
 
     found = []
     for path in paths:

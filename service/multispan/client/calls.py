@@ -8,7 +8,6 @@ from importlib import import_module
 from typing import Any, TypedDict, TypeVar, Unpack
 from urllib.parse import quote
 
-from multispan.alphabet import Alphabet, Tokens
 from multispan.client.fusion import FusionCalls
 from multispan.client.transport import Exchange, Request, Result, remote
 from multispan.options import LatticeOptions, ListOptions, MatrixOptions
@@ -27,6 +26,7 @@ from multispan.records import (
     Word,
     WordScore,
 )
+from multispan.text.alphabet import Alphabet, Tokens
 
 Fused = TypeVar("Fused", bound=FusionCalls)
 

@@ -6,11 +6,11 @@ from typing import Any, Self, Unpack
 
 import httpx
 
-from multispan.alphabet import Tokens
 from multispan.client.calls import ServerCalls, SessionCalls, SessionOptions
 from multispan.client.fusion import AsyncRemoteFusion, RemoteFusion
 from multispan.client.transport import Asynchronous, Blocking, Exchange, ServerError
 from multispan.records import Decoder
+from multispan.text.alphabet import Tokens
 
 
 class RemoteSession(SessionCalls, Blocking):

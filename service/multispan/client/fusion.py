@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from importlib import import_module
 from typing import Any
 
-from multispan.alphabet import Alphabet, check_pairs, out_of_range
 from multispan.client.transport import Asynchronous, Blocking, Exchange, remote
+from multispan.text.alphabet import Alphabet, check_pairs, out_of_range
 
 _MORE_SPACES = re.compile(rb"^ +|(?<= ) +")
 

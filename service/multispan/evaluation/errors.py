@@ -6,10 +6,10 @@ import numpy as np
 
 from multispan.errors import InputError
 from multispan.evaluation.tokens import Tokeniser
-from multispan.kernels.arrays import Ints
-from multispan.kernels.compiler import kernel
 from multispan.records import Utterance
 from multispan.text.alignment import edit_distance, matching_blocks
+from multispan.text.kernels.arrays import Ints
+from multispan.text.kernels.compiler import kernel
 
 
 def references_of(utterances: Sequence[Utterance]) -> list[str]:

@@ -11,10 +11,10 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from multispan.evaluation.tokens import Tokeniser
-from multispan.kernels.arrays import Flags, Floats, Ints
 from multispan.repair.evidence import NAMES
 from multispan.repair.judge import LEAF, NODE, USUAL_NEURAL, Judge, neural_terms
 from multispan.repair.review import Review, accepted
+from multispan.text.kernels.arrays import Flags, Floats, Ints
 from multispan.training.fitting import logistic
 
 _RISING = (

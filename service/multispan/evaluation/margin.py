@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.rescoring.weights import Weights
+from multispan.ranking.weights import Weights
+from multispan.text.kernels.arrays import Floats, Ints
 
 _FEATURE_PENALTY = 8.0
 """The L2 penalty on one feature's standardised weight. Set by hand."""

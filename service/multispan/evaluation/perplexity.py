@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from multispan.errors import InputError
-from multispan.methods.protocol import Method
+from multispan.lm.methods.protocol import Method
+from multispan.lm.ngram.prefix_tree import PrefixTree
 from multispan.model.document import Document
-from multispan.ngram.prefix_tree import PrefixTree
 from multispan.text.sentences import sentences
 from multispan.text.word_keys import END
 

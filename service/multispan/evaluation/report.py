@@ -11,15 +11,15 @@ from multispan.errors import InputError
 from multispan.evaluation import errors, statistics
 from multispan.evaluation.phrases import PhraseFinder
 from multispan.evaluation.tokens import Normalisation, Tokeniser, Unit
-from multispan.kernels.arrays import Floats
-from multispan.methods import FIRST_PASS, NGRAM
-from multispan.model.cascade import warn_of_timeouts
+from multispan.formats.recordings.batch import rescore_recordings
+from multispan.lm.bundle.loaded import LoadedBundle
+from multispan.lm.methods import FIRST_PASS, NGRAM
+from multispan.lm.neural.cascade import warn_of_timeouts
 from multispan.model.document import DocumentSettings, DocumentStart
-from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
-from multispan.recordings.batch import rescore_recordings
 from multispan.records import NeuralUse, Ranking, ScoreKind, Utterance, Word
 from multispan.text import letters
+from multispan.text.kernels.arrays import Floats
 from multispan.text.word_keys import FIRST_WORD
 
 ORACLE = "oracle"

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Floats, Ints
+from multispan.text.kernels.arrays import Flags, Floats, Ints
 
 _RESAMPLES = 2000
 _FEWEST_DOCUMENTS = 5

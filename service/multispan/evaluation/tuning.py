@@ -16,28 +16,28 @@ from typing import TypeAlias
 
 import numpy as np
 
-from multispan.bundle.weights_file import UNTUNED, Tuning
 from multispan.errors import InputError
 from multispan.evaluation import errors
 from multispan.evaluation.judge_fitting import Example, Labeller, fit_judge
 from multispan.evaluation.margin import Lists
 from multispan.evaluation.report import Scoresheet
 from multispan.evaluation.tokens import Tokeniser
-from multispan.kernels.arrays import Floats, Ints
-from multispan.methods import FIRST_PASS, NGRAM
+from multispan.formats.recordings.batch import rank_utterances
+from multispan.formats.recordings.segmenting import sentences_of
+from multispan.lm.bundle.loaded import LoadedBundle
+from multispan.lm.methods import FIRST_PASS, NGRAM
 from multispan.model.document import Document, DocumentSettings, DocumentStart
-from multispan.model.loaded import LoadedBundle
 from multispan.model.options import Options
-from multispan.model.ranking import Outcome
-from multispan.recordings.batch import rank_utterances
-from multispan.recordings.segmenting import sentences_of
+from multispan.ranking.features import CLIENT, FITTED, NEURAL, Kind
+from multispan.ranking.first_pass import read_scores
+from multispan.ranking.outcome import Outcome
+from multispan.ranking.untuned import usual_weights
+from multispan.ranking.weights import LARGEST, Weights
+from multispan.ranking.weights_file import UNTUNED, Tuning
 from multispan.records import ScoreKind, Utterance
 from multispan.repair.judge import shipped_judge
-from multispan.rescoring.features import CLIENT, FITTED, NEURAL, Kind
-from multispan.rescoring.first_pass import read_scores
-from multispan.rescoring.untuned import usual_weights
-from multispan.rescoring.weights import LARGEST, Weights
 from multispan.text.alignment import shares
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.letters import joined, pieces
 from multispan.training.fitting import logistic
 

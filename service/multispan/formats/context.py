@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from multispan.errors import LimitError, MultispanWarning
-from multispan.files.folders import files_under
 from multispan.formats.corpora.documents import read_documents
+from multispan.text.files.folders import files_under
 
 MOST_CHARACTERS = 5_000_000
 """About a million words. More than that is a corpus, to train a model on. Set by hand."""

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from multispan.errors import InputError
-from multispan.files.folders import natural_order
 from multispan.formats.source import ReadOptions, Source
 from multispan.formats.symbols import is_count
 from multispan.records import Utterance
+from multispan.text.files.folders import natural_order
 
 _NUMBERED = re.compile(r"(.+?)(?:[-_.][0-9]{5,}[-_][0-9]{5,}|[-_.][0-9]+|(?<![0-9])[0-9]+)")
 

@@ -8,16 +8,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
-from multispan.alphabet import Alphabet, Tokens
 from multispan.errors import InputError, MultispanWarning
 from multispan.formats.grouping import group
 from multispan.formats.reading import read_path
 from multispan.formats.references import attach_references
 from multispan.formats.source import ReadOptions
 from multispan.formats.symbols import read_symbols
-from multispan.lattices.old_model import sentence_logprob, with_old_model
-from multispan.ngram.kenlm_engine import Kenlm
+from multispan.lm.ngram.kenlm_engine import Kenlm
 from multispan.records import Utterance
+from multispan.search.lattices.old_model import sentence_logprob, with_old_model
+from multispan.text.alphabet import Alphabet, Tokens
 
 AnyPath: TypeAlias = str | os.PathLike[str]
 

@@ -10,11 +10,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from multispan.decoding.matrices import Emissions
 from multispan.errors import FormatError, InputError
-from multispan.files.encodings import STANDARD_INPUT, head_of, read_bytes
 from multispan.formats.source import ReadOptions, Source
 from multispan.records import Hypothesis, Matrix, Utterance
+from multispan.search.matrices import Emissions
+from multispan.text.files.encodings import STANDARD_INPUT, head_of, read_bytes
 from multispan.text.letters import one_field
 
 _NPY = np.lib.format.MAGIC_PREFIX

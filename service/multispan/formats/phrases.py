@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from multispan.errors import FormatError, MultispanWarning
-from multispan.files.encodings import looks_western, read_bytes
-from multispan.files.folders import uncompressed_name
-from multispan.files.tables import find_header, rows_below
 from multispan.formats.source import ReadOptions, Source
 from multispan.formats.term_dialects import keys_with_aliases, own_lines
 from multispan.repair.terms import MOST_WORDS
+from multispan.text.files.encodings import looks_western, read_bytes
+from multispan.text.files.folders import uncompressed_name
+from multispan.text.files.tables import find_header, rows_below
 from multispan.text.letters import lowered
 from multispan.text.phrase_syntax import Term, parse_terms, rule_line
 

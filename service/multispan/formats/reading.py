@@ -8,9 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from multispan.errors import FormatError, InputError, MultispanWarning
-from multispan.files.encodings import BinaryFileError, looks_western, read_bytes, split_lines
-from multispan.files.folders import files_under, uncompressed_name
-from multispan.files.tables import is_event_stream
 from multispan.formats import matrices
 from multispan.formats.lattices import kaldi, slf
 from multispan.formats.lists import espnet, kaldi_linear, native, nemo, srilm
@@ -35,6 +32,9 @@ from multispan.formats.vendors import (
     whisper,
 )
 from multispan.records import Lattice, Utterance
+from multispan.text.files.encodings import BinaryFileError, looks_western, read_bytes, split_lines
+from multispan.text.files.folders import files_under, uncompressed_name
+from multispan.text.files.tables import is_event_stream
 
 # Each has `recognises` and `read(source, options)`. They are tried in this order.
 # JSON is recognised by its `Shape`, and any other text by its first lines.

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from multispan.errors import FormatError, InputError
-from multispan.files.encodings import STANDARD_INPUT, exact_text, read_bytes, read_lines
-from multispan.files.folders import uncompressed_name
-from multispan.files.tables import event_data, is_event_stream, json_records
+from multispan.ranking.first_pass import LARGEST_SCORE, LEAST_CONFIDENCE
 from multispan.records import Hypothesis, Seconds
-from multispan.rescoring.first_pass import LARGEST_SCORE, LEAST_CONFIDENCE
+from multispan.text.files.encodings import STANDARD_INPUT, exact_text, read_bytes, read_lines
+from multispan.text.files.folders import uncompressed_name
+from multispan.text.files.tables import event_data, is_event_stream, json_records
 from multispan.text.letters import one_field
 
 _IMPOSSIBLE_MARGIN = 100

@@ -11,12 +11,12 @@ from statistics import median
 from typing import TypeAlias
 
 from multispan.formats.source import Source
-from multispan.repair.distance import sound_alike
 from multispan.repair.terms import MOST_WORDS
 from multispan.text.frequency import is_everyday, is_ordinary
 from multispan.text.language import ENGLISH
 from multispan.text.letters import lowered
 from multispan.text.phrase_syntax import Term, parse_terms, rule_line
+from multispan.text.sounds.distance import sound_alike
 from multispan.text.tokeniser import words_in
 
 _NEAR_A_TERM, _NEAR_A_HEADING = 0.55, 0.35

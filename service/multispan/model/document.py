@@ -10,31 +10,31 @@ from functools import partial
 
 import numpy as np
 
-from multispan.bundle.weights_file import Tuning
-from multispan.decoding.matrices import Emissions
 from multispan.errors import ConflictError, InputError, UnknownUtteranceError
-from multispan.methods import DEFAULT
-from multispan.model.cascade import cascaded
-from multispan.model.context import Context
-from multispan.model.loaded import LoadedBundle
-from multispan.model.log import Commit, Log
+from multispan.lm import next_words
+from multispan.lm.bundle.loaded import LoadedBundle
+from multispan.lm.methods import DEFAULT
+from multispan.lm.neural.cascade import cascaded
+from multispan.lm.phrases import taught_terms
+from multispan.lm.scorer import Scorer
+from multispan.lm.semantic import pseudodocument
+from multispan.lm.semantic.space import unit_rows
 from multispan.model.options import Options
-from multispan.model.ranking import Outcome, joined, rank
-from multispan.model.scoring import score_lattice, score_list
-from multispan.model.searching import Searcher
+from multispan.ranking.features import Kind
+from multispan.ranking.outcome import Outcome, joined, rank
+from multispan.ranking.weights_file import Tuning
 from multispan.records import Committed, Correction, Hypothesis, Lattice, Matrix, NextWord, Topic
 from multispan.repair.corrections import corrections_between
 from multispan.repair.judge import shipped_judge
 from multispan.repair.proposals import Sources
 from multispan.repair.review import Repairer
 from multispan.repair.terms import TermList
-from multispan.rescoring import next_words
-from multispan.rescoring.features import Kind
-from multispan.rescoring.phrases import taught_terms
-from multispan.rescoring.scorer import Scorer
-from multispan.semantic import pseudodocument
-from multispan.semantic.space import unit_rows
+from multispan.search.candidates import score_lattice, score_list
+from multispan.search.context import Context
+from multispan.search.matrices import Emissions
+from multispan.search.searcher import Searcher
 from multispan.text.letters import folded
+from multispan.text.log import Commit, Log
 from multispan.text.sentence import Sentence
 
 _RECENT_WORDS = 6000

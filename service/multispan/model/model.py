@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from multispan.bundle.built_in import locate
-from multispan.methods import DEFAULT
+from multispan.lm.bundle.built_in import locate
+from multispan.lm.bundle.loaded import LoadedBundle
+from multispan.lm.methods import DEFAULT
+from multispan.lm.neural.model import USUAL_BUDGET, NeuralModel, NeuralSettings
 from multispan.model.document import Document, DocumentSettings
-from multispan.model.loaded import LoadedBundle
 from multispan.model.session import Session
-from multispan.neural.model import USUAL_BUDGET, NeuralModel, NeuralSettings
 from multispan.records import Correction
 
 

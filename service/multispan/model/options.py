@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from multispan.bundle.weights_file import Tuning
-from multispan.lattices.search import Pruning
 from multispan.options import DECLARED, USUAL_CTC_BEAM, Choices
+from multispan.ranking.weights_file import Tuning
 from multispan.repair.deletion import Deletion
 from multispan.repair.listening import Hearing
+from multispan.search.lattices.search import Pruning
 
 _USUAL_PRUNING = Pruning(DECLARED["beam"].default)
 

@@ -7,12 +7,9 @@ from typing import Any, Protocol, Unpack
 
 from numpy.typing import ArrayLike
 
-from multispan.alphabet import Alphabet, Tokens
-from multispan.decoding.fusion import Fusion
 from multispan.errors import InputError
 from multispan.model.document import Document
 from multispan.model.options import Options
-from multispan.model.stepping import Stepper
 from multispan.options import (
     USUAL_CTC_BEAM,
     LatticeOptions,
@@ -32,6 +29,9 @@ from multispan.records import (
     Ranking,
     Topic,
 )
+from multispan.search.fusion import Fusion
+from multispan.search.stepper import Stepper
+from multispan.text.alphabet import Alphabet, Tokens
 from multispan.text.sentence import Sentence
 
 

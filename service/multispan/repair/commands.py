@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats
-from multispan.ngram.prefix_tree import NGRAM, UNKNOWNS
+from multispan.lm.ngram.prefix_tree import NGRAM, UNKNOWNS
+from multispan.lm.scorer import Scorer
 from multispan.repair.draft import Draft
 from multispan.repair.edits import SUREST
 from multispan.repair.nouns import is_marked_as_noun, is_noun
 from multispan.repair.punctuation import CLOSERS, OPENERS, PAUSES, STOPS, SpokenMark
-from multispan.rescoring.scorer import Scorer
+from multispan.text.kernels.arrays import Floats
 
 
 class _Command(NamedTuple):

@@ -5,9 +5,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 from multispan.records import Correction
-from multispan.repair.distance import sound_alike
 from multispan.text.alignment import differences
 from multispan.text.sentence import Sentence
+from multispan.text.sounds.distance import sound_alike
 
 LONGEST_MISTAKE = 4
 """In words. A longer change is a rewording."""

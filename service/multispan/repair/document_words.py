@@ -11,15 +11,15 @@ from typing import TypeAlias, TypeVar
 
 from immutables import Map
 
-from multispan.kernels.arrays import Ints
 from multispan.records import Correction, RepairSource
 from multispan.repair.corrections import LearnedCorrection, corrections_between
-from multispan.repair.pronunciation import sound_of
-from multispan.repair.sound_index import SoundIndex
 from multispan.text.frequency import NAME, ORDINARY, RARE, Frequencies, without_clitic
+from multispan.text.kernels.arrays import Ints
 from multispan.text.language import language_points
 from multispan.text.letters import as_typed
 from multispan.text.sentence import Sentence
+from multispan.text.sounds.pronunciation import sound_of
+from multispan.text.sounds.sound_index import SoundIndex
 from multispan.text.vocabulary import Vocabulary
 
 Item = TypeVar("Item")

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import kernel
-from multispan.ngram.prefix_tree import NGRAM, NODE, RATIO, UNIGRAM, UNKNOWNS, PrefixTree
+from multispan.lm.ngram.prefix_tree import NGRAM, NODE, RATIO, UNIGRAM, UNKNOWNS, PrefixTree
+from multispan.lm.scorer import Scorer
 from multispan.records import RepairSource
-from multispan.rescoring.scorer import Scorer
+from multispan.text.kernels.arrays import Floats, Ints
+from multispan.text.kernels.compiler import kernel
 from multispan.text.sentence import Sentence
 from multispan.text.word_keys import START
 

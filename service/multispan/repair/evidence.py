@@ -9,18 +9,18 @@ from typing import get_args
 import numpy as np
 from rapidfuzz.distance import Levenshtein, Postfix, Prefix
 
-from multispan.kernels.arrays import Floats
+from multispan.lm.lexicon import skeleton_of
+from multispan.lm.scorer import Scorer
 from multispan.records import RepairSource
-from multispan.repair.distance import sound_distance_of
 from multispan.repair.document_words import DocumentWords
 from multispan.repair.draft import Draft
 from multispan.repair.edits import Edit, EditScores
-from multispan.repair.endings import share_a_stem
-from multispan.repair.lexicon import skeleton_of
-from multispan.repair.pronunciation import sound_of
 from multispan.repair.proposals import Sources
-from multispan.rescoring.scorer import Scorer
+from multispan.text.endings import share_a_stem
 from multispan.text.frequency import RARE, WordFacts
+from multispan.text.kernels.arrays import Floats
+from multispan.text.sounds.distance import sound_distance_of
+from multispan.text.sounds.pronunciation import sound_of
 
 _ABSENT = -1.0
 _OF_THE_SPELLING = """sound_distance sound_share old_words new_words old_letters added_letters

@@ -12,11 +12,11 @@ from rapidfuzz.distance import OSA
 
 from multispan.repair.draft import Draft
 from multispan.repair.edits import SUREST, Edit
-from multispan.repair.endings import inflections_of, may_be_inflections
-from multispan.repair.pronunciation import ANY_LANGUAGE, sound_of
 from multispan.repair.terms import TermList
 from multispan.text import letters
+from multispan.text.endings import inflections_of, may_be_inflections
 from multispan.text.frequency import Frequencies, elision_of
+from multispan.text.sounds.pronunciation import ANY_LANGUAGE, sound_of
 
 # Chosen on the first half of each language: `python benchmarks/modern_names.py dev`.
 _LOG_ODDS = 8.0

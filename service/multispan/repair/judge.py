@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import kernel
 from multispan.repair.evidence import NAMES
+from multispan.text.kernels.arrays import Floats, Ints
+from multispan.text.kernels.compiler import kernel
 
 SHIPPED_FILE = Path(__file__).with_name("judge.json.gz")
 LEAF = -1

@@ -15,10 +15,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Floats
 from multispan.repair.draft import Draft
 from multispan.repair.edits import Edit
 from multispan.repair.evidence import NAMES
+from multispan.text.kernels.arrays import Flags, Floats
 from multispan.text.letters import capitalised, joined
 
 SHIPPED_FILE = Path(__file__).with_name("listening.json")

@@ -9,19 +9,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
+from multispan.lm.lexicon import Lexicon
+from multispan.lm.scorer import Scorer
 from multispan.repair.corrections import LONGEST_MISTAKE
 from multispan.repair.document_words import DocumentWords
 from multispan.repair.draft import Draft
 from multispan.repair.edits import Edit, EditScores, score_edits
 from multispan.repair.foreign_names import accented_inflections, near_miss
-from multispan.repair.lexicon import Lexicon
 from multispan.repair.spelling import chance_of_term, respelling_probability, spelling_edits
 from multispan.repair.term_edits import SoundSearch
 from multispan.repair.terms import TermList
-from multispan.rescoring.scorer import Scorer
 from multispan.text.critical import alters_meaning
 from multispan.text.frequency import ORDINARY, RARE, Frequencies
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.language import ENGLISH, UNDETERMINED
 from multispan.text.letters import is_latin
 from multispan.text.word_keys import END

@@ -1,12 +1,12 @@
 """What an edit must take with it, and what text alone is not enough to replace."""
 
-from multispan.repair.distance import sound_distance_of
 from multispan.repair.draft import Draft
 from multispan.repair.edits import Edit
-from multispan.repair.pronunciation import sound_of
 from multispan.text.critical import alters_meaning
 from multispan.text.frequency import ORDINARY, UNLISTED, is_everyday
 from multispan.text.hesitations import without_hesitations
+from multispan.text.sounds.distance import sound_distance_of
+from multispan.text.sounds.pronunciation import sound_of
 
 _ATTESTED, _LETTERS_FOR_ATTESTED = 1.2, 8
 """A spelling of this Zipf frequency and this length is in use, as most drugs' names are."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Floats
-from multispan.neural.opinion import Change, SecondOpinion
+from multispan.lm.neural.opinion import Change, SecondOpinion
+from multispan.lm.scorer import Scorer
 from multispan.repair.draft import Draft
 from multispan.repair.edits import SUREST, Edit
 from multispan.repair.evidence import NAMES, evidence
@@ -14,7 +14,7 @@ from multispan.repair.judge import Judge, shipped_judge
 from multispan.repair.listening import Hearing, audio_gains, with_audio
 from multispan.repair.proposals import Sources, propose
 from multispan.repair.restraint import has_grounds, take_whole
-from multispan.rescoring.scorer import Scorer
+from multispan.text.kernels.arrays import Flags, Floats
 
 _MARGIN = 0.6
 """An edit must be likelier to help than to harm, by this share of the threshold."""

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 
 from multispan.repair.draft import Draft
 from multispan.repair.edits import SUREST, Edit
-from multispan.repair.endings import clitic_of, ending_of, particles_of
 from multispan.repair.punctuation import SpokenMark, is_punctuation
 from multispan.repair.terms import MOST_WORDS, Entry, TermList, rule_key
 from multispan.text import letters
 from multispan.text.critical import alters_meaning
+from multispan.text.endings import clitic_of, ending_of, particles_of
 from multispan.text.frequency import NAME, ORDINARY, RARE, UNLISTED, WordFacts, log_probability
 from multispan.text.language import ENGLISH
 from multispan.text.normaliser import UNKNOWN_WORD

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multispan.repair.distance import sound_distance_of
 from multispan.repair.document_words import DocumentWords
 from multispan.repair.draft import Draft
 from multispan.repair.edits import Edit, TermMatch
-from multispan.repair.endings import ending_of, share_a_stem
-from multispan.repair.pronunciation import sound_of
-from multispan.repair.sound_index import Allowance, Queries
 from multispan.repair.terms import Entry, TermList
+from multispan.text.endings import ending_of, share_a_stem
 from multispan.text.frequency import RARE, elision_of
+from multispan.text.sounds.distance import sound_distance_of
+from multispan.text.sounds.pronunciation import sound_of
+from multispan.text.sounds.sound_index import Allowance, Queries
 
 # By the most doubtful word of a span: ordinary, suspect, or no word at all. They were set by
 # hand; `make bench-modern ARGS=reach` measures how many errors they reach.

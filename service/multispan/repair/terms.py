@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from multispan.repair.pronunciation import sound_of
 from multispan.repair.punctuation import is_punctuation
-from multispan.repair.sound_index import SoundIndex
 from multispan.text import letters
 from multispan.text.frequency import NAME, ORDINARY, RARE, Frequencies, without_clitic
 from multispan.text.normaliser import UNKNOWN_WORD
 from multispan.text.phrase_syntax import parse_terms
 from multispan.text.sentence import Sentence
+from multispan.text.sounds.pronunciation import sound_of
+from multispan.text.sounds.sound_index import SoundIndex
 from multispan.text.vocabulary import Vocabulary
 
 MOST_WORDS = 8

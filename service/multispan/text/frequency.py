@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from multispan.files.shipped import table_lines
+from multispan.text.files.shipped import table_lines
 from multispan.text.language import ENGLISH
 from multispan.text.word_table import WordTable, cached_table
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from multispan.errors import InputError
-from multispan.files.shipped import table_lines
-from multispan.kernels.arrays import Ints
+from multispan.text.files.shipped import table_lines
+from multispan.text.kernels.arrays import Ints
 
 ENGLISH, UNDETERMINED = "en", "und"
 

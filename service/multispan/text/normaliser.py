@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import regex
 
-from multispan.kernels.arrays import Ints
-from multispan.kernels.compiler import kernel
 from multispan.text import english, letters, marks, numbers, tokeniser
+from multispan.text.kernels.arrays import Ints
+from multispan.text.kernels.compiler import kernel
 from multispan.text.language import ENGLISH, UNDETERMINED
 
 UNKNOWN_WORD, SENTENCE_START, SENTENCE_END = "<unk>", "<s>", "</s>"

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multispan.kernels.arrays import Ints
 from multispan.text import letters, marks
+from multispan.text.kernels.arrays import Ints
 from multispan.text.normaliser import UNKNOWN_WORD, Normaliser
 from multispan.text.sentences import sentence_ends
 from multispan.text.word_keys import END

@@ -6,7 +6,7 @@ from itertools import islice
 
 import regex
 
-from multispan.files.encodings import split_lines
+from multispan.text.files.encodings import split_lines
 
 ABBREVIATIONS = frozenset(
     "mr mrs ms dr prof st jr sr messrs gen col capt lt sgt rev hon gov sen vs etc".split()  # noqa: SIM905

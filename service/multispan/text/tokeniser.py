@@ -8,8 +8,8 @@ character is a word. So is `<unk>`, and for some normalisers each symbol such as
 import numpy as np
 import regex
 
-from multispan.kernels.arrays import Bytes, Ints
-from multispan.kernels.compiler import inlined, kernel
+from multispan.text.kernels.arrays import Bytes, Ints
+from multispan.text.kernels.compiler import inlined, kernel
 from multispan.text.letters import APOSTROPHES, UNSPACED, lowered
 
 _OTHER, _LETTER, _DIGIT, _MARK, _CHARACTER, _CHARACTER_MARK = range(6)

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from multispan.kernels.arrays import Bytes, Flags, Ints
 from multispan.text import letters, marks
 from multispan.text.entries import Entries
+from multispan.text.kernels.arrays import Bytes, Flags, Ints
 from multispan.text.normaliser import SENTENCE_END, SENTENCE_START, UNKNOWN_WORD, Normaliser
 from multispan.text.sentence import Sentence, Sentences
 from multispan.text.tokeniser import is_plain_ascii

@@ -7,8 +7,8 @@ That hash also holds its number of letters, so that it can be charged for them.
 
 import numpy as np
 
-from multispan.kernels.arrays import Bytes, Ints
-from multispan.kernels.compiler import inlined, kernel, wrapping
+from multispan.text.kernels.arrays import Bytes, Ints
+from multispan.text.kernels.compiler import inlined, kernel, wrapping
 from multispan.text.tokeniser import FIELDS, cut
 
 UNKNOWN, START, END = 0, 1, 2

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
-from multispan.files.folders import completed
-from multispan.kernels.cache import folder_for
+from multispan.text.files.folders import completed
+from multispan.text.kernels.cache import folder_for
 
 
 class WordTable:

@@ -8,8 +8,8 @@ import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
-from multispan.bundle.folder import MANIFEST
 from multispan.errors import InputError, MultispanWarning
+from multispan.lm.bundle.folder import MANIFEST
 from multispan.training.pipeline import train_bundle
 from multispan.training.settings import Settings
 from multispan.training.workspace import Progress

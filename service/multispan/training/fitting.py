@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Floats, Ints
-from multispan.methods.protocol import Parameters, PseudodocumentMethod, in_space
-from multispan.ngram.prefix_tree import PrefixTree
+from multispan.lm.methods.protocol import Parameters, PseudodocumentMethod, in_space
+from multispan.lm.ngram.prefix_tree import PrefixTree
+from multispan.text.kernels.arrays import Flags, Floats, Ints
 from multispan.training.held_out.noise_contrast import Trials
 from multispan.training.semantic.data import TrainingData
 

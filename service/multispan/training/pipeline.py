@@ -12,15 +12,15 @@ from typing import TypeAlias
 
 from threadpoolctl import threadpool_limits
 
-from multispan.bundle import folder as bundle
-from multispan.bundle.staging import staged, working_folder
 from multispan.errors import InputError, MultispanWarning
-from multispan.methods import DEFAULT, METHODS
-from multispan.methods.protocol import Parameters, required_index
-from multispan.ngram.arpa_reader import ArpaModel
-from multispan.ngram.index import NgramIndex
-from multispan.ngram.index_writer import ARRAYS
-from multispan.repair.lexicon import index_of
+from multispan.lm.bundle import folder as bundle
+from multispan.lm.bundle.staging import staged, working_folder
+from multispan.lm.lexicon import index_of
+from multispan.lm.methods import DEFAULT, METHODS
+from multispan.lm.methods.protocol import Parameters, required_index
+from multispan.lm.ngram.arpa_reader import ArpaModel
+from multispan.lm.ngram.index import NgramIndex
+from multispan.lm.ngram.index_writer import ARRAYS
 from multispan.text.language import UNDETERMINED, language_code
 from multispan.text.normaliser import Normaliser
 from multispan.text.vocabulary import Vocabulary

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import TypeAlias
 
 from multispan.errors import MultispanWarning, ResourceError
-from multispan.files.encodings import STANDARD_INPUT
-from multispan.kernels.arrays import Ints
-from multispan.ngram.index import NgramIndex
-from multispan.ngram.index_writer import index_from
-from multispan.ngram.rows import Listing
+from multispan.lm.ngram.index import NgramIndex
+from multispan.lm.ngram.index_writer import index_from
+from multispan.lm.ngram.rows import Listing
+from multispan.text.files.encodings import STANDARD_INPUT
+from multispan.text.kernels.arrays import Ints
 from multispan.text.normaliser import Normaliser
 from multispan.training.corpus.reading import Corpus, CorpusReader
 from multispan.training.corpus.sample import Sample

@@ -5,12 +5,12 @@ from typing import Any
 
 from multispan.audio.recognisers.family import Family, steered
 from multispan.audio.segments import Decoding, Segment
+from multispan.audio.steering import Steering
 from multispan.audio.stretches import SpeechStretch
-from multispan.decoding.heard_words import HeardToken
-from multispan.kernels.arrays import Floats
-from multispan.model.steering import Steering
 from multispan.options import USUAL_CTC_BEAM
 from multispan.records import Matrix
+from multispan.text.heard_words import HeardToken
+from multispan.text.kernels.arrays import Floats
 
 
 class Ctc(Family):

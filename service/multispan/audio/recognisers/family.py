@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from multispan.alphabet import Alphabet, tokens_of
 from multispan.audio.decoding import RATE
 from multispan.audio.segments import Decoding, Segment
+from multispan.audio.steering import Steering
 from multispan.audio.stretches import SpeechStretch
-from multispan.decoding.heard_words import HeardToken, heard_words, text_of
-from multispan.kernels.arrays import Floats
-from multispan.model.steering import Steering
 from multispan.records import Hypothesis, Seconds
+from multispan.text.alphabet import Alphabet, tokens_of
+from multispan.text.heard_words import HeardToken, heard_words, text_of
+from multispan.text.kernels.arrays import Floats
 from multispan.text.language import ENGLISH, language_points, likeliest_language
 from multispan.text.tokeniser import words_in
 

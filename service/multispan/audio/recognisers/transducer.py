@@ -9,13 +9,13 @@ from torch.nn.functional import linear
 
 from multispan.audio.recognisers.family import Family, few_rows_times, steered
 from multispan.audio.segments import Decoding, Segment
+from multispan.audio.steering import Steering
 from multispan.audio.stretches import SpeechStretch
-from multispan.decoding.beam_search import END, LEAST_OFFERED, OFFERED, BeamSearch, Step, run
-from multispan.decoding.fusion import Fusion
-from multispan.decoding.heard_words import HeardToken, heard_words
-from multispan.kernels.arrays import Floats
-from multispan.model.steering import Steering
 from multispan.records import Seconds
+from multispan.search.beam_search import END, LEAST_OFFERED, OFFERED, BeamSearch, Step, run
+from multispan.search.fusion import Fusion
+from multispan.text.heard_words import HeardToken, heard_words
+from multispan.text.kernels.arrays import Floats
 
 _WIDTH = 6.0
 

@@ -14,12 +14,12 @@ from scipy.ndimage import median_filter
 from multispan.audio.recognisers.family import Family, steered
 from multispan.audio.recognisers.whisper_decoder import WhisperSteps
 from multispan.audio.segments import DICTATION_PROMPT, Decoding, Segment
+from multispan.audio.steering import Steering
 from multispan.audio.stretches import SpeechStretch
-from multispan.decoding.beam_search import Beam, BeamSearch, Step, run
-from multispan.decoding.heard_words import HeardToken, HeardWord, heard_words
-from multispan.kernels.arrays import Floats, Ints
-from multispan.model.steering import Steering
 from multispan.records import Seconds
+from multispan.search.beam_search import Beam, BeamSearch, Step, run
+from multispan.text.heard_words import HeardToken, HeardWord, heard_words
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.language import ENGLISH
 
 _FRAME: Seconds = 0.02

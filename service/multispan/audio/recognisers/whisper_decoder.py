@@ -12,7 +12,7 @@ import torch
 from torch.nn.functional import scaled_dot_product_attention
 
 from multispan.audio.recognisers.family import few_rows_times
-from multispan.decoding.beam_search import END, LEAST_OFFERED, OFFERED, Step
+from multispan.search.beam_search import END, LEAST_OFFERED, OFFERED, Step
 
 
 class WhisperSteps:

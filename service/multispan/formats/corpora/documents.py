@@ -7,19 +7,19 @@ from itertools import chain, groupby, islice
 from pathlib import Path
 
 from multispan.errors import MultispanWarning
-from multispan.files import archives
-from multispan.files.encodings import (
+from multispan.formats.corpora import markup, office, pdf, portions, rows
+from multispan.formats.corpora.markup import NoProseError
+from multispan.formats.source import ReadOptions, Source
+from multispan.formats.transcripts import kaldi_text, stm, subtitles
+from multispan.text.files import archives
+from multispan.text.files.encodings import (
     BinaryFileError,
     head_of,
     is_compressed,
     read_bytes,
     read_lines,
 )
-from multispan.files.folders import uncompressed_name
-from multispan.formats.corpora import markup, office, pdf, portions, rows
-from multispan.formats.corpora.markup import NoProseError
-from multispan.formats.source import ReadOptions, Source
-from multispan.formats.transcripts import kaldi_text, stm, subtitles
+from multispan.text.files.folders import uncompressed_name
 
 _CONVERTERS = {
     "pandoc --to plain": ".odt .epub .tex .rst .org .ipynb .xml .fb2",

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from multispan.files.tables import Header, find_header, rows_below
 from multispan.formats.source import ReadOptions, Source
+from multispan.text.files.tables import Header, find_header, rows_below
 
 _ACTION_NAMES, _TEXT_NAMES = ("action", "label", "intent"), ("text", "utterance", "example")
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from xml.parsers import expat
 
 from multispan.errors import FormatError
-from multispan.files.folders import natural_order
 from multispan.formats.corpora.markup import NoProseError, without_addresses
+from multispan.text.files.folders import natural_order
 
 SUFFIXES = (".docx", ".docm", ".dotx", ".pptx", ".pptm", ".ppsx")
 

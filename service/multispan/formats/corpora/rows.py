@@ -7,9 +7,9 @@ from itertools import islice
 from pathlib import Path
 
 from multispan.errors import FormatError, MissingExtraError
-from multispan.files.tables import Header, find_header, json_records, rows_below
 from multispan.formats.corpora import portions
 from multispan.formats.source import Source
+from multispan.text.files.tables import Header, find_header, json_records, rows_below
 
 _FEWEST_WORDS = 3
 """A column whose cells have fewer words on average is not prose. Set by hand."""

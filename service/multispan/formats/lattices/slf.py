@@ -12,9 +12,9 @@ from multispan.formats.labels import Labels
 from multispan.formats.lattices.slf_syntax import Parsed, Rows, parse
 from multispan.formats.source import ReadOptions, Source
 from multispan.formats.symbols import is_count
-from multispan.kernels.arrays import Floats, Ints
-from multispan.lattices.graph import checked
 from multispan.records import Lattice, Utterance
+from multispan.search.lattices.graph import checked
+from multispan.text.kernels.arrays import Floats, Ints
 
 POCKETSPHINX_LANGUAGE_SCALE = 9.5
 """Its default `bestpathlw`. Its lattices name no scale."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats
 from multispan.records import Lattice
+from multispan.text.kernels.arrays import Floats
 from multispan.text.letters import one_field
 
 _NEEDS_ESCAPE = re.compile(r"""^["']|[\\\s#]""")

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from multispan.errors import FormatError
-from multispan.files.folders import natural_order
 from multispan.formats.source import ReadOptions, Source, hypotheses_of
 from multispan.records import Utterance
+from multispan.text.files.folders import natural_order
 
 _TENSOR = re.compile(r"tensor\(\[?\s*([^,\])]+).*\)")
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from multispan.errors import FormatError
-from multispan.files.encodings import read_lines
-from multispan.files.folders import files_under, natural_order, uncompressed_name
 from multispan.formats.labels import is_word
 from multispan.formats.source import ReadOptions, Source
 from multispan.formats.symbols import is_count, symbols_for, word_of
 from multispan.records import Hypothesis, Utterance
+from multispan.text.files.encodings import read_lines
+from multispan.text.files.folders import files_under, natural_order, uncompressed_name
 
 _ACOUSTIC = re.compile(r"(?<![a-z])(ac|am|acoustic|acwt)(?![a-z])")
 _GRAPH = re.compile(r"(?<![a-z])(lm|graph|lmwt)(?![a-z])")

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from multispan.formats.labels import is_word
 from multispan.formats.source import ReadOptions, Source, floored
 from multispan.formats.symbols import is_count
-from multispan.kernels.arrays import LN_10
 from multispan.records import Hypothesis, Utterance
+from multispan.text.kernels.arrays import LN_10
 
 BYTELOG = 1024 / 10000.5
 """Nats in one bytelog: SRILM's log to base 1.0001, divided by 1024."""

@@ -15,13 +15,13 @@ from itertools import accumulate, groupby, pairwise
 from pathlib import Path
 from typing import Any
 
-from multispan.files.encodings import STANDARD_INPUT
-from multispan.files.folders import uncompressed_name
 from multispan.formats.output.changes import Change, changes_of
 from multispan.formats.output.copies import Copy, Results, revised
 from multispan.formats.output.mending import encoded, file_edits
 from multispan.records import Ranking, Utterance
 from multispan.text.alignment import differences
+from multispan.text.files.encodings import STANDARD_INPUT
+from multispan.text.files.folders import uncompressed_name
 from multispan.text.language import guess_language
 from multispan.text.letters import piece_spans
 from multispan.text.normaliser import Normaliser

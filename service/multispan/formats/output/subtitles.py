@@ -10,7 +10,7 @@ from multispan.formats.output.mending import escaped
 from multispan.formats.transcripts.cue_text import parts_of
 from multispan.formats.transcripts.cues import cues_of
 from multispan.formats.transcripts.speakers import label_of
-from multispan.recordings.word_places import spaced_as_in
+from multispan.formats.word_places import spaced_as_in
 from multispan.records import FileKind, Original, Ranking, Seconds, Utterance, share_of
 from multispan.text.letters import is_unspaced
 

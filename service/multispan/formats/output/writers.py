@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from multispan.errors import InputError
-from multispan.files.encodings import STANDARD_INPUT
-from multispan.files.folders import uncompressed_name
 from multispan.formats.output.copies import Copy, Results, copy_of, original_of
 from multispan.formats.output.page import review_page
 from multispan.formats.output.subtitles import subtitles
 from multispan.records import Seconds, Utterance
+from multispan.text.files.encodings import STANDARD_INPUT
+from multispan.text.files.folders import uncompressed_name
 from multispan.text.letters import one_field
 
 _NOMINAL_WORD: Seconds = 0.3

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import regex
 
 from multispan.errors import FormatError, MultispanWarning
-from multispan.files.tables import find_header
 from multispan.formats.transcripts.speakers import CLOCK, seconds_of
 from multispan.formats.transcripts.speech import Row, rows_of
 from multispan.records import FileKind, Seconds
+from multispan.text.files.tables import find_header
 
 _ARROW = re.compile(
     rf"\s*({CLOCK})\s*(?:--?>|[–—]>)\s*({CLOCK})(?![\d:])(?:\s+[A-Za-z]\w*:\S+)*\s*"

@@ -24,8 +24,8 @@ from multispan.formats.vendors.timed_words import (
     with_punctuation,
 )
 from multispan.formats.vendors.whole_text import compare_with_whole
+from multispan.ranking.first_pass import LEAST_CONFIDENCE
 from multispan.records import Hypothesis, Seconds, Utterance
-from multispan.rescoring.first_pass import LEAST_CONFIDENCE
 
 _SHAPE = "results.items[], or results.segments[].alternatives[]"
 

@@ -12,7 +12,7 @@ from multispan.formats.source import ReadOptions, Shape, Source
 from multispan.formats.vendors.streams import Stream
 from multispan.formats.vendors.timed_words import TimedWord, WordReader, hypothesis_of, plain_keys
 from multispan.formats.vendors.whole_text import compare_with_whole
-from multispan.recordings.word_places import spaced_as_in
+from multispan.formats.word_places import spaced_as_in
 from multispan.records import Hypothesis, Seconds, Utterance
 from multispan.text import letters
 from multispan.text.alignment import matching_blocks, shares

@@ -6,10 +6,10 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 
-from multispan.files.located_json import LocatedObject, LocatedString
 from multispan.formats.transcripts.speech import Run, placed, trimmed
 from multispan.records import Stretch
 from multispan.text.alignment import edit_distance, matching_blocks
+from multispan.text.files.located_json import LocatedObject, LocatedString
 from multispan.text.letters import bare
 
 _ESCAPE_OR_RUN = re.compile(

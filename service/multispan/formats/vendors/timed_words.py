@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from multispan.formats.source import Source
 from multispan.formats.vendors.whole_text import compare_with_whole
-from multispan.recordings.word_places import spaced_as_in
+from multispan.formats.word_places import spaced_as_in
 from multispan.records import Hypothesis, Seconds, Utterance, share_of
 from multispan.text import letters
 from multispan.text.alignment import aligned_places, shares

@@ -14,9 +14,6 @@ from typing import Any
 import regex
 
 from multispan.errors import FormatError
-from multispan.files.encodings import UNDECODED, split_lines
-from multispan.files.located_json import located_records
-from multispan.files.tables import is_event_stream
 from multispan.formats.seams import continuations
 from multispan.formats.source import ReadOptions, Shape, Source
 from multispan.formats.transcripts.speakers import SECONDS_A_WORD
@@ -32,6 +29,9 @@ from multispan.formats.vendors.timed_words import (
 )
 from multispan.formats.vendors.whole_text import compare_with_whole
 from multispan.records import Origin, Original, Seconds, Utterance
+from multispan.text.files.encodings import UNDECODED, split_lines
+from multispan.text.files.located_json import located_records
+from multispan.text.files.tables import is_event_stream
 from multispan.text.letters import UNSPACED
 
 _SHAPE = '{"segments": [{"start": ..., "end": ..., "text": ...}]}'

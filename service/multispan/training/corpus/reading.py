@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from multispan.errors import InputError, MultispanWarning
-from multispan.kernels.arrays import Ints
+from multispan.text.kernels.arrays import Ints
 from multispan.text.language import guess_language
 from multispan.text.normaliser import Normaliser
 from multispan.text.numbers import has_number_words

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Ints
+from multispan.text.kernels.arrays import Flags, Ints
 from multispan.text.word_keys import END
 
 _HELD_OUT_SHARE = 0.05

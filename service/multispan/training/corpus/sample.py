@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from multispan.errors import MultispanWarning
-from multispan.kernels.arrays import Flags, Ints
+from multispan.text.kernels.arrays import Flags, Ints
 from multispan.training.corpus.reading import Corpus
 from multispan.training.corpus.runs import cut_runs, hold_out
 from multispan.training.corpus.word_file import WordFile

@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from multispan.errors import MultispanWarning
-from multispan.files.folders import completed, files_under
 from multispan.formats.corpora.documents import read_documents
 from multispan.text import letters
+from multispan.text.files.folders import completed, files_under
 from multispan.text.normaliser import SENTENCE_END, UNKNOWN_WORD, Normaliser
 from multispan.text.numbers import JOINER
 from multispan.text.sentences import sentences

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from multispan.kernels.arrays import Ints
+from multispan.text.kernels.arrays import Ints
 
 BLOCK = 1 << 21
 """Word ids that are read at a time: 8 MB. Set by hand."""

@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Floats, Ints
-from multispan.methods.protocol import Method
-from multispan.ngram.index import NgramIndex
-from multispan.ngram.prefix_tree import PrefixTree
+from multispan.lm.methods.protocol import Method
+from multispan.lm.ngram.index import NgramIndex
+from multispan.lm.ngram.prefix_tree import PrefixTree
+from multispan.text.kernels.arrays import Flags, Floats, Ints
 from multispan.text.word_keys import END
 from multispan.training.held_out.sampling import draw_words
 

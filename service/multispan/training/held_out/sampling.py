@@ -7,9 +7,9 @@ successor less. That word is then sometimes refused when the shorter history dra
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import inlined, kernel, wide
-from multispan.ngram.index import ABSENT, NgramIndex, Trie, find_child
+from multispan.lm.ngram.index import ABSENT, NgramIndex, Trie, find_child
+from multispan.text.kernels.arrays import Floats, Ints
+from multispan.text.kernels.compiler import inlined, kernel, wide
 
 _MOST_REFUSALS = 10_000
 """A draw takes about as many tries as its back-off weight, so only a broken model nears this."""

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-from multispan.methods import DEFAULT
-from multispan.methods.geometric import ArithmeticMean, GeometricMean
-from multispan.methods.protocol import Parameters
+from multispan.lm.methods import DEFAULT
+from multispan.lm.methods.geometric import ArithmeticMean, GeometricMean
+from multispan.lm.methods.protocol import Parameters
 from multispan.training.methods import (
     cache,
     direct,

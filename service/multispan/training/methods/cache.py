@@ -1,7 +1,7 @@
 """Fitting the span, prior and exponent of `cache`."""
 
-from multispan.methods.cache import Cache
-from multispan.methods.protocol import Parameters
+from multispan.lm.methods.cache import Cache
+from multispan.lm.methods.protocol import Parameters
 from multispan.training import fitting
 from multispan.training.semantic.data import TrainingData
 

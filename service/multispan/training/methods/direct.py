@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.methods.direct import Direct
-from multispan.methods.protocol import Parameters, maturity
+from multispan.lm.methods.direct import Direct
+from multispan.lm.methods.protocol import Parameters, maturity
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.training import fitting
 from multispan.training.semantic.data import TrainingData
 

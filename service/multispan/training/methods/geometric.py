@@ -1,9 +1,9 @@
 """Fitting γ and the trust of `geometric` and `arithmetic`."""
 
-from multispan.methods.geometric import GeometricMean
-from multispan.methods.protocol import Parameters
-from multispan.semantic.pseudodocument import with_word_count
-from multispan.semantic.space import unit_rows
+from multispan.lm.methods.geometric import GeometricMean
+from multispan.lm.methods.protocol import Parameters
+from multispan.lm.semantic.pseudodocument import with_word_count
+from multispan.lm.semantic.space import unit_rows
 from multispan.training import fitting
 from multispan.training.semantic.data import TrainingData
 

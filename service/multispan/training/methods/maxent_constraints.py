@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import kernel
-from multispan.methods.protocol import Parameters
-from multispan.methods.topic_maxent import successor_sums, topical_row
-from multispan.ngram.index import ABSENT, IMPOSSIBLE, NgramIndex, find_child, order_slices
-from multispan.ngram.prefix_tree import PrefixTree
+from multispan.lm.methods.protocol import Parameters
+from multispan.lm.methods.topic_maxent import successor_sums, topical_row
+from multispan.lm.ngram.index import ABSENT, IMPOSSIBLE, NgramIndex, find_child, order_slices
+from multispan.lm.ngram.prefix_tree import PrefixTree
+from multispan.text.kernels.arrays import Floats, Ints
+from multispan.text.kernels.compiler import kernel
 from multispan.text.word_keys import START, UNKNOWN
 
 

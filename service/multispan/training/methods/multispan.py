@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats
-from multispan.methods.multispan import DAMPED, GATE, QUICK, REPORT_WIDTH, SLOW_PRIOR, Multispan
-from multispan.methods.protocol import Parameters, in_space
-from multispan.semantic.network import INPUTS
+from multispan.lm.methods.multispan import DAMPED, GATE, QUICK, REPORT_WIDTH, SLOW_PRIOR, Multispan
+from multispan.lm.methods.protocol import Parameters, in_space
+from multispan.lm.semantic.network import INPUTS
+from multispan.text.kernels.arrays import Floats
 from multispan.text.word_keys import FIRST_WORD
 from multispan.training import fitting
 from multispan.training.held_out.noise_contrast import Passage, Trials

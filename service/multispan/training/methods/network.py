@@ -4,8 +4,8 @@ from itertools import chain
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Floats
-from multispan.semantic.network import BIAS, INPUTS, LINEAR, OUTPUT, UNITS
+from multispan.lm.semantic.network import BIAS, INPUTS, LINEAR, OUTPUT, UNITS
+from multispan.text.kernels.arrays import Flags, Floats
 from multispan.training import fitting
 
 _BATCH = 1024

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from multispan.methods.protocol import Parameters
-from multispan.methods.smoothing import SECOND, ClusterMixture
+from multispan.lm.methods.protocol import Parameters
+from multispan.lm.methods.smoothing import SECOND, ClusterMixture
 from multispan.training import fitting
 from multispan.training.semantic import mixtures
 from multispan.training.semantic.data import TrainingData

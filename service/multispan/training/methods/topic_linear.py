@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats
-from multispan.methods.protocol import Parameters
-from multispan.methods.topic_linear import TopicLinear
+from multispan.lm.methods.protocol import Parameters
+from multispan.lm.methods.topic_linear import TopicLinear
+from multispan.text.kernels.arrays import Floats
 from multispan.text.word_keys import FIRST_WORD
 from multispan.training.fitting import weight_by_em
 from multispan.training.semantic.data import TrainingData

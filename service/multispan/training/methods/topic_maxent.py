@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from multispan.methods.protocol import Parameters, WindowMethod, required_index
+from multispan.lm.methods.protocol import Parameters, WindowMethod, required_index
 from multispan.training.methods.maxent_constraints import Constraints
 from multispan.training.semantic.data import TrainingData
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.methods.protocol import (
+from multispan.lm.methods.protocol import (
     Parameters,
     required_index,
 )
-from multispan.methods.topic_tree import TopicTree, history_words
-from multispan.semantic.space import unit_rows, weighted_matrix
+from multispan.lm.methods.topic_tree import TopicTree, history_words
+from multispan.lm.semantic.space import unit_rows, weighted_matrix
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.word_keys import FIRST_WORD
 from multispan.training import fitting
 from multispan.training.semantic import topic_hierarchy

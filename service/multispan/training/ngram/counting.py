@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Ints
-from multispan.kernels.compiler import kernel
+from multispan.text.kernels.arrays import Flags, Ints
+from multispan.text.kernels.compiler import kernel
 from multispan.text.word_keys import END, START
 from multispan.training.corpus.word_file import BLOCK, WordFile
 from multispan.training.ngram.database import Database

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from multispan.errors import InputError, ResourceError
-from multispan.files.folders import completed
+from multispan.text.files.folders import completed
 from multispan.training.machine.resources import shown
 
 if TYPE_CHECKING:

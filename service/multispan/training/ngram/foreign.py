@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from multispan.errors import MultispanWarning
-from multispan.kernels.arrays import Ints
-from multispan.ngram.arpa_reader import ArpaModel, read_word_model
-from multispan.ngram.index import NgramIndex
-from multispan.ngram.kenlm_engine import Kenlm, is_kenlm_binary
+from multispan.lm.ngram.arpa_reader import ArpaModel, read_word_model
+from multispan.lm.ngram.index import NgramIndex
+from multispan.lm.ngram.kenlm_engine import Kenlm, is_kenlm_binary
 from multispan.text import letters
+from multispan.text.kernels.arrays import Ints
 from multispan.text.normaliser import UNKNOWN_WORD, Normaliser
 from multispan.text.vocabulary import MARKERS, Vocabulary
 from multispan.text.word_keys import FIRST_WORD, UNKNOWN

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from multispan.bundle.built_in import locate
-from multispan.bundle.folder import COMMON, Bundle
 from multispan.errors import InputError
-from multispan.kernels.arrays import Floats, Ints
-from multispan.methods.protocol import Parameters
-from multispan.ngram.arpa_reader import ArpaModel
-from multispan.ngram.index import IMPOSSIBLE, Level, NgramIndex
+from multispan.lm.bundle.built_in import locate
+from multispan.lm.bundle.folder import COMMON, Bundle
+from multispan.lm.methods.protocol import Parameters
+from multispan.lm.ngram.arpa_reader import ArpaModel
+from multispan.lm.ngram.index import IMPOSSIBLE, Level, NgramIndex
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.vocabulary import Vocabulary
 from multispan.training.corpus.reading import Corpus, capitalised
 from multispan.training.ngram.foreign import read_ngram

@@ -14,9 +14,9 @@ from functools import partial
 import numpy as np
 
 from multispan.errors import LimitError
-from multispan.kernels.arrays import Floats, Ints
-from multispan.ngram.index import IMPOSSIBLE
-from multispan.ngram.rows import ROWS_AT_ONCE, Listing, Rows
+from multispan.lm.ngram.index import IMPOSSIBLE
+from multispan.lm.ngram.rows import ROWS_AT_ONCE, Listing, Rows
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.word_keys import START
 from multispan.training.corpus.word_file import WordFile
 from multispan.training.machine.workers import Workers

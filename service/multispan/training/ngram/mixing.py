@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.ngram.index import IMPOSSIBLE, Level, NgramIndex, order_slices
-from multispan.ngram.prefix_tree import PrefixTree
+from multispan.lm.ngram.index import IMPOSSIBLE, Level, NgramIndex, order_slices
+from multispan.lm.ngram.prefix_tree import PrefixTree
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.word_keys import START, UNKNOWN
 from multispan.training.fitting import weight_by_em
 

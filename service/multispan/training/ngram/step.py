@@ -7,16 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from multispan.bundle.folder import ARPA, BINARY, INDEX, BundleWriter
 from multispan.errors import InputError
-from multispan.kernels.arrays import Floats, Ints
-from multispan.methods.protocol import Parameters
-from multispan.ngram.arpa_reader import ArpaModel
-from multispan.ngram.arpa_writer import arpa_writer
-from multispan.ngram.index import NgramIndex
-from multispan.ngram.index_writer import ARRAYS, index_from, index_writer
-from multispan.ngram.kenlm_engine import Kenlm
-from multispan.ngram.rows import Listing, listing_of
+from multispan.lm.bundle.folder import ARPA, BINARY, INDEX, BundleWriter
+from multispan.lm.methods.protocol import Parameters
+from multispan.lm.ngram.arpa_reader import ArpaModel
+from multispan.lm.ngram.arpa_writer import arpa_writer
+from multispan.lm.ngram.index import NgramIndex
+from multispan.lm.ngram.index_writer import ARRAYS, index_from, index_writer
+from multispan.lm.ngram.kenlm_engine import Kenlm
+from multispan.lm.ngram.rows import Listing, listing_of
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.vocabulary import Vocabulary
 from multispan.text.word_keys import FIRST_WORD, UNKNOWN
 from multispan.training.corpus.reading import Corpus

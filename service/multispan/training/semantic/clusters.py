@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.semantic.space import Sparse, unit_rows
+from multispan.lm.semantic.space import Sparse, unit_rows
+from multispan.text.kernels.arrays import Floats, Ints
 
 _MOST_POINTS = 30_000
 """More are thinned before k-means, to bound its time."""

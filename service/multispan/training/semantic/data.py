@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Floats, Ints
-from multispan.kernels.compiler import kernel
-from multispan.methods.protocol import Parameters
-from multispan.ngram.index import NgramIndex
-from multispan.semantic.pseudodocument import with_word_count
-from multispan.semantic.space import Space, Sparse, decompose, unit_rows, weighted_matrix
+from multispan.lm.methods.protocol import Parameters
+from multispan.lm.ngram.index import NgramIndex
+from multispan.lm.semantic.pseudodocument import with_word_count
+from multispan.lm.semantic.space import Space, Sparse, decompose, unit_rows, weighted_matrix
+from multispan.text.kernels.arrays import Flags, Floats, Ints
+from multispan.text.kernels.compiler import kernel
 from multispan.text.word_keys import FIRST_WORD
 from multispan.training.corpus.sample import Sample
 from multispan.training.held_out.noise_contrast import Trials

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from multispan.kernels.arrays import Flags, Floats, Ints
-from multispan.kernels.compiler import kernel
-from multispan.ngram.index import ABSENT, NgramIndex, find_child
+from multispan.lm.ngram.index import ABSENT, NgramIndex, find_child
+from multispan.text.kernels.arrays import Flags, Floats, Ints
+from multispan.text.kernels.compiler import kernel
 from multispan.text.word_keys import END, START, UNKNOWN
 from multispan.training.corpus.word_file import BLOCK, WordFile
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from multispan.bundle.folder import COMMON
-from multispan.kernels.arrays import Floats, Ints
-from multispan.methods import DEFAULT
-from multispan.methods.protocol import Parameters
+from multispan.lm.bundle.folder import COMMON
+from multispan.lm.methods import DEFAULT
+from multispan.lm.methods.protocol import Parameters
+from multispan.text.kernels.arrays import Floats, Ints
 from multispan.training.settings import Settings
 
 _FEWEST_FOR_OWN_VECTORS = 5_000_000

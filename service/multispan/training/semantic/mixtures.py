@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import kernel, single
-from multispan.methods.smoothing import Mixture, softmax
-from multispan.semantic.space import Space, Sparse, unit_rows
+from multispan.lm.methods.smoothing import Mixture, softmax
+from multispan.lm.semantic.space import Space, Sparse, unit_rows
+from multispan.text.kernels.arrays import Floats, Ints
+from multispan.text.kernels.compiler import kernel, single
 from multispan.training.semantic.clusters import k_means
 
 # The slopes, the steps and the counts were chosen by perplexity on LibriSpeech's `dev_clean`.

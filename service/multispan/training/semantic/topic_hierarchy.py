@@ -7,8 +7,8 @@ programming, (3). Merge number `i` of `n` documents makes node `n + i`.
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.semantic.space import Sparse, unit_rows
+from multispan.lm.semantic.space import Sparse, unit_rows
+from multispan.text.kernels.arrays import Floats, Ints
 
 BALANCE = 0.3
 """The paper's α, by which merges of small clusters are favoured. Set by hand."""

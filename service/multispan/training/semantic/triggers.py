@@ -16,11 +16,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multispan.kernels.arrays import Floats, Ints
-from multispan.kernels.compiler import inlined, kernel, single
-from multispan.methods.multispan import FAST_POWER, FAST_PRIOR, SLOW_PRIOR
-from multispan.ngram.index import NgramIndex
-from multispan.semantic.space import Space
+from multispan.lm.methods.multispan import FAST_POWER, FAST_PRIOR, SLOW_PRIOR
+from multispan.lm.ngram.index import NgramIndex
+from multispan.lm.semantic.space import Space
+from multispan.text.kernels.arrays import Floats, Ints
+from multispan.text.kernels.compiler import inlined, kernel, single
 from multispan.text.word_keys import END, FIRST_WORD, UNKNOWN
 from multispan.training.corpus.word_file import WordFile
 from multispan.training.semantic.followers import Followers

@@ -1,0 +1,233 @@
+"""`tune`, `evaluate` and `perplexity`."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Unpack
+
+from multispan.errors import FormatError, InputError
+from multispan.evaluation.errors import references_of
+from multispan.evaluation.perplexity import Perplexity, measure
+from multispan.evaluation.report import Evaluation, Scoresheet, evaluate_methods, options_for
+from multispan.evaluation.tokens import Normalisation, Tokeniser, Unit
+from multispan.evaluation.tuning import TuningResult, in_sentences, tune_method
+from multispan.formats.corpora.documents import read_documents
+from multispan.formats.inputs import AnyPath, read_utterances
+from multispan.formats.recordings.batch import spoken_order
+from multispan.formats.recordings.rescoring import (
+    readable,
+    warn_if_many_unknown,
+    warn_of_unknown_words,
+)
+from multispan.lm.bundle.built_in import weights_path
+from multispan.lm.methods import DEFAULT, NGRAM
+from multispan.model import Model
+from multispan.model.document import Document, DocumentSettings
+from multispan.model.model import bundle_of
+from multispan.model.options import Options
+from multispan.options import EvaluationOptions, TuningOptions, takes_options
+from multispan.ranking.weights_file import DEFAULT_PROFILE, write_weights
+from multispan.records import Hypothesis, Utterance
+from multispan.text.files.encodings import read_lines
+from multispan.text.files.folders import check_writable, files_under, writing
+
+USUAL_METHODS = (NGRAM, DEFAULT)
+_UTTERANCES_CHECKED = 20
+_LETTERS_CHECKED = 10_000
+
+
+@takes_options(neural=None)
+def tune(
+    model: Model,
+    utterances: Sequence[Utterance],
+    *,
+    methods: Sequence[str] = USUAL_METHODS,
+    out: AnyPath | None = None,
+    unit: Unit | None = None,
+    normalisation: Normalisation | None = None,
+    language: str | None = None,
+    forgetting: float | None = None,
+    profile: str | None = None,
+    phrases: Sequence[str] = (),
+    corrected: bool = False,
+    cer: bool = False,
+    context: str = "",
+    **options: Unpack[TuningOptions],
+) -> list[TuningResult]:
+    """Fit the weights, word confidence and repair's judge, which `model` uses from then on.
+
+    Options that are not listed here are those of `rescore`. Give the ones that you will use.
+
+    Args:
+        model: An open bundle.
+        utterances: A development set, with references.
+        methods: Those to fit weights for.
+        out: The weights file. The default is the bundle's own.
+        profile: A name to keep these weights under, for one decoder among several.
+        corrected: Simulate a user who corrects each utterance to its reference afterwards.
+        unit: What errors are counted in. The default suits the references' script.
+        normalisation: `basic` or `whisper`. The default is `whisper` for written English.
+        language: A code such as `de`. The default is guessed.
+        cer: The same as `unit="character"`.
+    """
+    file = Path(out) if out else weights_path(model.path)
+    if not out:
+        with writing(file):
+            file.parent.mkdir(parents=True, exist_ok=True)
+    check_writable(file)
+    _check(model, methods, utterances)
+    tokens = tokeniser_for(model, utterances, cer, unit, normalisation, language)
+    utterances = in_sentences(bundle_of(model), utterances, tokens)
+    sheet = Scoresheet(utterances, tokens)
+    options["neural"] = bundle_of(model).neural_for(options["neural"]) is not None
+    asked = Options(corrected=corrected, neural_budget=math.inf, **options)
+    fits = [
+        tune_method(
+            bundle_of(model),
+            utterances,
+            DocumentSettings(m, forgetting, phrases),
+            options_for(m, methods, asked),
+            sheet,
+            context,
+        )
+        for m in methods
+    ]
+    tunings = {
+        (profile or DEFAULT_PROFILE, result.method, result.kind): tuning for tuning, result in fits
+    }
+    write_weights(file, tunings)
+    bundle_of(model).tunings |= tunings
+    return [result for _, result in fits]
+
+
+@takes_options(neural=None)
+def evaluate(
+    model: Model,
+    utterances: Sequence[Utterance],
+    *,
+    methods: Sequence[str] = USUAL_METHODS,
+    unit: Unit | None = None,
+    normalisation: Normalisation | None = None,
+    language: str | None = None,
+    forgetting: float | None = None,
+    phrases: Sequence[str] = (),
+    whole_recording: bool = False,
+    profile: str | None = None,
+    corrected: bool = False,
+    cer: bool = False,
+    jobs: int = 1,
+    context: str = "",
+    **options: Unpack[EvaluationOptions],
+) -> Evaluation:
+    """Compare the error rates of the first pass, each method and the oracle.
+
+    Options that are not listed here are those of `rescore`.
+
+    Args:
+        model: An open bundle.
+        utterances: A test set, with references.
+        methods: Those to compare.
+        corrected: Simulate a user who corrects each utterance to its reference afterwards.
+        unit: What errors are counted in. The default suits the references' script.
+        normalisation: `basic` or `whisper`. The default is `whisper` for written English.
+        language: A code such as `de`. The default is guessed.
+        cer: The same as `unit="character"`.
+
+    Example:
+        >>> from multispan import Hypothesis, Model, Utterance, evaluate
+        >>> heard = [Hypothesis("I have a saw throat"), Hypothesis("I have a sore throat")]
+        >>> said = Utterance("1", heard, reference="I have a sore throat")
+        >>> systems = evaluate(Model(), [said]).systems
+        >>> systems["none"].errors, systems["multispan"].errors
+        (1, 0)
+    """
+    if corrected and whole_recording:
+        message = "a second pass over a corrected recording would see its own references"
+        raise InputError(message, field="whole_recording")
+    _check(model, methods, utterances)
+    tokens = tokeniser_for(model, utterances, cer, unit, normalisation, language)
+    utterances = in_sentences(bundle_of(model), utterances, tokens) if corrected else utterances
+    sheet = Scoresheet(utterances, tokens)
+    return evaluate_methods(
+        bundle_of(model),
+        utterances,
+        methods,
+        DocumentSettings(DEFAULT, forgetting, phrases, profile),
+        Options(corrected=corrected, **options),
+        sheet,
+        whole_recording,
+        jobs,
+        context,
+    )
+
+
+def perplexity(
+    model: Model,
+    documents: str | Iterable[str],
+    *,
+    method: str = DEFAULT,
+    forgetting: float | None = None,
+) -> Perplexity:
+    """Measure exact perplexity, as KenLM counts it: with `</s>`, and without unknown words.
+
+    Args:
+        model: An open bundle.
+        documents: The text of each. Each starts from an empty context.
+        method: How the document so far is used.
+        forgetting: λ. The default is the method's own.
+    """
+    start = partial(Document, bundle_of(model), DocumentSettings(method, forgetting))
+    found = measure(start, [documents] if isinstance(documents, str) else documents)
+    warn_if_many_unknown(found.oov, found.words)
+    return found
+
+
+def documents_in(paths: Sequence[Path], encoding: str | None, column: str) -> Iterator[str]:
+    """Yield the text of a corpus, or the references of each document in a native N-best file."""
+    for source in paths:
+        for file in files_under(source):
+            try:
+                yield from read_documents(file, encoding, column, may_skip=file != source)
+            except FormatError:
+                first = next(filter(str.strip, read_lines(file, encoding)), "")
+                if '"hyps"' not in first and '"hypotheses"' not in first:
+                    raise
+                utterances = read_utterances(file, encoding=encoding)
+                references = references_of(utterances)
+                for numbers in spoken_order(utterances):
+                    yield "\n".join(references[number] for number in numbers)
+
+
+def tokeniser_for(
+    model: Model,
+    utterances: Sequence[Utterance],
+    cer: bool,
+    unit: Unit | None,
+    normalisation: Normalisation | None,
+    language: str | None,
+) -> Tokeniser:
+    """Choose how errors are counted, from the options and the look of the references."""
+    written = (h.text for utterance in utterances for h in utterance.hypotheses)
+    likely = bundle_of(model).vocabulary.normaliser.language
+    return Tokeniser.suited_to(
+        references_of(utterances),
+        written,
+        "character" if cer else unit,
+        normalisation,
+        language,
+        likely,
+    )
+
+
+def _check(model: Model, methods: Sequence[str], utterances: Sequence[Utterance]) -> None:
+    """Fail, or warn, before any long work begins."""
+    for method in methods:
+        model.session(method=method)
+    plain = Document(bundle_of(model), DocumentSettings(NGRAM))
+    some = readable(utterances)[:: 1 + len(utterances) // _UTTERANCES_CHECKED]
+    inputs = (
+        [Hypothesis(u.hypotheses[0].text[:_LETTERS_CHECKED])] if u.is_transcript else u.given
+        for u in some
+    )
+    warn_of_unknown_words(plain.rank(own, Options()).ranking for own in inputs)

@@ -1,0 +1,1 @@
+"""Choosing among candidates: features, weights, trust, the guards and confidence."""

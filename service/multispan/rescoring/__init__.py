@@ -1,1 +1,0 @@
-"""Ranking a list of sentences: features, weights, phrases and word confidence."""

@@ -1,0 +1,370 @@
+"""CTC prefix beam search (Hannun, Maas, Jurafsky and Ng, 2014), on the states of fusion.
+
+A hypothesis is a text, with the summed probability of all its alignments so far. That sum is kept
+in two parts: of the alignments that end in a blank, and of those that end in its last token, which
+the next frame may only prolong. Every way of cutting a text into tokens is the same state, so their
+probabilities are added up. A hypothesis is ranked by the log of its sum plus its state's score.
+
+Hypotheses with the same n-gram history and unfinished word will gain alike from now on, so only
+the best of them can win. Those are the leaders, and they fill the beam. A few of the best others go
+on as runners-up, for the N-best list.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from multispan.errors import InputError, LimitError
+from multispan.records import Hypothesis
+from multispan.search.matrices import Emissions, Probabilities
+from multispan.search.prefixes import Growth
+from multispan.search.states import Spelling, States, advance, future_of, price
+from multispan.text.heard_words import HeardWord
+from multispan.text.kernels.arrays import Floats, Ints
+from multispan.text.kernels.compiler import borrowed, inlined, kernel, packed, wide
+from multispan.text.kernels.interruption import stop_if_abandoned
+from multispan.text.letters import pieces
+from multispan.text.word_keys import first_slot
+
+WIDEST_BEAM = 10_000
+_FAN = 4
+"""Hypothesis number i takes its j-th best token only if i · j is within this many beams."""
+_SPACE = ord(" ")
+
+_HYPOTHESIS = np.dtype(
+    [
+        ("in_blank", np.float64),
+        ("in_token", np.float64),
+        ("best", np.float64),  # The largest term of those sums, whose `path` is kept.
+        ("score", np.float64),
+        ("future", np.int64),
+        ("state", np.int32),
+        ("token", np.int32),  # Its last.
+        ("path", np.int32),
+        ("begins", np.int32),  # A token that this frame adds to `path`, or -1.
+        ("twin", np.int32),  # The next hypothesis with this state and another last token, or -1.
+        ("is_leader", np.int32),
+    ]
+)
+_PATH = np.dtype([("before", np.int32), ("token", np.int32), ("frame", np.int32)])
+_FRAME, _SIZE, _PATHS = range(3)
+
+
+class Limits(NamedTuple):
+    """How much the search keeps at each frame."""
+
+    leaders: int
+    runners_up: int
+    width: float
+    """In nats below the best hypothesis."""
+    least_token: float
+    """The log probability below which a token is not tried, unless it is its frame's best."""
+
+    @classmethod
+    def of(cls, beam: int, n_best: int) -> "Limits":
+        """Return the limits that suit a beam. They widen with it, until the search is exact."""
+        beam, n_best = check_beam(beam), check_beam(n_best, "n_best")
+        width = 2 + 3 * math.log(beam)
+        return cls(beam, max(n_best - 1, beam // 4), width, -0.7 * width)
+
+
+def check_beam(count: int, name: str = "beam") -> int:
+    """Return a number of hypotheses, or raise an error that gives its `name`."""
+    if not hasattr(count, "__index__") or count < 1:
+        raise InputError(f"{name} must be a whole number from 1", field=name)
+    if count > WIDEST_BEAM:
+        raise LimitError(f"{name} may be at most {WIDEST_BEAM:,}", field=name)
+    return int(count)
+
+
+class _Beam(NamedTuple):
+    """The state of the search."""
+
+    kept: Ints
+    arrivals: Ints
+    paths: Ints
+    """A tree of the tokens that hypotheses have written, with the frame of each."""
+    counts: Ints
+    scale: Floats
+    """The log of what the hypotheses' probabilities have been divided by."""
+    futures: Ints
+    """A hash table of the best arrival with each future."""
+    tokens: Ints
+    """Room for a frame's best tokens. `order` is room for the best arrivals."""
+    order: Ints
+
+
+class Found:
+    """The texts in the beam at the end of a matrix, the most promising first."""
+
+    def __init__(self, emissions: Emissions, states: States, beam: _Beam) -> None:
+        self._emissions, self._paths = emissions, beam.paths
+        kept = beam.kept[: beam.counts[_SIZE]]
+        kept = kept[np.argsort(-kept["score"], kind="stable")]
+        offset = beam.scale.item(0) - float(np.log(emissions.probabilities.sums, dtype=float).sum())
+        masses: dict[str, float] = {}
+        self._ends: dict[str, int] = {}
+        texts, sums = (
+            states.texts(kept["state"].astype(np.int64)),
+            kept["in_blank"] + kept["in_token"],
+        )
+        for text, mass, path in zip(
+            map(str.strip, texts), sums.tolist(), kept["path"].tolist(), strict=True
+        ):
+            masses[text] = masses.get(text, 0) + mass
+            self._ends.setdefault(text, path)
+        self.hypotheses = [
+            Hypothesis(text, math.log(max(mass, 1e-300)) + offset) for text, mass in masses.items()
+        ]
+        """Each has the log probability of all its alignments that the search kept."""
+
+    def add_times(self, hypothesis: Hypothesis) -> None:
+        """Give one of the hypotheses each word's frames, and the matrix's confidence in it."""
+        emissions, words = self._emissions, self.words_of(hypothesis.text)
+        first, shift = emissions.first_frame, emissions.frame_shift
+        hypothesis.times = tuple(
+            ((w.start + first) * shift, (w.end + first) * shift) for w in words
+        )
+        hypothesis.confidences = tuple(word.probability for word in words)
+
+    def words_of(self, text: str) -> list[HeardWord]:
+        """Return the words of one of the hypotheses, timed in frames."""
+        return _words_along(self._emissions, text, self._paths, self._ends[text])
+
+
+def greedy_words(emissions: Emissions) -> list[HeardWord]:
+    """Return the words of a matrix's greedy text, timed in frames."""
+    best, (tokens, _, _) = emissions.best, emissions.probabilities
+    frames = np.flatnonzero(np.diff(best, prepend=-1))
+    frames = frames[tokens[frames, best[frames]] > 0]
+    paths = np.zeros(len(frames) + 1, _PATH)
+    paths["before"][1:], paths["frame"][1:] = np.arange(len(frames)), frames
+    paths["token"][1:] = best[frames]
+    return _words_along(emissions, emissions.greedy_text, paths, len(frames))
+
+
+def _words_along(emissions: Emissions, text: str, paths: Ints, path: int) -> list[HeardWord]:
+    """Return the words of the text that a path spells. Their `logprob` is relative to greedy's."""
+    (letters, offsets), own = emissions.alphabet.joined, pieces(text)
+    starts = np.frombuffer(offsets, np.int64)
+    sizes = np.array([len(piece.encode()) for piece in own], np.int64)
+    rows = _words(packed(emissions.probabilities), letters, starts, paths, path, sizes).tolist()
+    return [HeardWord(piece, *row) for piece, row in zip(own, rows, strict=True)]
+
+
+def search(emissions: Emissions, states: States, limits: Limits) -> Found:
+    """Search a matrix of up to a few thousand frames."""
+    size = limits.leaders + limits.runners_up
+    room = size + int(_FAN * limits.leaders * (1 + math.log(size)))
+    beam = _Beam(
+        np.zeros(size, _HYPOTHESIS),
+        np.empty(room, _HYPOTHESIS),
+        np.empty(1 + size * len(emissions.values), _PATH),
+        np.array([0, 1, 1]),
+        np.zeros(1),
+        np.empty(2 << room.bit_length(), np.int32),
+        np.empty(_FAN * limits.leaders, np.int32),
+        np.empty(size, np.int32),
+    )
+    beam.kept[0] = 1, 0, 0, 0, 0, 0, 0, 0, -1, -1, True
+    given = packed(emissions.probabilities), packed(beam), packed(limits)
+    while need := _search(states.spelling, states.prefixes.growth, *given):
+        stop_if_abandoned()
+        states.supply(need)
+    return Found(emissions, states, beam)
+
+
+@kernel
+def _search(
+    spelling: Spelling, growth: Growth, matrix: Probabilities, beam: _Beam, limits: Limits
+) -> int:
+    """Go on from the frame that was reached. Returns 0 at the end, or what is needed first."""
+    spelling, growth = Spelling(*borrowed(spelling)), Growth(*borrowed(growth))
+    matrix, beam, limits = Probabilities(*borrowed(matrix)), _Beam(*borrowed(beam)), Limits(*limits)
+    counts, tokens, least = beam.counts, beam.tokens, math.exp(limits.least_token)
+    for frame in range(counts[_FRAME], len(matrix.tokens)):
+        row, blank = matrix.tokens[frame], matrix.blank[frame]
+        count = _likeliest(row, min(least * matrix.sums[frame], 1), tokens)
+        if count:
+            arrived = _propose(spelling, growth, beam, row, blank, tokens[:count], limits)
+            need = -arrived if arrived < 0 else price(spelling, growth)
+            if need:
+                counts[_FRAME] = frame
+                return need
+            _select(spelling.states, growth, beam, arrived, frame, limits)
+        else:
+            for at in range(counts[_SIZE]):
+                own = beam.kept[at]
+                own["in_blank"] = (own["in_blank"] + own["in_token"]) * blank
+                own["in_token"] *= row[own["token"]] * (own["in_token"] > 1e-200)
+    return 0
+
+
+@inlined
+def _likeliest(row: Floats, least: float, tokens: Ints) -> int:
+    """Fill `tokens` with a frame's best that reach `least`, best first, and return their number."""
+    count, floor = 0, np.float32(least)
+    for token in range(len(row)):
+        if row[token] >= floor and (count < len(tokens) or row[token] > row[tokens[-1]]):
+            place = min(count, len(tokens) - 1)
+            count = place + 1
+            while place and row[tokens[place - 1]] < row[token]:
+                tokens[place] = tokens[place - 1]
+                place -= 1
+            tokens[place] = token
+    return count
+
+
+@inlined
+def _propose(
+    spelling: Spelling,
+    growth: Growth,
+    beam: _Beam,
+    row: Floats,
+    blank: float,
+    tokens: Ints,
+    limits: Limits,
+) -> int:
+    """Move each hypothesis on by a frame. Returns the number of arrivals, or minus a need."""
+    states, arrivals, arrived, size = spelling.states, beam.arrivals, 0, beam.counts[_SIZE]
+    for at in range(size):
+        own = beam.kept[at]
+        in_blank = (own["in_blank"] + own["in_token"]) * blank
+        in_token = own["in_token"] * row[own["token"]]
+        stay = wide(own["state"]), wide(own["token"]), wide(own["path"]), wide(-1)
+        arrived = _arrive(states, arrivals, arrived, stay, in_blank, in_token)
+    for at in range(size):
+        own = beam.kept[at]
+        whole, least = own["in_blank"] + own["in_token"], math.exp(-limits.width - own["score"])
+        for token in tokens[: max(_FAN * limits.leaders // (at + 1), 1)]:
+            if row[token] < least:
+                break
+            mass = (own["in_blank"] if token == own["token"] else whole) * row[token]
+            if mass > 0 and mass >= least * whole and arrived < len(arrivals):
+                state = advance(spelling, growth, own["state"], token)
+                if state < 0:
+                    return state
+                move = state, wide(token), wide(own["path"]), wide(token)
+                arrived = _arrive(states, arrivals, arrived, move, 0.0, mass)
+    return arrived
+
+
+@inlined
+def _arrive(
+    states: Ints,
+    arrivals: Ints,
+    arrived: int,
+    move: tuple[int, int, int, int],
+    in_blank: float,
+    in_token: float,
+) -> int:
+    """Add probability to a state and last token, and return the new number of arrivals.
+
+    After a blank the last token no longer matters, so that part goes to the state's first arrival.
+    """
+    state, token, path, begins = move
+    first = states[state]["mark"]
+    at = first = first if 0 <= first < arrived and arrivals[first]["state"] == state else -1
+    while at >= 0 and arrivals[at]["token"] != token:
+        at = arrivals[at]["twin"]
+    if at < 0:
+        at, arrived = arrived, arrived + 1
+        own = arrivals[at]
+        own["state"], own["token"], own["twin"] = state, token, -1
+        own["in_blank"], own["in_token"], own["best"] = 0, 0, -1
+        if first < 0:
+            states[state]["mark"] = first = at
+        else:
+            own["twin"], arrivals[first]["twin"] = arrivals[first]["twin"], at
+    own = arrivals[at]
+    arrivals[first]["in_blank"] += in_blank
+    own["in_token"] += in_token
+    if in_blank + in_token > own["best"]:
+        own["best"], own["path"], own["begins"] = in_blank + in_token, path, begins
+    return arrived
+
+
+@inlined
+def _select(
+    states: Ints, growth: Growth, beam: _Beam, arrived: int, frame: int, limits: Limits
+) -> None:
+    """Keep the best arrivals: the leaders, best first, and then the runners-up."""
+    arrivals, futures, counts, best = beam.arrivals, beam.futures, beam.counts, 0
+    for at in range(arrived):
+        own = arrivals[at]
+        own["score"] = math.log(own["in_blank"] + own["in_token"]) + states[own["state"]]["score"]
+        best = at if own["score"] > arrivals[best]["score"] else best
+    top, mass = arrivals[best]["score"], arrivals[best]["in_blank"] + arrivals[best]["in_token"]
+    slots = 4
+    while slots < 2 * arrived:
+        slots *= 2
+    futures[:slots] = -1
+    for at in range(arrived):
+        own = arrivals[at]
+        own["score"] -= top
+        if own["score"] >= -limits.width:
+            is_ended = own["in_token"] < own["in_blank"] / 20
+            own["future"] = future_of(growth, states[own["state"]]) ^ (
+                0 if is_ended else own["token"] + 1
+            )
+            slot = first_slot(own["future"], slots)
+            while futures[slot] >= 0 and arrivals[futures[slot]]["future"] != own["future"]:
+                slot = (slot + 1) & (slots - 1)
+            rival = arrivals[futures[slot] if futures[slot] >= 0 else at]
+            rival["is_leader"] = False
+            futures[slot] = at if own["score"] >= rival["score"] else futures[slot]
+            own["is_leader"] = False
+            arrivals[futures[slot]]["is_leader"] = True
+    size, order = 0, beam.order
+    for is_leader in (1, 0):
+        first, stop = size, size + (limits.leaders if is_leader else limits.runners_up)
+        for at in range(arrived):
+            score = arrivals[at]["score"]
+            if score >= -limits.width and arrivals[at]["is_leader"] == is_leader:
+                place, size = size, min(size + 1, stop)
+                while place > first and arrivals[order[place - 1]]["score"] < score:
+                    if place < stop:
+                        order[place] = order[place - 1]
+                    place -= 1
+                if place < stop:
+                    order[place] = at
+    for place in range(size):
+        beam.kept[place] = arrivals[order[place]]
+        own = beam.kept[place]
+        own["in_blank"], own["in_token"] = own["in_blank"] / mass, own["in_token"] / mass
+        if own["begins"] >= 0:
+            step = beam.paths[counts[_PATHS]]
+            step["before"], step["token"], step["frame"] = own["path"], own["begins"], frame
+            own["path"] = counts[_PATHS]
+            counts[_PATHS] += 1
+    counts[_SIZE] = size
+    beam.scale[0] += math.log(mass)
+
+
+@kernel
+def _words(
+    matrix: Probabilities, letters: bytes, starts: Ints, paths: Ints, path: int, sizes: Ints
+) -> Floats:
+    """Return each word's first frame, the frame after its last, its least likely token's
+    probability, and its frames' log probability. `sizes` are the words' numbers of bytes."""
+    tokens, blank, sums = matrix
+    words, word, left, following = np.zeros((len(sizes), 4)), len(sizes), 0, len(tokens)
+    while path:  # From the last token to the first.
+        token, first = paths[path]["token"], paths[path]["frame"]
+        stop, peak = first + 1, tokens[first, token] / sums[first]
+        while stop < following and tokens[stop, token] > blank[stop]:
+            stop, peak = stop + 1, max(peak, tokens[stop, token] / sums[stop])
+        for at in range(starts[token], starts[token + 1]):
+            if letters[at] != _SPACE and (left or word):
+                if not left:
+                    word -= 1
+                    left, words[word, 1], words[word, 2] = sizes[word], stop, 1
+                left, words[word, 0], words[word, 2] = left - 1, first, min(words[word, 2], peak)
+        path = paths[path]["before"]
+        for frame in range(first if path else 0, following if len(sizes) else 0):
+            chance = max(tokens[frame, token], blank[frame] * (frame != first), 1e-30)
+            if chance < 1:
+                words[min(word, len(sizes) - 1), 3] += math.log(chance)
+        following = first
+    return words

@@ -1,0 +1,92 @@
+"""What an endpoint knows of its request, and where that request's work runs."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, TypeAlias, TypeVar
+
+from fastapi import Depends, Path
+from starlette.types import Receive
+
+from multispan.model.document import Document
+from multispan.server.service import Service
+from multispan.server.stores.manager import store_key
+
+Result = TypeVar("Result")
+
+
+@dataclass(slots=True)
+class Caller:
+    service: Service
+    owner: str
+    is_large: bool
+    receive: Receive
+    has_neural: bool = False
+    """Whether it holds a thread of the neural lane, where waiting holds up no other request."""
+
+    def key(self, session_id: str) -> str:
+        """Return the store's key for one of this caller's sessions."""
+        return store_key(self.owner, session_id)
+
+    async def with_neural(self, is_wanted: bool, answer: Callable[[], Awaitable[Result]]) -> Result:
+        """Answer while holding a thread of the neural lane, or without one if it is full."""
+        if not is_wanted:
+            return await answer()
+        self.service.bundle.neural_for(True)
+        with self.service.neural.reserved() as self.has_neural:
+            return await answer()
+
+    async def run(self, is_long: bool, work: Callable[[], Result]) -> Result:
+        """Do some work in the lane of threads that suits it."""
+        if self.has_neural:
+            return await self.service.neural.run_while(self.hang_up(), work)
+        if is_long:
+            return await self.service.long.run_while(self.hang_up(), work)
+        return await self.service.short.run(work)
+
+    async def read(
+        self, session_id: str, is_long: bool, work: Callable[[Document], Result]
+    ) -> Result:
+        """Do some work that only reads a session.
+
+        Short work on a session at hand runs at once: a thread would cost more than it does.
+        """
+        sessions, key = self.service.sessions, self.key(session_id)
+        session = await sessions.peek(key) if self.service.is_warm and not is_long else None
+        if session and session.scorer.method.is_quick and not self.has_neural:
+            return work(session)
+        return await self.run(is_long, lambda: work(session or sessions.load(key)))
+
+    async def change(
+        self,
+        session_id: str,
+        is_long: bool,
+        work: Callable[[Document], Result],
+        only_appends: Callable[[Document], bool] = lambda _: False,
+    ) -> Result:
+        """Change a session durably, within its limits. A short append is done on the event loop."""
+        service = self.service
+
+        def limited(session: Document) -> Result:
+            before, result = session.log, work(session)
+            service.check_growth(before, session.log)
+            return result
+
+        def is_quick(session: Document) -> bool:
+            is_light = service.is_warm and not is_long and session.scorer.method.is_quick
+            return is_light and not self.has_neural and only_appends(session)
+
+        in_thread = partial(self.run, is_long)
+        return await service.changes.make(self.key(session_id), limited, in_thread, is_quick)
+
+    async def hang_up(self) -> None:
+        """Wait until the client disconnects."""
+        while (await self.receive())["type"] != "http.disconnect":
+            pass
+
+
+Call: TypeAlias = Annotated[Caller, Depends(lambda: None)]
+"""Filled in by `ServiceRoute`. The dependency only keeps it out of the schema."""
+
+
+SessionId: TypeAlias = Annotated[str, Path(description="From `POST /v1/sessions`.")]

@@ -1,0 +1,1 @@
+"""How words sound, and how far apart two sounds are."""
