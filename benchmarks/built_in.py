@@ -12,7 +12,6 @@ from pathlib import Path
 import multispan
 from corpora import DATA, nbest_file, untuned, whisper_file
 from judging import error_rate
-from multispan.model.model import bundle_of
 from multispan.text.sentences import sentences
 from timing import heading, row, seconds
 
@@ -69,7 +68,7 @@ def over_own_words(models: dict[str, multispan.Model], episodes: list[list[str]]
 
 def over_the_same_words(models: dict[str, multispan.Model], episodes: list[list[str]]) -> None:
     """Each word that the built-in model lacks is respelled, so that no model knows it."""
-    vocabulary = bundle_of(models["Built in"]).vocabulary
+    vocabulary = models["Built in"].vocabulary
 
     def respelled(sentence: str) -> str:
         words = vocabulary.words(sentence)

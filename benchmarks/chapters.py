@@ -12,7 +12,6 @@ from wordfreq import zipf_frequency
 import multispan
 from corpora import audio_chapters, nbest_file, whisper_file
 from modern_data import RARE_IF_LISTED
-from multispan.model.model import bundle_of
 from multispan.text.frequency import ORDINARY
 from multispan.text.language import ENGLISH
 
@@ -65,7 +64,7 @@ def listed_terms(chapter: Chapter, model: multispan.Model, distractors: int = 10
     """Return a chapter's rare words, and then rare words of other books that it lacks."""
     own = rare_words(chapter.reference)
     others = random.Random(chapter.name).sample(sorted(distractor_pool() - own), distractors)
-    known = bundle_of(model).frequencies
+    known = model.frequencies
     return [
         word if known.of(word, ENGLISH).dictionary == ORDINARY else word.capitalize()
         for word in [*sorted(own), *others]

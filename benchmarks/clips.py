@@ -26,9 +26,8 @@ from multispan.audio.segments import Decoding
 from multispan.audio.transcription import Transcribed, choosing_in, ranked
 from multispan.audio.whisper import Whisper
 from multispan.audio.windows import USUAL_BEAM, segments_of
-from multispan.model.document import Document, DocumentSettings
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
+from multispan.options import Options
+from multispan.session import Session, SessionSettings
 from timing import heading, row
 
 FITTED_CLIPS = 50
@@ -90,7 +89,7 @@ def measure(name: str, weights: str) -> list[dict[str, Judged]]:
     """Print a set's row. Each contender samples from the same seed, when a window goes badly."""
     ctranslate2.set_random_seed(1)
     peer = WhisperModel(weights, "cpu", compute_type="int8", cpu_threads=1)
-    whisper, bundle = Whisper(weights, threads=1), bundle_of(untuned(None))
+    whisper, bundle = Whisper(weights, threads=1), untuned(None)
     basic = BasicTextNormalizer()
     normalise = words_of if name == "earnings" else lambda text: basic(text).split()
     totals, judgements = Counter[str](), []
@@ -100,7 +99,7 @@ def measure(name: str, weights: str) -> list[dict[str, Judged]]:
         between = time.process_time()
         segments = [*segments_of(Recording(clip.audio), whisper, Decoding())]
         choose = choosing_in(
-            Document(bundle, DocumentSettings()), Options(repair=True, recombine=True)
+            Session(bundle, SessionSettings()), Options(repair=True, recombine=True)
         )
         found = [*ranked(segments, "", choose)]
         totals.update(peer_seconds=between - began, seconds=time.process_time() - between)

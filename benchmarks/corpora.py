@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import multispan
-from multispan.model.model import bundle_of
 from multispan.training.corpus.reading import Corpus, CorpusReader
 from multispan.training.corpus.shards import files_of
 from multispan.training.machine.workers import Workers
@@ -48,7 +47,7 @@ def read_corpus(files: list[Path], scratch: Path) -> Corpus:
 def untuned(bundle: Path, **options: object) -> multispan.Model:
     """The bundle, whatever weights have been saved in it."""
     model = multispan.Model(bundle, **options)
-    bundle_of(model).tunings.clear()
+    model.tunings.clear()
     return model
 
 

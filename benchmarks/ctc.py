@@ -21,8 +21,7 @@ from ctc_peers import ALPHA_AND_BETA, ARPA, Decode, flashlight_decoder, labels_o
 from modern_data import words_of
 from multispan.adapters.pyctcdecode import build_ctcdecoder
 from multispan.options import USUAL_CTC_BEAM
-from multispan.records import Matrix
-from multispan.search.matrices import Emissions
+from multispan.search.matrices import checked_matrix
 from timing import heading, row
 from wav2vec2 import is_available, wav2vec2_matrices
 
@@ -44,7 +43,7 @@ model_of = cache(untuned)
 
 
 def greedy(tokens: list[str]) -> Decoder:
-    return lambda _: lambda matrix: Emissions.of(Matrix(matrix, tokens)).greedy_text
+    return lambda _: lambda matrix: checked_matrix(matrix, tokens).text
 
 
 def ours(

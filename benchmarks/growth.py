@@ -12,8 +12,7 @@ from corpora import BOOKS_BUNDLE, SHARD_BUNDLE, SHARDS, chapters_of
 from in_process import dictate
 from multispan import Hypothesis, Model, Session
 from multispan.formats.corpora.documents import read_documents
-from multispan.model.document import Document, DocumentSettings
-from multispan.model.model import bundle_of
+from multispan.session import SessionSettings
 from timing import heading, median_seconds, row
 
 
@@ -59,7 +58,7 @@ def main(folder: Path) -> None:
     spoken = " ".join(listed[0].text for listed in lists).split()
     for words in (500, 5000):
         context = " ".join(spoken[:words])
-        rebuild = partial(Document, bundle_of(books), DocumentSettings(), context)
+        rebuild = partial(Session, books, SessionSettings(), context)
         took = median_seconds({"rebuild": rebuild}, rounds=99)["rebuild"]
         row(f"{words:,}", f"{1e6 * took:.0f}", f"{rebuild().nbytes / 1e3:.0f}")
 

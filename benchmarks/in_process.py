@@ -11,7 +11,6 @@ import kenlm
 import multispan
 from corpora import BOOKS_BUNDLE, chapters_of, whisper_file
 from multispan import Hypothesis, Model
-from multispan.model.model import bundle_of
 from timing import heading, median_seconds, row
 
 Chapters = Sequence[Sequence[Sequence[Hypothesis]]]
@@ -53,7 +52,7 @@ def words_in(chapters: Chapters) -> int:
 def compare_lists(name: str, model: Model, peer: kenlm.Model, chapters: Chapters) -> None:
     rng, words = (
         random.Random(0),
-        [bundle_of(model).vocabulary.spelling(n) for n in range(100, 20_000)],
+        [model.vocabulary.spelling(n) for n in range(100, 20_000)],
     )
     phrases = [" ".join(rng.sample(words, rng.randint(1, 3))) for _ in range(1000)]
     found = median_seconds(
@@ -74,9 +73,7 @@ def compare_lists(name: str, model: Model, peer: kenlm.Model, chapters: Chapters
 def compare_exact(model: Model, peer: kenlm.Model, chapters: Chapters) -> None:
     documents = ["\n".join(listed[0].text for listed in chapter) for chapter in chapters[:6]]
     counted = multispan.perplexity(model, documents)
-    vocabulary = [
-        bundle_of(model).vocabulary.spelling(n) for n in range(len(bundle_of(model).vocabulary))
-    ]
+    vocabulary = [model.vocabulary.spelling(n) for n in range(len(model.vocabulary))]
     session, prefix = model.session(context=documents[0]), "AS I APPROACHED THE"
 
     def sum_through_kenlm() -> None:

@@ -12,7 +12,7 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -26,37 +26,37 @@ from multispan import Hypothesis, Utterance
 from multispan.evaluation.judge_fitting import Labeller
 from multispan.evaluation.tokens import Tokeniser
 from multispan.evaluation.tuning import in_sentences
-from multispan.formats.recordings.batch import rank_utterances, rescore_recordings
-from multispan.lm.bundle.loaded import LoadedBundle
-from multispan.model.document import DocumentSettings, DocumentStart
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
+from multispan.formats.recordings.batch import (
+    Rescorer,
+    SessionStart,
+)
+from multispan.model import Model
+from multispan.options import Options
 from multispan.ranking.weights_file import Tuning
 from multispan.records import Repair
 from multispan.repair.judge import Judge
 from multispan.repair.review import Review, accepted
 from multispan.repair.rewriting import applied
+from multispan.session import SessionSettings
 from timing import heading, row
 
 PART = "dev" if "dev" in sys.argv else "test"
-BUNDLE = bundle_of(untuned("english"))
+BUNDLE = untuned("english")
 FUZZY_RATIO = 85
 """How alike, of 100, a word and a term must be for the plain matcher."""
 Repairer = Callable[[Recording], str]
 
 
 @lru_cache(1)
-def start_of(
-    phrases: tuple[str, ...], context: str, bundle: LoadedBundle = BUNDLE
-) -> DocumentStart:
-    return DocumentStart(bundle, DocumentSettings(phrases=phrases), context)
+def start_of(phrases: tuple[str, ...], context: str, bundle: Model = BUNDLE) -> SessionStart:
+    return SessionStart(bundle, SessionSettings(phrases=phrases), context)
 
 
-def ours(*given: str, without: str | None = None, bundle: LoadedBundle = BUNDLE) -> Repairer:
+def ours(*given: str, without: str | None = None, bundle: Model = BUNDLE) -> Repairer:
     """Repair with the recording's `list` and `context`, as far as they are given."""
     file = BUILD / "judges" / f"without-{without}.json.gz"
     judge = Judge.from_json(json.loads(gzip.decompress(file.read_bytes()))) if without else None
-    options = Options(repair=True, tuning=Tuning(None, judge=judge))
+    tuning, options = Tuning(None, judge=judge), Options(repair=True)
 
     def repaired(recording: Recording) -> str:
         start = start_of(
@@ -65,7 +65,7 @@ def ours(*given: str, without: str | None = None, bundle: LoadedBundle = BUNDLE)
             bundle,
         )
         utterance = Utterance("", [Hypothesis(recording.text)], is_transcript=True)
-        return next(rescore_recordings(start, [utterance], options))[1].best.text
+        return Rescorer(partial(start, tuning), options).rankings([utterance])[0].best.text
 
     return repaired
 
@@ -126,7 +126,7 @@ def trained() -> None:
             ("podcasts", episodes, ("context",)),
             ("calls", EARNINGS_BUNDLE, ("list", "context")),
         ):
-            ways = {"With a trained bundle": ours(*given, bundle=bundle_of(untuned(path)))}
+            ways = {"With a trained bundle": ours(*given, bundle=untuned(path))}
             compare(f"{domain.title()}, with {' and '.join(given)}", "rare", all_of(domain), ways)
 
 
@@ -148,9 +148,8 @@ def reach() -> None:
                 "", [Hypothesis(each.text)], reference=each.reference, is_transcript=True
             )
             sentences, words = in_sentences(BUNDLE, [whole], tokens), []
-            for number, outcome in rank_utterances(
-                start, sentences, Options(repair=True, repair_threshold=1)
-            ):
+            rescorer = Rescorer(start, Options(repair=True, repair_threshold=1))
+            for number, outcome in rescorer.outcomes(sentences):
                 words.append(
                     _with_every_helpful_edit(outcome.review, labeller, sentences[number].reference)
                 )

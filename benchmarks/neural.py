@@ -26,7 +26,6 @@ from corpora import (
 from judging import error_rate
 from multispan import Model, Ranking, Utterance
 from multispan.evaluation.statistics import matched_pairs
-from multispan.model.model import bundle_of
 from timing import heading, row
 
 BEST = {"recombine": True, "repair": True}
@@ -51,7 +50,7 @@ def texts_of(rankings: list[Ranking]) -> list[str]:
 
 
 def compare(name: str, model: Model, utterances: list[Utterance], **options: object) -> None:
-    with bundle_of(model).neural.remembering(ANSWERS):
+    with model.neural.remembering(ANSWERS):
         plain, judged = (
             multispan.rescore(model, utterances, neural=n, **options) for n in (False, True)
         )
@@ -82,7 +81,7 @@ def dev() -> None:
     """Tunes on dev_other, so its figures here are of the tuning set, with and without alike."""
     model, utterances = opened(BOOKS_BUNDLE), multispan.read_utterances(nbest_file("dev_other"))
     BUILD.mkdir(exist_ok=True)
-    with bundle_of(model).neural.remembering(ANSWERS):
+    with model.neural.remembering(ANSWERS):
         multispan.tune(model, utterances, methods=["multispan"], out=ESPNET_WEIGHTS, **BEST)
     multispan.tune(model, utterances, methods=["ngram"], out=ESPNET_WEIGHTS, neural=False)
     table()
@@ -123,7 +122,7 @@ def five_best(model: Model, chapters: list[list[Utterance]]) -> list[np.ndarray]
         for utterance in chapter:
             listed = utterance.hypotheses[:5]
             texts = [f"{before} {hypothesis.text.lower()}." for hypothesis in listed]
-            gains = bundle_of(model).neural.gains([(texts[0], text) for text in texts])
+            gains = model.neural.gains([(texts[0], text) for text in texts])
             found.append(
                 np.array(
                     [
@@ -139,7 +138,7 @@ def five_best(model: Model, chapters: list[list[Utterance]]) -> list[np.ndarray]
 def cost() -> None:
     """On every eighth chapter of dev_other. The systems take turns, a chapter at a time."""
     model, chapters = tuned_on_dev(), utterances_of("dev_other")[::8]
-    utterances, llama = [u for own in chapters for u in own], bundle_of(model).neural.llama
+    utterances, llama = [u for own in chapters for u in own], model.neural.llama
 
     def ranked(chapter: list[Utterance], **options: object) -> list[str]:
         return texts_of(multispan.rescore(model, chapter, **{"neural": False} | options))

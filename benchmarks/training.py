@@ -30,7 +30,6 @@ from corpora import (
 )
 from multispan.formats.corpora.documents import read_documents
 from multispan.lm.ngram.prefix_tree import PrefixTree
-from multispan.model.model import bundle_of
 from multispan.text.sentences import sentences
 from multispan.text.word_keys import END
 from multispan.training.demo import speeches
@@ -153,7 +152,7 @@ def mixed(folder: Path) -> None:
         "Together": folder / "both",
         "Mixed": folder / "mix",
     }
-    models = {name: bundle_of(multispan.Model(path)) for name, path in bundles.items()}
+    models = {name: multispan.Model(path) for name, path in bundles.items()}
     spoken = [words for words in map(models["Calls"].vocabulary.words, said) if words]
     trees = {
         name: PrefixTree.chain(model.vocabulary.keys(spoken)) for name, model in models.items()

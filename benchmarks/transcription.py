@@ -32,10 +32,9 @@ from multispan.audio.transcription import choosing_in, ranked
 from multispan.audio.whisper import Whisper
 from multispan.audio.windows import USUAL_BEAM, segments_of
 from multispan.evaluation.statistics import matched_pairs
-from multispan.formats.recordings.batch import rescore_recordings
-from multispan.model.document import DocumentSettings, DocumentStart
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
+from multispan.formats.recordings.batch import Rescorer, SessionStart
+from multispan.options import Options
+from multispan.session import SessionSettings
 from multispan.text.alignment import shares
 from timing import heading, row
 
@@ -82,8 +81,8 @@ class Contenders:
     def repair(self, chapter: Chapter, texts: str, has_list: bool, has_audio: bool) -> str:
         cues, options = chapter.cues(getattr(chapter, texts)), Options(repair=True)
         listen = Listener(chapter.audio, self.whisper) if has_audio else None
-        found = rescore_recordings(start_of(chapter, has_list), cues, options, listen=listen)
-        return " ".join(ranking.best.text for _, ranking, _ in found)
+        found = Rescorer(start_of(chapter, has_list), options, listen=listen).rankings(cues)
+        return " ".join(ranking.best.text for ranking in found)
 
     def rows(self) -> dict[str, tuple[Callable[[Chapter], str], str]]:
         """By name: what makes each row, and the row that it is compared with."""
@@ -123,9 +122,9 @@ def saved(name: str) -> list[Any]:
     return [json.loads(file_of(c, name).read_text()) for c in chapters_by_name().values()]
 
 
-def start_of(chapter: Chapter, has_list: bool, bundle: Any = None) -> DocumentStart:
-    settings = DocumentSettings(phrases=terms_of(chapter.name) if has_list else ())
-    return DocumentStart(bundle_of(model_at(bundle)), settings)
+def start_of(chapter: Chapter, has_list: bool, bundle: Any = None) -> SessionStart:
+    settings = SessionSettings(phrases=terms_of(chapter.name) if has_list else ())
+    return SessionStart(model_at(bundle), settings)
 
 
 def measure(contenders: Contenders, names: list[str]) -> None:

@@ -4,7 +4,7 @@ import random
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -19,12 +19,11 @@ from multispan.evaluation.judge_fitting import NO_JUDGE, Labeller
 from multispan.evaluation.tokens import Tokeniser
 from multispan.evaluation.tuning import in_sentences
 from multispan.formats.corpora.documents import read_documents
-from multispan.formats.recordings.batch import rank_utterances
-from multispan.lm.bundle.loaded import LoadedBundle
-from multispan.model.document import DocumentSettings, DocumentStart
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
+from multispan.formats.recordings.batch import Rescorer, SessionStart
+from multispan.model import Model
+from multispan.options import Options
 from multispan.ranking.weights_file import Tuning
+from multispan.session import SessionSettings
 
 OLDER_RECOGNISERS = ("amazon", "google", "microsoft", "rev-espnet", "rev-kaldi", "speechmatics")
 SMALL_BUNDLE = BUILD / "small"
@@ -93,9 +92,7 @@ def examples_of(condition: Condition) -> tuple[np.ndarray, np.ndarray]:
         random.Random(str(condition)),
     )
     rows, changes = [], []
-    options = Options(
-        repair=True, corrected="corrected" in given, tuning=Tuning(None, judge=NO_JUDGE)
-    )
+    tuning, options = Tuning(None, judge=NO_JUDGE), Options(repair=True)
     for recording, utterances in documents_of(condition.domain, condition.source)[
         condition.share[0] :: condition.share[1]
     ]:
@@ -106,7 +103,8 @@ def examples_of(condition: Condition) -> tuple[np.ndarray, np.ndarray]:
             )
         start = _start(bundle, phrases, recording.context if "context" in given else "")
         sentences = in_sentences(bundle, utterances)
-        for number, outcome in rank_utterances(start, sentences, options):
+        rescorer = Rescorer(partial(start, tuning), options, is_corrected="corrected" in given)
+        for number, outcome in rescorer.outcomes(sentences):
             if outcome.review and len(outcome.review.evidence):
                 rows.append(outcome.review.evidence)
                 changes += LABELLER.changes(outcome.review, sentences[number].reference)
@@ -162,17 +160,15 @@ def _chapters(source: str) -> list[tuple[Recording, list[Utterance]]]:
 
 
 @cache
-def _bundle(name: str) -> LoadedBundle:
+def _bundle(name: str) -> Model:
     """`small` stands for a user's own model of too little text, and of the wrong kind."""
     if name == "small" and not SMALL_BUNDLE.exists():
         BUILD.mkdir(exist_ok=True)
         (corpus := BUILD / "small.txt").write_text(next(read_documents(SHARDS[0])))
         multispan.train(corpus, SMALL_BUNDLE, only_methods=["multispan"], arpa=False)
-    return bundle_of(untuned({"small": SMALL_BUNDLE, "books": BOOKS_BUNDLE}.get(name, name)))
+    return untuned({"small": SMALL_BUNDLE, "books": BOOKS_BUNDLE}.get(name, name))
 
 
 _start = lru_cache(1)(
-    lambda bundle, phrases, context: DocumentStart(
-        bundle, DocumentSettings(phrases=phrases), context
-    )
+    lambda bundle, phrases, context: SessionStart(bundle, SessionSettings(phrases=phrases), context)
 )

@@ -4,14 +4,13 @@ import numpy as np
 
 from multispan import Hypothesis, Model
 from multispan.evaluation.judge_fitting import NO_JUDGE
-from multispan.model.document import Document, DocumentSettings
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
+from multispan.options import Options
 from multispan.ranking.weights_file import Tuning
 from multispan.records import Correction
 from multispan.repair.evidence import NAMES
+from multispan.session import Session, SessionSettings
 
-SETTINGS = DocumentSettings(
+SETTINGS = SessionSettings(
     phrases=["Greta Lindqvist", "amlodipine", "Terraform", "Okonkwo"],
     corrections=[Correction("Mac Allister", "McAlister", "mister", "said")],
 )
@@ -26,12 +25,11 @@ LISTS = [
 
 def probe() -> dict[str, float]:
     """Return the number of edits that are proposed, and the mean of each column of evidence."""
-    document, rows = Document(bundle_of(Model()), SETTINGS, CONTEXT), []
+    document, rows = Session(Model(), SETTINGS, CONTEXT), []
+    document.tuning = Tuning(None, judge=NO_JUDGE)
     for texts in LISTS:
         hypotheses = [Hypothesis(text, -2.0 - 3 * rank) for rank, text in enumerate(texts)]
-        outcome = document.rank(
-            hypotheses, Options(repair=True, tuning=Tuning(None, judge=NO_JUDGE))
-        )
+        outcome = document.rank(hypotheses, Options(repair=True))
         document.commit(outcome.ranking.best.text)
         rows += list(outcome.review.evidence)
     means = np.mean(rows, axis=0).tolist()

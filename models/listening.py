@@ -12,7 +12,6 @@ import json
 import random
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +25,12 @@ from modern_data import words_of
 from multispan.audio.decoding import Recording
 from multispan.audio.passages import MARGIN, Passage
 from multispan.audio.whisper import WINDOW, Sound, Whisper
-from multispan.model.document import Document, DocumentSettings
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
+from multispan.options import Options
+from multispan.ranking.repairing import Clues
 from multispan.repair.judge import shipped_judge
 from multispan.repair.listening import INPUTS, SHIPPED_FILE, listening_inputs
 from multispan.repair.review import Review
+from multispan.session import Session, SessionSettings
 from multispan.text.kernels.arrays import Floats
 from multispan.training.fitting import logistic
 
@@ -69,7 +68,7 @@ def sounds_of(chapter: Chapter, whisper: Whisper) -> Iterator[Sound]:
 def examples_of(
     chapter: Chapter, pool: Sequence[str], model: multispan.Model, whisper: Whisper
 ) -> Iterator[Example]:
-    bundle, sounds = bundle_of(model), list(sounds_of(chapter, whisper))
+    bundle, sounds = model, list(sounds_of(chapter, whisper))
     lists = {
         "none": [],
         "simulated": simulated_list(chapter.reference, pool, bundle, random.Random(chapter.name)),
@@ -80,10 +79,11 @@ def examples_of(
     passages = [Passage(whisper, lambda s=sound: (s, "en"), False) for sound in sounds]
     for kind, own in texts.items():
         for name, terms in lists.items():
-            document = Document(bundle, DocumentSettings(phrases=terms))
+            document = Session(bundle, SessionSettings(phrases=terms))
             for text, reference, passage in zip(own, chapter.references, passages, strict=True):
-                heard = replace(options, audio=passage)
-                review = document.rank([multispan.Hypothesis(text)], heard).review
+                review = document.rank(
+                    [multispan.Hypothesis(text)], options, Clues(audio=passage)
+                ).review
                 # The context is repaired from text alone, and owes nothing to the old weights.
                 document.commit(
                     document.rank([multispan.Hypothesis(text)], options).ranking.best.text

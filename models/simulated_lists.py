@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from multispan.lm.bundle.loaded import LoadedBundle
+from multispan.model import Model
 from multispan.text.frequency import ORDINARY
 from multispan.text.language import ENGLISH
 from multispan.text.sounds.pronunciation import sound_of
@@ -21,7 +21,7 @@ _NAME = re.compile(r"(?<=[a-z,] )[A-Z][\w'-]+(?: [A-Z][\w'-]+){0,2}")
 _WORD = re.compile(r"[A-Za-z][a-zA-Z]{3,}")
 
 
-def terms_in(reference: str, bundle: LoadedBundle) -> list[str]:
+def terms_in(reference: str, bundle: Model) -> list[str]:
     """Return the names and the rare words of a text, as it writes them."""
     if reference.isupper():
         reference = reference.lower()
@@ -46,7 +46,7 @@ def terms_in(reference: str, bundle: LoadedBundle) -> list[str]:
 
 
 def simulated_list(
-    reference: str, pool: Sequence[str], bundle: LoadedBundle, rng: random.Random
+    reference: str, pool: Sequence[str], bundle: Model, rng: random.Random
 ) -> list[str]:
     """Draw a list for one document. `pool` has the terms of others."""
     size, own = rng.choice(SIZES), terms_in(reference, bundle)
@@ -56,7 +56,7 @@ def simulated_list(
     return relevant + lookalikes + others
 
 
-def _lookalikes(reference: str, bundle: LoadedBundle, rng: random.Random, count: int) -> list[str]:
+def _lookalikes(reference: str, bundle: Model, rng: random.Random, count: int) -> list[str]:
     words, found = sorted(set(_WORD.findall(reference.lower()))), []
     for word in rng.sample(words, min(4 * count, len(words))):
         near = map(

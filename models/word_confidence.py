@@ -21,10 +21,9 @@ from multispan.audio.decoding import Recording
 from multispan.audio.passages import Passage
 from multispan.audio.transcription import Transcriber, choosing_in
 from multispan.audio.whisper import Whisper
-from multispan.model.document import Document, DocumentSettings
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
+from multispan.options import Options
 from multispan.records import Ranking, Utterance
+from multispan.session import Session, SessionSettings
 from multispan.text.kernels.arrays import Floats
 from multispan.training.fitting import logistic
 
@@ -35,7 +34,7 @@ ABOUT = (
 )
 
 
-def examples_of(clip: Clip, whisper: Whisper, document: Document) -> Iterator[tuple[Floats, bool]]:
+def examples_of(clip: Clip, whisper: Whisper, document: Session) -> Iterator[tuple[Floats, bool]]:
     """Yield each word's inputs, and whether it is right."""
     chooser, rankings = choosing_in(document, Options(repair=True, recombine=True)), []
 
@@ -55,11 +54,11 @@ def examples_of(clip: Clip, whisper: Whisper, document: Document) -> Iterator[tu
 def main(whisper: Whisper) -> None:
     dev = sorted(chapters("dev", BUILD / "chapters"), key=lambda chapter: chapter.spans[-1][1])
     recordings = [Clip(chapter.audio, chapter.reference) for chapter in dev[:CHAPTERS]]
-    bundle = bundle_of(untuned(None))
+    bundle = untuned(None)
     examples = [
         example
         for clip in recordings + audio_clips("earnings")[:FITTED_CLIPS]
-        for example in examples_of(clip, whisper, Document(bundle, DocumentSettings()))
+        for example in examples_of(clip, whisper, Session(bundle, SessionSettings()))
     ]
     rows, labels = map(np.array, zip(*examples, strict=True))
     fitted = logistic(rows, np.zeros(len(rows)), labels, np.zeros(len(INPUTS)))

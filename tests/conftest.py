@@ -5,7 +5,6 @@ import pytest
 
 import multispan
 import toy
-from multispan.model.model import bundle_of
 from processes import Redis, Server
 from support import program, write
 
@@ -77,7 +76,7 @@ def store(request, tmp_path_factory):
 def english():
     """The built-in model, without any weights that its user has tuned."""
     built_in = multispan.Model()
-    bundle_of(built_in).tunings.clear()
+    built_in.tunings.clear()
     return built_in
 
 

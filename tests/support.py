@@ -98,3 +98,15 @@ def write(path, content):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def flags():
+    """Each command's flags."""
+    import typer
+
+    from multispan.cli import app
+
+    return {
+        name: {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+        for name, command in typer.main.get_command(app).commands.items()
+    }

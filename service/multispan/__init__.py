@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from multispan.formats.inputs import read_utterances
     from multispan.formats.recordings.rescoring import combine, repair_file, rescore
     from multispan.lm.semantic.inference import Classifier
-    from multispan.model import Model, Session
+    from multispan.model import Model
     from multispan.server.app import create_app
+    from multispan.session import Session
     from multispan.training.train import train
 
 
@@ -51,7 +52,7 @@ _HOMES = {
     "Classifier": "lm.semantic.inference",
     "Model": "model",
     "Recogniser": "audio.recogniser",
-    "Session": "model",
+    "Session": "session",
     "create_app": "server.app",
     "read_utterances": "formats.inputs",
     "train": "training.train",

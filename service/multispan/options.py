@@ -1,29 +1,27 @@
 """The options of ranking, each declared once.
 
-`Choices` has every option's type, meaning and default. The groups below it say which options go
-together, in the form that type checkers read. The library's keywords, the API's fields, the
-client's keywords and the commands' flags all follow from a group. So a new option is a line in
-`Choices` and a line in its group.
+`Options` has every option's type, meaning and default. The groups below it say which go together,
+in the form that type checkers read. `takes_options` puts a group's options into a signature: a
+function's, a command's or that of a request's schema.
 """
 
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from operator import attrgetter
-from typing import Annotated, Any, NamedTuple, ParamSpec, TypedDict, TypeVar, get_args
+from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar, get_args
 
 from multispan.errors import InputError
 from multispan.records import ScoreKind
 
-Parameters = ParamSpec("Parameters")
-Returned = TypeVar("Returned")
+Taker = TypeVar("Taker", bound=Callable[..., Any])
 USUAL_CTC_BEAM = 24
 """In hypotheses. A lattice's `beam` is another thing, in nats."""
 
 
 @dataclass(slots=True)
-class Choices:
+class Options:
     """What a user may ask of a ranking. After a meaning come any limits on a request's field."""
 
     weights: Annotated[Mapping[str, float] | None, "Changes to the tuned weights, by name."] = None
@@ -56,6 +54,8 @@ class Choices:
     spoken_punctuation: Annotated[bool, "Write the marks that are dictated, such as `comma`."] = (
         False
     )
+
+    ctc_beam: Annotated[int, "How many hypotheses the CTC search keeps."] = USUAL_CTC_BEAM
 
     def __post_init__(self) -> None:
         if self.repair_threshold is not None and not 0 <= self.repair_threshold <= 1:
@@ -155,7 +155,7 @@ class BatchOptions(EvaluationOptions, WritingOptions, total=False):
 
 
 class Declared(NamedTuple):
-    """One option, as `Choices` declares it."""
+    """One option, as `Options` declares it."""
 
     name: str
     default: Any
@@ -164,44 +164,56 @@ class Declared(NamedTuple):
     limits: Mapping[str, Any] = {}
 
 
-DECLARED = {f.name: Declared(f.name, f.default, *get_args(f.type)) for f in fields(Choices)}
+DECLARED = {f.name: Declared(f.name, f.default, *get_args(f.type)) for f in fields(Options)}
 
 
-def declared(group: Any, **defaults: Any) -> list[Declared]:
-    """Return the options of a group, with `defaults` in place of their own."""
-    options = (DECLARED[name] for name in group.__annotations__)
-    return [o._replace(default=defaults.get(o.name, o.default)) for o in options]
+def takes_options(group: Any, **defaults: Any) -> Callable[[Taker], Taker]:
+    """Give a function or a schema a group's options, but for those that it has already.
 
-
-def takes_options(
-    **defaults: Any,
-) -> Callable[[Callable[Parameters, Returned]], Callable[Parameters, Returned]]:
-    """Make a function's `**options: Unpack[Group]` behave as if each had been written out.
-
-    They appear in its signature and docstring, and other keywords are refused. It is passed those
-    that were given, and any `defaults`.
+    A function's `**options` then behaves as if each had been written out: they are in its signature
+    and docstring, and other keywords are refused. `defaults` take the place of their own.
     """
+    declared = (DECLARED[name] for name in group.__annotations__)
+    options = [own._replace(default=defaults.get(own.name, own.default)) for own in declared]
 
-    def decorate(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
-        signature = inspect.signature(function)
-        *own, rest = signature.parameters.values()
-        options = declared(*get_args(rest.annotation), **defaults)
-        known = {option.name for option in options} | {parameter.name for parameter in own}
+    def extended(taker: Any) -> Any:
+        if isinstance(taker, type):
+            return _with_fields(taker, options)
+        return _with_keywords(taker, options, defaults)
 
-        @functools.wraps(function)
-        def checked(*arguments: Any, **given: Any) -> Returned:
-            if not known.issuperset(given):
-                name, unknown = function.__qualname__, min(given.keys() - known)
-                raise TypeError(f"{name}() got an unexpected keyword argument {unknown!r}")
-            return function(*arguments, **defaults | given)
+    return extended
 
-        own += [
-            inspect.Parameter(o.name, rest.KEYWORD_ONLY, default=o.default, annotation=o.kind)
-            for o in options
-        ]
-        vars(checked)["__signature__"] = signature.replace(parameters=own)
-        meanings = "".join(f"\n    {option.name}: {option.meaning}" for option in options)
-        checked.__doc__ = f"{inspect.getdoc(function)}\n\nKeyword Args:{meanings}"
-        return checked
 
-    return decorate
+def _with_fields(schema: Any, options: list[Declared]) -> Any:
+    """Return a subclass of a pydantic model, with a field for each option that it lacks."""
+    new = [own for own in options if own.name not in schema.model_fields]
+    members: dict[str, Any] = {
+        own.name: field(default=own.default, metadata={"description": own.meaning, **own.limits})
+        for own in new
+    }
+    members["__annotations__"] = {own.name: own.kind for own in new}
+    members["option_names"] = tuple(own.name for own in options)
+    return type(schema)(schema.__name__, (schema,), members | {"__doc__": schema.__doc__})
+
+
+def _with_keywords(function: Any, options: list[Declared], defaults: dict[str, Any]) -> Any:
+    """Wrap a function so that its last parameter, `**options`, stands for some options."""
+    signature = inspect.signature(function)
+    *parameters, rest = signature.parameters.values()
+    parameters += [
+        inspect.Parameter(own.name, rest.KEYWORD_ONLY, default=own.default, annotation=own.kind)
+        for own in options
+    ]
+    known = {parameter.name for parameter in parameters}
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **given: Any) -> Any:
+        if not known.issuperset(given):
+            name, unknown = function.__qualname__, min(given.keys() - known)
+            raise TypeError(f"{name}() got an unexpected keyword argument {unknown!r}")
+        return function(*arguments, **defaults | given)
+
+    vars(checked)["__signature__"] = signature.replace(parameters=parameters)
+    meanings = "".join(f"\n    {own.name}: {own.meaning}" for own in options)
+    checked.__doc__ = f"{inspect.getdoc(function)}\n\nKeyword Args:{meanings}"
+    return checked

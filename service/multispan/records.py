@@ -1,7 +1,7 @@
 """What goes in and what comes out, whatever the file format or route."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import InitVar, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
@@ -9,6 +9,8 @@ from multispan.errors import MultispanError
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+    from multispan.text.alphabet import Alphabet
 
 Seconds: TypeAlias = float
 ScoreKind: TypeAlias = Literal["sum", "per-token", "average", "confidence", "rank"]
@@ -106,14 +108,21 @@ class Lattice:
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A CTC model's output, with a row for each frame and a column for each token."""
+    """A CTC model's output, once it has been checked. It has a row for each frame."""
 
-    values: Any
-    tokens: Any
-    blank: int | None = None
-    """Its column, if that is not to be worked out."""
+    values: "NDArray[Any]"
+    alphabet: "Alphabet"
+    """What each column writes."""
+    best: "NDArray[Any]"
+    """Each frame's likeliest column."""
+    text: str
+    """The decoder's own answer: what those columns write, less repeats and blanks."""
     frame_shift: float = 1
     """Words' times are their frames' numbers times this."""
+    first_frame: int = 0
+
+
+DecoderOutput: TypeAlias = Sequence[Hypothesis] | Lattice | Matrix
 
 
 class Stretch(NamedTuple):
@@ -176,8 +185,7 @@ class Utterance:
     channel_name: str | None = None
     """As the input named it."""
     speaker: str | None = None
-    subtitles: InitVar[object] = None
-    """Ignored. Earlier releases took it, and `origin` does its work."""
+
     no_speech: float | None = None
     """The recogniser's own probability that this stretch is silence."""
     origin: Origin | None = field(default=None, repr=False, compare=False)
@@ -186,7 +194,7 @@ class Utterance:
     """A CTC model's output. The one hypothesis is then its greedy text."""
 
     @property
-    def given(self) -> Sequence[Hypothesis] | Lattice | Matrix:
+    def given(self) -> DecoderOutput:
         """The most that the decoder gave."""
         return self.matrix or self.lattice or self.hypotheses
 

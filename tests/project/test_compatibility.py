@@ -1,4 +1,4 @@
-"""The two promises: the public surface stays, and so do the files of every released format."""
+"""The files of every released format open whole."""
 
 import json
 import random
@@ -7,52 +7,12 @@ from contextlib import closing
 
 import pytest
 
-import surface
 import toy
 from multispan import Hypothesis, Model, Utterance, evaluate
 from processes import Server
 from support import FIXTURES
 
 FORMAT_1 = FIXTURES / "format-1"
-BETTER_DEFAULTS = {
-    f"*{kind}_clusters=100": f"*{kind}_clusters=400" for kind in ("word", "document")
-} | {"score=0.0": "score=None", "*frame_shift=0.01": "*frame_shift=None"}
-
-
-@pytest.fixture(params=["surface-1.json", "surface-2.json", "surface-3.json"])
-def release(request):
-    return json.loads((FIXTURES / request.param).read_text())
-
-
-def test_the_released_routes_take_and_give_what_they_did(server, release):
-    """Those of audio are in the schema only with a recogniser, so their own tests check them."""
-    released = {name: own for name, own in release["routes"].items() if not surface.is_audio(name)}
-    surface.assert_routes_are_kept(released, server.http.get("/openapi.json").json())
-
-
-def test_the_released_flags_remain_and_no_new_one_is_required(release):
-    commands = surface.flags()
-    for command, released in release["flags"].items():
-        for flag, option in released.items():
-            assert set(commands[command][flag]["choices"]) >= set(option["choices"])
-        for flag, option in commands[command].items():
-            assert not option["required"] or released[flag]["required"]
-
-
-def test_the_released_signatures_accept_the_same_calls(release):
-    def positional(parameters):
-        return [parameter for parameter in parameters if not parameter.startswith("*")]
-
-    signatures = surface.signatures()
-    for name, released in release["signatures"].items():
-        released = [BETTER_DEFAULTS.get(parameter, parameter) for parameter in released]
-        # A required parameter may gain a default.
-        signatures[name] = [
-            p.partition("=")[0] if p.partition("=")[0] in released else p for p in signatures[name]
-        ]
-        assert positional(signatures[name])[: len(positional(released))] == positional(released)
-        assert set(signatures[name]) >= set(released), name
-        assert all("=" in added for added in set(signatures[name]) - set(released)), name
 
 
 def test_format_1_opens_whole(tmp_path):

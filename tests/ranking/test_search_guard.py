@@ -3,8 +3,7 @@
 import pytest
 
 from multispan.audio.steering import Steering
-from multispan.model.options import Options
-from multispan.model.session import document_of
+from multispan.options import Options
 from multispan.ranking.weights import LARGEST
 from multispan.text.heard_words import HeardWord
 from spelling import LETTERS, chances_of
@@ -44,14 +43,12 @@ def words(text, logprob=0.0):
 )
 def test_only_likely_replacements_stand(english, own, found, lead, written):
     session = english.session(phrases=["metformin", "Uma", "Andy"])
-    merged = Steering(document_of(session), Options()).merged(
-        words(own), [words(found, -lead)], "en"
-    )
+    merged = Steering(session, Options()).merged(words(own), [words(found, -lead)], "en")
     assert merged == {None: own, "found": found.replace("*", "")}.get(written, written)
 
 
 def test_a_list_changes_the_text_only_at_its_terms(english):
-    steering = Steering(document_of(english.session(phrases=["Ilsa"])), Options())
+    steering = Steering(english.session(phrases=["Ilsa"]), Options())
     plain, listed = "Elsa has a sore* throat today", "Ilsa* has a saw throat to day*"
     found = [words(plain, -1), words(listed, -1)]
     merged = steering.merged(words("Elsa has a saw throat today"), found, "en")
@@ -59,7 +56,7 @@ def test_a_list_changes_the_text_only_at_its_terms(english):
 
 
 def test_in_another_language_only_a_term_is_taken_from_the_search(english):
-    steering = Steering(document_of(english.session(phrases=["Ilsa Lundt"])), Options())
+    steering = Steering(english.session(phrases=["Ilsa Lundt"]), Options())
     own, found = "er zerrte an der Tür von Ilsa Lund", "er zehrte* an der Tür von Ilsa Lundt*"
     merged = steering.merged(words(own), [words(found, -0.1)], "de")
     assert merged == "er zerrte an der Tür von Ilsa Lundt"

@@ -7,7 +7,6 @@ import toy
 from multispan import Hypothesis
 from multispan.lm.ngram.kenlm_engine import KenlmEngine
 from multispan.lm.ngram.prefix_tree import PrefixTree
-from multispan.model.model import bundle_of
 from support import FIXTURES, cli, json_lines, write
 
 SALE, SAIL = "they had no sale", "they had no sail"
@@ -50,7 +49,7 @@ def test_a_binary_with_no_unk_scores_an_unknown_word_as_the_rarest(tmp_path):
     )
     corpus = write(tmp_path / "c.txt", "the ship and the crew")
     model = multispan.train(corpus, tmp_path / "b", ngram=write(tmp_path / "m.arpa", arpa))
-    bundle = bundle_of(model)
+    bundle = model
     trees = [PrefixTree.chain(bundle.vocabulary.encode(["the zebra"])) for _ in range(2)]
     bundle.engine.extend(trees[0], 1, 4)
     KenlmEngine(tmp_path / "m.arpa", bundle.vocabulary).extend(trees[1], 1, 4)

@@ -16,7 +16,6 @@ from lattice_texts import parsed
 from multispan import Hypothesis, InputError, Model, MultispanError, Utterance
 from multispan.client import Client
 from multispan.evaluation import judge_fitting
-from multispan.model.model import bundle_of
 from multispan.ranking.weights_file import DEFAULT_PROFILE, Tuning
 from multispan.repair.edits import score_edits
 from multispan.repair.evidence import NAMES
@@ -39,7 +38,7 @@ def trusting(path):
     helps = np.array([(0, 4, 2), (LEAF, -9, 0), (LEAF, 3, 0)], NODE)
     model, judge = Model(path), Judge(("gain",), helps, np.array([(LEAF, -5, 0)], NODE), 0.5)
     for kind in ("nbest", "graph", "lattice"):
-        bundle_of(model).tunings[DEFAULT_PROFILE, "multispan", kind] = Tuning(None, judge=judge)
+        model.tunings[DEFAULT_PROFILE, "multispan", kind] = Tuning(None, judge=judge)
     return model
 
 
@@ -73,7 +72,7 @@ def test_the_distance_between_sounds_is_the_cheapest_alignment(one, other):
 
 
 def test_the_index_finds_every_word_that_is_one_letter_away(model):
-    bundle, rng = bundle_of(model), random.Random(0)
+    bundle, rng = model, random.Random(0)
     for word in (word for word in " ".join(toy.TOPICS.values()).split() if len(word) > 3):
         at = rng.randrange(len(word))
         for typo in (
@@ -87,7 +86,7 @@ def test_the_index_finds_every_word_that_is_one_letter_away(model):
 
 def test_an_edits_gain_is_the_difference_of_two_sentences_scores(model):
     session, text = model.session(method="ngram"), "we saw the sale by the deck"
-    scorer = session._document.scorer
+    scorer = session.context.scorer
     keys = scorer.vocabulary.encode(["a ship"])[:-1]
     for start, stop in ((0, 1), (2, 4), (5, 7)):
         old, new = score_edits(
@@ -206,11 +205,9 @@ def test_they_are_not_changed_however_sure_the_judge_is(tmp_path_factory, monkey
 
     credulous = Model(doses(tmp_path_factory.getbasetemp()))
     sure = Judge((), np.array([(LEAF, 9, 0)], NODE), np.array([(LEAF, -9, 0)], NODE), 0.5)
-    bundle_of(credulous).tunings[DEFAULT_PROFILE, "multispan", "nbest"] = Tuning(None, judge=sure)
+    credulous.tunings[DEFAULT_PROFILE, "multispan", "nbest"] = Tuning(None, judge=sure)
     guarded = result()
-    assert not alters_meaning(
-        *(bundle_of(credulous).vocabulary.words(t) for t in (text, guarded)), "en"
-    )
+    assert not alters_meaning(*(credulous.vocabulary.words(t) for t in (text, guarded)), "en")
     assert guarded == text
     monkeypatch.setattr("multispan.repair.proposals.alters_meaning", lambda *_: False)
     monkeypatch.setattr("multispan.repair.review.has_grounds", lambda *_: True)

@@ -7,8 +7,7 @@ import pytest
 import multispan
 from multispan import Hypothesis, InputError, MultispanWarning
 from multispan.formats.phrases import read_phrases
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
+from multispan.options import Options
 from multispan.text.phrase_syntax import Term, parse_terms, rule_line
 from support import DATA, cli, write
 
@@ -68,7 +67,7 @@ def test_only_a_rule_is_certain(mended):
 
 
 def test_a_word_is_told_from_a_non_word_whatever_the_bundle(model):
-    known = bundle_of(model).frequencies
+    known = model.frequencies
     words = [known.of(w, "en").is_word for w in ("loratadine", "trustlessly", "luratidine")]
     assert words == [True, True, False]
 
@@ -286,7 +285,7 @@ def test_a_name_may_begin_like_a_number_or_a_negation(mended):
 @pytest.mark.parametrize("rest", ["ok, ok.", "via API, no?", "etc, etc.", "API ok"])
 def test_words_that_other_languages_share_leave_a_short_sentence_english(english, rest):
     heard = [Hypothesis(f"Terriform {rest}")]
-    outcome = english.session(phrases=["Terraform"])._document.rank(heard, Options(repair=True))
+    outcome = english.session(phrases=["Terraform"]).rank(heard, Options(repair=True))
     assert not outcome.review.draft.is_foreign
     assert outcome.ranking.best.text == f"Terraform {rest}"
 

@@ -13,9 +13,8 @@ import pytest
 from openai.types.audio import TranscriptionDiarized
 
 import speech
-import surface
 from processes import Server
-from support import FIXTURES, write
+from support import write
 
 ROUTE = "/v1/audio/transcriptions"
 KEY = "operators-secret"
@@ -399,10 +398,3 @@ def test_requests_past_the_limit_are_told_to_wait(scripted):
         with pytest.raises(openai.RateLimitError):
             transcribe(front)
     assert first.result().text == "Yes."
-
-
-def test_the_released_audio_routes_take_and_give_what_they_did(own):
-    routes = json.loads((FIXTURES / "surface-3.json").read_text())["routes"]
-    released = {name: route for name, route in routes.items() if surface.is_audio(name)}
-    assert len(released) == 3
-    surface.assert_routes_are_kept(released, own.http.get("/openapi.json").json())

@@ -60,7 +60,7 @@ def test_any_steps_leave_the_context_of_the_resulting_text(model, steps, method)
     fresh = given_afresh(model, [text for _, text in plain.listed()], method=method)
     assert session.words == fresh.words
     assert scores(session.rescore(PROBES)) == pytest.approx(scores(fresh.rescore(PROBES)), abs=1e-3)
-    ours, theirs = (s._document.context.words_of(s._document.log) for s in (session, fresh))
+    ours, theirs = (s.context.words for s in (session, fresh))
     assert ours.counts == theirs.counts
     assert {name for name in ours.names if ours.source_of(name[0])} == set(theirs.names)
 
@@ -71,7 +71,7 @@ def test_dropping_words_beyond_the_horizon_changes_no_score(model, method, monke
     bounded = given_afresh(model, texts, method=method, forgetting=0.995)
     monkeypatch.setattr("multispan.search.context._SLACK", 1e9)
     whole = given_afresh(model, texts, method=method, forgetting=0.995)
-    assert bounded._document.context._remembered < whole.words / 3
+    assert bounded.context._remembered < whole.words / 3
     assert scores(bounded.rescore(PROBES)) == pytest.approx(scores(whole.rescore(PROBES)), abs=1e-4)
 
 
@@ -183,4 +183,4 @@ def test_an_undo_restores_the_spelling_that_was_latest(model):
     for name in ("McKay", "Mckay", "McKay"):
         session.commit(f"We saw {name} there.")
     session.undo()
-    assert session._document.context.words.spelling("mckay") == "Mckay"
+    assert session.context.words.spelling("mckay") == "Mckay"

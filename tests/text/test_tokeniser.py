@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from multispan import Hypothesis
-from multispan.model.model import bundle_of
 from multispan.text import letters
 from multispan.text.marks import masked
 from multispan.text.normaliser import Normaliser, WrittenNormaliser
@@ -105,5 +104,5 @@ def test_a_winner_that_is_handed_on_commits_as_its_text_does(model):
         )
         for session in (handed, plain):
             session.commit(ranking.best.text)
-    assert handed.words == plain.words == len(bundle_of(model).vocabulary.words("etc etc yeah")) + 6
+    assert handed.words == plain.words == len(model.vocabulary.words("etc etc yeah")) + 6
     assert handed.rescore([Hypothesis("the ship")]) == plain.rescore([Hypothesis("the ship")])

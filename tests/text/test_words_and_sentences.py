@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multispan.model.model import bundle_of
 from multispan.text.normaliser import WrittenNormaliser
 from multispan.text.sentences import sentences
 
@@ -27,7 +26,7 @@ def test_words_of_format_1(written, words):
 
 @given(st.lists(st.text("aB' \n.`é", max_size=12), min_size=1, max_size=3))
 def test_the_quick_path_agrees_with_the_normaliser(model, lines):
-    vocabulary = bundle_of(model).vocabulary
+    vocabulary = model.vocabulary
     slow = vocabulary.encode([line + " ," for line in lines])
     assert vocabulary.encode(lines).tolist() == slow.tolist()
     assert vocabulary.encode([*lines, ","]).tolist()[:-1] == slow.tolist()

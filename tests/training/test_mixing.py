@@ -9,7 +9,6 @@ import toy
 from bundles import QUICK
 from multispan import MultispanWarning
 from multispan.lm.ngram.prefix_tree import PrefixTree
-from multispan.model.model import bundle_of
 from multispan.training.held_out.sampling import draw_words
 from multispan.training.ngram import mixing
 from multispan.training.ngram.general import renumbered
@@ -140,7 +139,7 @@ def test_a_small_corpus_keeps_a_general_bundles_vectors_under_new_ids(model, tmp
     assert both.describe()["settings"]["rank"] == 8
 
     def increments(of):
-        bundle = bundle_of(of)
+        bundle = of
         ids = bundle.vocabulary.encode(["the sail and the flour"])
         return ids.tolist(), bundle.parts["multispan"].arrays["increments"][ids].tolist()
 

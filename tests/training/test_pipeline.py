@@ -14,7 +14,6 @@ import multispan
 import toy
 from bundles import QUICK, checksums, manifest
 from multispan import InputError, Model, MultispanError, MultispanWarning
-from multispan.model.model import bundle_of
 from multispan.server.warmup import warm_up
 from multispan.training.semantic import triggers
 from processes import wait_until
@@ -133,7 +132,7 @@ def test_a_small_bundle_scores_and_can_be_extended(model, corpus, dev, tmp_path)
     assert sum(math.exp(word.logprob) for word in listed) == pytest.approx(1, abs=0.01)
     with pytest.raises(MultispanError, match="--no-arpa"):
         Model(small.path, engine="kenlm")
-    warm_up(bundle_of(small))
+    warm_up(small)
     with pytest.warns(MultispanWarning, match="words are unknown"):
         multispan.tune(small, multispan.read_utterances(dev), methods=["cache"], out=tmp_path / "w")
     write(small.path / ".extend-killed" / "training.lock", "")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from multispan.errors import MissingExtraError
-from multispan.model import Session
+from multispan.session import Session
 from multispan.text.kernels.arrays import LN_10
 
 try:

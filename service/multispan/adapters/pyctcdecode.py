@@ -16,26 +16,24 @@ import math
 import os
 from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from multispan.errors import FormatError, InputError
 from multispan.lm.bundle.built_in import indexed
-from multispan.lm.look_ahead import NO_BEGINNINGS
 from multispan.lm.methods import NGRAM
 from multispan.lm.ngram.kenlm_engine import is_kenlm_binary
 from multispan.lm.phrases import Phrases, letters_of
 from multispan.model import Model
-from multispan.model.document import Document, DocumentSettings
-from multispan.model.model import bundle_of
-from multispan.ranking import untuned_search as untuned
+from multispan.options import Options
 from multispan.ranking.weights import Weights
-from multispan.ranking.weights_file import UNTUNED
-from multispan.records import Hypothesis, Matrix
+from multispan.ranking.weights_file import Tuning
+from multispan.records import Hypothesis
 from multispan.search import ctc
-from multispan.search.matrices import Emissions
-from multispan.search.searcher import Searcher, pin_refused
+from multispan.search.matrices import checked_matrix, sentences_in
+from multispan.search.searcher import Searcher
 from multispan.text.alphabet import read_tokens
 from multispan.text.files.encodings import read_lines
 from multispan.text.kernels.arrays import LN_10
@@ -65,8 +63,7 @@ class BeamSearchDecoderCTC:
 
     def __init__(self, labels: Sequence[str], model: Model | None) -> None:
         self._labels, self._has_ngram = tuple(labels), model is not None
-        self._bundle = bundle_of(model or Model())
-        self._scorer = Document(self._bundle, DocumentSettings(NGRAM)).scorer
+        self._session = (model or Model()).session(method=NGRAM)
         self._hotwords = lru_cache(4)(self._compiled)
         self._alpha = self._beta = self._unknown = 0.0
 
@@ -202,44 +199,36 @@ class BeamSearchDecoderCTC:
         is_whole: bool,
     ) -> list[OutputBeam]:
         """Search a matrix. In a long one, the rivals differ from the best in its last sentence."""
-        scorer = self._scorer.copy()
-        scorer.phrases = self._hotwords(hotwords, float(weight)) if hotwords else None
         offset = self._alpha * LN_10 * self._unknown
-        values = {
-            "ngram": self._alpha,
-            "words": self._beta,
-            "unknown": offset,
-            "boost": 1.0,
-        }
-        searcher, weights = Searcher(self._bundle, scorer, NO_BEGINNINGS, UNTUNED), Weights(values)
+        weights = Weights(
+            {"ngram": self._alpha, "words": self._beta, "unknown": offset, "boost": 1}
+        )
+        phrases = self._hotwords(hotwords, float(weight)) if hotwords else None
+        context, count = self._session.context, 2 * limits.leaders if is_whole else _ENDINGS
+        searcher = Searcher(context, replace(context.scorer, phrases=phrases), Tuning(weights))
+        wider = limits._replace(width=limits.width + _LOOK_AHEAD, endings=count)
         beams: list[OutputBeam] = [("", None, [], 0.0, 0.0)]
-        for part in Emissions.of(Matrix(logits, self._labels)).sentences():
+        for part in sentences_in(checked_matrix(logits, self._labels)):
             before, _, frames, logit, total = beams[0]
-            states = searcher.states_for(part, weights, limits.leaders)
-            _rule_out_unlikely_blanks(part, limits.least_token)
-            said = scorer.vocabulary.sentence(part.greedy_text)
-            guard = searcher.guard(said, untuned.ctc_doubt(*part.doubt), is_tuned=True)
-            while True:
-                found = ctc.search(part, states, limits._replace(width=limits.width + _LOOK_AHEAD))
-                texts = found.hypotheses[: None if is_whole else _ENDINGS]
-                nodes = states.read([hypothesis.text for hypothesis in texts], is_finished=True)
-                gains = states.prefixes.sums["total"][nodes]
-                best = texts[(gains + [each.score or 0 for each in texts]).argmax()]
-                if not pin_refused(part, found, best.text, guard):
-                    break
-            beams = []
-            for each, gain in zip(texts, gains.tolist(), strict=True):
-                if is_whole:
-                    found.add_times(each)
-                words = [*frames, *_word_frames(each)]
-                score, text = each.score or 0, f"{before} {each.text}".strip()
-                beams.append((text, None, words, logit + score, total + score + gain))
-            beams.sort(key=lambda beam: -beam[4])
+            options = Options(n_best=count if is_whole else 1, confidence=is_whole)
+            table = searcher.decode(part, options, wider, times_all=True).table
+            beams = [
+                (
+                    f"{before} {own.text}".strip(),
+                    None,
+                    [*frames, *_word_frames(own)],
+                    logit + (own.score or 0),
+                    total + more,
+                )
+                for own, more in zip(
+                    table.hypotheses, table.weighed(weights).totals.tolist(), strict=True
+                )
+            ]
         return [beam for beam in beams if beam[4] >= beams[0][4] - limits.width]
 
     def _compiled(self, words: tuple[str, ...], weight: float) -> Phrases:
         """Make terms that each earn `weight` in boost, as far as their letters can support it."""
-        vocabulary = self._bundle.vocabulary
+        vocabulary = self._session.model.vocabulary
         units = map(Phrases([*map(Term, words)], vocabulary).units_in, vocabulary.read(words))
         earned = (min(weight, max(_HOTWORD, _MOST_A_LETTER * letters_of(word))) for word in words)
         rows = zip(words, earned, units, strict=True)
@@ -279,12 +268,6 @@ def build_ctcdecoder(
     return decoder
 
 
-def _rule_out_unlikely_blanks(emissions: Emissions, least: float) -> None:
-    """Apply `token_min_logp` to the blank too. A tuned α counts on that to keep words in."""
-    _, blank, sums = emissions.probabilities
-    blank[blank < (math.exp(min(least, 0)) * sums).clip(max=1)] = 0
-
-
 def _word_frames(hypothesis: Hypothesis) -> WordFrames:
     """Return the frames of each space-separated word, which may be of several characters."""
     found, spans, first = [], hypothesis.times, 0
@@ -296,7 +279,7 @@ def _word_frames(hypothesis: Hypothesis) -> WordFrames:
 
 def _check_unigrams(model: Model, unigrams: Collection[str]) -> None:
     """Refuse a list that would narrow an ARPA file's words by more than its odd entries."""
-    vocabulary = bundle_of(model).vocabulary
+    vocabulary = model.vocabulary
     listed = len({key for key in vocabulary.keys([list(unigrams)]).tolist() if key >= FIRST_WORD})
     if listed < 0.9 * (words := len(vocabulary) - FIRST_WORD):
         message = f"unigrams has {listed} of the ARPA file's {words} words, and all are used"
@@ -307,7 +290,9 @@ def _limits(beam_width: int, prune: float, least_token: float, prune_history: bo
     leaders = ctc.Limits.of(beam_width, 1).leaders
     if not prune <= 0:
         raise InputError("beam_prune_logp must be at most 0", field="beam_prune_logp")
-    return ctc.Limits(leaders, 0 if prune_history else leaders, -float(prune), float(least_token))
+    # A tuned α counts on the blank being ruled out too, to keep words in.
+    runners_up, least_blank = 0 if prune_history else leaders, math.exp(min(least_token, 0))
+    return ctc.Limits(leaders, runners_up, -float(prune), float(least_token), 0, least_blank)
 
 
 def _words_of(hotwords: Iterable[str] | None) -> tuple[str, ...]:

@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multispan.audio.steering import Steering
-from multispan.model.options import Options
-from multispan.model.session import Session, document_of
+from multispan.errors import InputError
+from multispan.options import Options
 from multispan.ranking.search_guard import ALIKE
 from multispan.search.beam_search import OFFERED
 from multispan.search.fusion import Fusion
+from multispan.session import Session
 from multispan.text.alphabet import Alphabet, tokens_of
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.language import ENGLISH
@@ -54,7 +55,9 @@ class FusionProcessor:
     """
 
     def __init__(self, session: Session, tokenizer: Any) -> None:
-        self._document = document_of(session)
+        if not isinstance(session, Session):
+            raise InputError("this needs a session from Model.session", field="session")
+        self._session = session
         self._tokenizer, self._alphabet = tokenizer, Alphabet([])
         self._texts: dict[bytes, _Text] = {}
 
@@ -91,7 +94,7 @@ class FusionProcessor:
         named = (_LANGUAGE_TOKEN.fullmatch(self._alphabet.names[token]) for token in prompt)
         language = next((found[1] for found in named if found), ENGLISH)
         own, plain = (
-            Steering(self._document, Options(weights=changes)).fusion(self._alphabet, language)
+            Steering(self._session, Options(weights=changes)).fusion(self._alphabet, language)
             for changes in (None, _NO_TERMS)
         )
         return _Text((own, plain), (0, 0), language)

@@ -15,9 +15,9 @@ from multispan.audio.whisper import WINDOW, Sound, Whisper
 from multispan.audio.windows import segments_of
 from multispan.errors import InputError
 from multispan.records import Hypothesis, Seconds, Utterance
-from multispan.search.lattices.best_paths import best_sentences
 from multispan.text import letters
 from multispan.text.alignment import matching_blocks
+from multispan.text.lattices.best_paths import best_sentences
 from multispan.text.letters import bare_words
 
 _LONGEST: Seconds = WINDOW - 2 * MARGIN

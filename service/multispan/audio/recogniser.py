@@ -11,10 +11,10 @@ from multispan.audio.segments import Decoding, Segment
 from multispan.audio.steering import Steering
 from multispan.audio.transcription import Transcriber, choosing_in
 from multispan.errors import MissingExtraError
-from multispan.model.document import Document
-from multispan.model.options import Options
+from multispan.options import Options
 from multispan.records import Ranking
 from multispan.search.ctc import check_beam
+from multispan.session import Session
 
 if TYPE_CHECKING:
     from multispan.audio.decoding import Audio
@@ -70,7 +70,7 @@ class Recogniser:
                     decoding = replace(decoding, languages=[segment.language])
 
     def rankings(
-        self, audio: Any, document: Document, options: Options, beam: int | None, language: str
+        self, audio: Any, session: Session, options: Options, beam: int | None, language: str
     ) -> list[Ranking]:
         """Do the work of `Session.transcribe` in a `document`, given its `audio`, `options`,
         `beam` and `language`."""
@@ -79,5 +79,5 @@ class Recogniser:
         sound = Recording(Path(audio)) if isinstance(audio, str | os.PathLike) else Samples(audio)
         languages = self.known_languages([language])
         decoding = Decoding(beam, languages, is_dictated=options.spoken_punctuation)
-        found = Transcriber(self, decoding).transcribe(sound, "", choosing_in(document, options))
+        found = Transcriber(self, decoding).transcribe(sound, "", choosing_in(session, options))
         return [each.ranking for each in found]

@@ -10,11 +10,12 @@ from multispan.audio.steering import Steering
 from multispan.audio.timing import times_of
 from multispan.errors import InputError
 from multispan.lm.methods import FIRST_PASS
-from multispan.model.document import Document
-from multispan.model.options import Options
+from multispan.options import Options
+from multispan.ranking.repairing import Clues
 from multispan.records import Ranking, Utterance
 from multispan.repair.invented import invented_text
 from multispan.repair.listening import Hearing
+from multispan.session import Session
 from multispan.text.language import UNDETERMINED
 from multispan.text.letters import one_field
 
@@ -76,20 +77,20 @@ def ranked(segments: Iterable[Segment], name: str, chooser: Chooser) -> Iterator
         yield Transcribed(utterance, ranking, segment)
 
 
-def choosing_in(document: Document, options: Options) -> Chooser:
+def choosing_in(session: Session, options: Options) -> Chooser:
     """Return a `Chooser` that works in a document of this process, and so can steer and listen."""
 
     def choose(utterance: Utterance, hearing: Hearing | None) -> Ranking:
         first = replace(utterance, hypotheses=utterance.hypotheses[:1])
         deletions = invented_text([first])[0] or None
-        own = replace(options, scores="sum", confidence=True, audio=hearing, deletions=deletions)
+        own, clues = replace(options, scores="sum", confidence=True), Clues(deletions, hearing)
         # Deletions are by offset in the search's own text, so no rival may take its place.
-        outcome = document.rank((first if deletions else utterance).hypotheses, own)
-        document.commit(outcome.ranking.best.text, winner=outcome.winner)
+        outcome = session.rank((first if deletions else utterance).hypotheses, own, clues)
+        session.append(outcome.ranking.best.text, winner=outcome.winner)
         return outcome.ranking
 
-    steering = None if document.settings.method == FIRST_PASS else Steering(document, options)
-    return Chooser(choose, document.bundle.vocabulary.normaliser.language, steering)
+    steering = None if session.settings.method == FIRST_PASS else Steering(session, options)
+    return Chooser(choose, session.model.vocabulary.normaliser.language, steering)
 
 
 def open_speech_model(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from joblib import cpu_count
 
 from multispan.audio.decoding import RATE, Audio
 from multispan.audio.languages import known_languages
@@ -18,7 +19,6 @@ from multispan.text.heard_words import HeardWord
 from multispan.text.kernels.arrays import Floats
 from multispan.text.kernels.interruption import stop_if_abandoned
 from multispan.text.letters import is_unspaced
-from multispan.training.machine.workers import cores
 
 try:
     import ctranslate2
@@ -104,7 +104,7 @@ class Whisper:
         calls: int = 1,
     ) -> None:
         if not (threads or os.environ.get("OMP_NUM_THREADS")):
-            threads = min(cores(), _USUAL_THREADS)
+            threads = min(cpu_count(), _USUAL_THREADS)
         try:
             with checked_weights(str(model)) as folder:
                 self.model = WhisperModel(

@@ -26,6 +26,7 @@ from multispan.cli import (
 )
 from multispan.cli.console import say
 from multispan.cli.help import PlainHelp
+from multispan.cli.options import as_flags
 from multispan.cli.signals import stopped_by_signals
 from multispan.errors import MultispanError, MultispanWarning
 
@@ -72,7 +73,7 @@ for command in (
     serving.serve,
 ):
     summary = (command.__doc__ or "").partition("\n")[0]  # Or Typer cuts it to fit one line.
-    app.command(cls=PlainHelp, short_help=summary)(_quiet_on_a_closed_pipe(command))
+    app.command(cls=PlainHelp, short_help=summary)(_quiet_on_a_closed_pipe(as_flags(command)))
 
 
 def _show_version(wanted: bool) -> None:

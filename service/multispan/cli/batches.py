@@ -23,12 +23,12 @@ from multispan.cli.results import (
     write_results,
 )
 from multispan.errors import InputError, MultispanError
+from multispan.options import Options
 
 if TYPE_CHECKING:
     from multispan.formats.recordings.batch import Listen
-    from multispan.model.document import Document
-    from multispan.model.options import Options
     from multispan.records import Lattice, Ranking, Utterance
+    from multispan.session import Session
 
 OutFolder: TypeAlias = Annotated[
     Path | None,
@@ -37,11 +37,9 @@ OutFolder: TypeAlias = Annotated[
 
 
 @dataclass
-class BatchSettings:
+class BatchSettings(shared.Knowledge):
     """The options that `repair` and `rescore` share."""
 
-    phrases: shared.PhraseFile = None
-    context: shared.ContextFiles = None
     audio: AudioPath = None
     whisper: WhisperName = None
     device: Device = "cpu"
@@ -59,7 +57,7 @@ class Batch:
 
     inputs: InputOptions
     settings: BatchSettings
-    options: "Options"
+    options: Options
     output_format: str
     out: Path | None
     n_best: int = 1
@@ -70,20 +68,14 @@ class Batch:
 
     def run(self, bundle: shared.ModelOptions, second: shared.NeuralOptions) -> None:
         """Read, rank and write. With a folder, a file that fails is reported and the rest go on."""
-        from multispan.formats.phrases import read_phrases
+        from multispan.formats.recordings.batch import SessionStart
         from multispan.formats.recordings.rescoring import listener_for, warn_of_unknown_words
         from multispan.lm.neural.cascade import warn_of_timeouts
-        from multispan.model.document import DocumentSettings, DocumentStart
-        from multispan.model.model import bundle_of
+        from multispan.session import SessionSettings
 
         _start_numba_without_scipy()
         settings = self.settings
-        phrases = read_phrases(settings.phrases, self.inputs.encoding) if settings.phrases else ()
-        context = ""
-        if settings.context:  # Its readers are slow to import.
-            from multispan.formats.context import read_context
-
-            context = read_context(settings.context, self.inputs.encoding)
+        phrases, context = settings.read(self.inputs.encoding)
         tasks = self._tasks()
         utterances = [utterance for task in tasks for utterance in task.utterances]
         self._listen = listener_for(
@@ -96,8 +88,8 @@ class Batch:
         )
         if phrases and utterances and not self.options.repair:
             warn_if_phrases_are_idle(utterances)
-        chosen = DocumentSettings(settings.method, settings.forgetting, phrases, settings.profile)
-        start = DocumentStart(bundle_of(bundle.open(second)), chosen, context)
+        chosen = SessionSettings(settings.method, settings.forgetting, phrases, settings.profile)
+        start = SessionStart(bundle.open(second), chosen, context)
         # Processes take whole documents, so they need all the files at once.
         for group in (
             [tasks] if settings.jobs > 1 and not self._listen else [[task] for task in tasks]
@@ -135,7 +127,7 @@ class Batch:
             say(f"error: {error}")
             self._failures += 1
 
-    def _work_on(self, tasks: Sequence[Task], start: Callable[[], "Document"]) -> None:
+    def _work_on(self, tasks: Sequence[Task], start: Callable[[], "Session"]) -> None:
         """Rank the tasks' utterances together, and write each task's results."""
         found = dict(self._ranked(tasks, start))
         first = 0
@@ -149,11 +141,11 @@ class Batch:
         self._rankings += [replace(ranking, words=None) for ranking in found.values()]
 
     def _ranked(
-        self, tasks: Sequence[Task], start: Callable[[], "Document"]
+        self, tasks: Sequence[Task], start: Callable[[], "Session"]
     ) -> Iterator[tuple[int, "Ranking"]]:
         """Yield each utterance's ranking, with its number among all the tasks' utterances."""
         from multispan.formats.output.writers import needs_words
-        from multispan.formats.recordings.batch import rescore_recordings
+        from multispan.formats.recordings.batch import Rescorer
 
         # Two files of one name are still two documents.
         utterances = [
@@ -162,18 +154,11 @@ class Batch:
             for utterance in task.utterances
         ]
         settings = self.settings
-        options = replace(self.options, neural=None, confidence=needs_words(self.output_format))
+        options = replace(self.options, confidence=needs_words(self.output_format))
+        rescorer = Rescorer(start, options, settings.whole_recording, listen=self._listen)
         with progress_bars() as bars:
             progress = partial(bars, tasks[0].name if len(tasks) == 1 else "rescoring")
-            for number, ranking, lattice in rescore_recordings(
-                start,
-                utterances,
-                options,
-                settings.whole_recording,
-                settings.jobs,
-                progress,
-                self._listen,
-            ):
+            for number, ranking, lattice in rescorer.numbered(utterances, settings.jobs, progress):
                 if self.save_lattice and lattice:
                     self.save_lattice(utterances[number].id, lattice)
                 yield number, ranking

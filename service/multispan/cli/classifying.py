@@ -12,9 +12,7 @@ from multispan.cli.options import Encoding
 
 
 def classify(
-    examples: Annotated[
-        Path, Option(help="Labelled examples: TSV, CSV or JSON Lines of action and text.")
-    ],
+    examples: Annotated[Path, "Labelled examples: TSV, CSV or JSON Lines of action and text."],
     utterances: Annotated[
         list[str] | None, Argument(help="What to classify. Default: each line of standard input.")
     ] = None,

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from multispan.text.files.folders import writing
@@ -23,14 +23,6 @@ def say(message: str) -> None:
 def counted(number: int, noun: str) -> str:
     """Return a number with its noun, as in `1 repair` and `2 repairs`."""
     return f"{number} {noun}{'s' * (number != 1)}"
-
-
-def show(lines: Iterable[str]) -> None:
-    """Print `lines` of results on standard output."""
-    with writing("standard output"):
-        for line in lines:
-            print(line)
-        sys.stdout.flush()
 
 
 def show_bytes(content: bytes) -> None:

@@ -3,9 +3,8 @@
 import inspect
 import textwrap
 from collections.abc import Iterator
-from enum import Enum, EnumType
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from typer.core import TyperCommand
 
@@ -57,12 +56,12 @@ def _name_of(parameter: Any, value: Any) -> str:
         name = (parameter.metavar or parameter.name).upper().removesuffix("...")
         name += "..." * (parameter.nargs != 1)
         return name if parameter.required else f"[{name}]"
-    while get_args(value):  # As in `list[Path] | None`.
+    while get_args(value) and get_origin(value) is not Literal:  # As in `list[Path] | None`.
         value = get_args(value)[0]
     flags = ", ".join([*sorted(parameter.opts, key=len), *parameter.secondary_opts])
     if value is bool:
         return flags
-    usual = "|".join(value) if isinstance(value, EnumType) else _VALUE_NAMES.get(value, "TEXT")
+    usual = "|".join(get_args(value)) or _VALUE_NAMES.get(value, "TEXT")
     return f"{flags} {parameter.metavar or usual}"
 
 
@@ -76,7 +75,7 @@ def _sentences(parameter: Any, settings: Any) -> Iterator[str]:
         yield "Required."
     elif (
         "Default:" not in meaning
-        and isinstance(default, str | int | float | Enum)
+        and isinstance(default, str | int | float)
         and default is not False
     ):
         shown = "yes" if default is True else default

@@ -18,15 +18,11 @@ FORMAT_NAMES = (
     "aws, watson, speechmatics, google, vosk, sherpa-onnx, parakeet, whisper, subtitles, slf, "
     "kaldi-lattice, srilm, nemo, ctm, transcript, text, espnet, kaldi-linear"
 )
-InputFormat: TypeAlias = Annotated[
-    str | None, Option(help=f"If it is not recognised: {FORMAT_NAMES}.")
-]
-Blank: TypeAlias = Annotated[
-    int | None, Option(help="The blank's column in CTC matrices. Default: recognised.")
-]
+InputFormat: TypeAlias = Annotated[str | None, f"If it is not recognised: {FORMAT_NAMES}."]
+Blank: TypeAlias = Annotated[int | None, "The blank's column in CTC matrices. Default: recognised."]
 
 FrameShift: TypeAlias = Annotated[
-    float | None, Option(help="Seconds in a frame. Default: 0.02 for a matrix, and 0.01 for Kaldi.")
+    float | None, "Seconds in a frame. Default: 0.02 for a matrix, and 0.01 for Kaldi."
 ]
 
 
@@ -47,24 +43,18 @@ class InputOptions:
             help="Kaldi `text`, trn, STM, a transcript, or a folder of them.",
         ),
     ] = None
-    doc_pattern: Annotated[
-        str | None, Option(help="A regular expression that finds the document in an id.")
-    ] = None
-    segments: Annotated[Path | None, Option(help="Kaldi's `segments`: recordings and times.")] = (
+    doc_pattern: Annotated[str | None, "A regular expression that finds the document in an id."] = (
         None
     )
+    segments: Annotated[Path | None, "Kaldi's `segments`: recordings and times."] = None
     encoding: Encoding = None
-    words: Annotated[Path | None, Option(help="Kaldi's words.txt, for integer labels.")] = None
-    acoustic_scale: Annotated[float | None, Option(help="Multiplies separate acoustic scores.")] = (
-        None
-    )
+    words: Annotated[Path | None, "Kaldi's words.txt, for integer labels."] = None
+    acoustic_scale: Annotated[float | None, "Multiplies separate acoustic scores."] = None
     frame_shift: FrameShift = None
-    old_lm: Annotated[Path | None, Option(help="The n-gram in Kaldi's graph costs.")] = None
-    manifest: Annotated[Path | None, Option(help="NeMo's manifest: ids and references.")] = None
-    beam_size: Annotated[int | None, Option(help="Rows for each utterance in NeMo's TSV.")] = None
-    tokens: Annotated[Path | None, Option(help="vocab.json or tokens.txt, for CTC matrices.")] = (
-        None
-    )
+    old_lm: Annotated[Path | None, "The n-gram in Kaldi's graph costs."] = None
+    manifest: Annotated[Path | None, "NeMo's manifest: ids and references."] = None
+    beam_size: Annotated[int | None, "Rows for each utterance in NeMo's TSV."] = None
+    tokens: Annotated[Path | None, "vocab.json or tokens.txt, for CTC matrices."] = None
     blank: Blank = None
 
     def read(self) -> list["Utterance"]:

@@ -5,16 +5,17 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, TypeAlias, Unpack
 
-from typer import Argument, Option
+from typer import Argument
 
+import multispan
 from multispan.cli import options as shared
 from multispan.cli.console import say
 from multispan.cli.inputs import InputOptions
 from multispan.cli.results import exit_if_any_failed, say_assumed, warn_if_phrases_are_idle
 from multispan.errors import InputError
-from multispan.options import EvaluationOptions, TuningOptions
+from multispan.options import EvaluationOptions, TuningOptions, takes_options
 
 if TYPE_CHECKING:
     from multispan.evaluation.report import Evaluation
@@ -22,11 +23,9 @@ if TYPE_CHECKING:
     from multispan.records import Utterance
 
 Methods: TypeAlias = Annotated[
-    list[str] | None, Option(help=f"Any of {shared.METHOD_NAMES}. Default: ngram and multispan.")
+    list[str] | None, f"Any of {shared.METHOD_NAMES}. Default: ngram and multispan."
 ]
-Corrected: TypeAlias = Annotated[
-    bool, Option("--corrected", help="Simulate a user who corrects each utterance afterwards.")
-]
+Corrected: TypeAlias = Annotated[bool, "Simulate a user who corrects each utterance afterwards."]
 
 _SIMULATION = "simulation: a user corrects each utterance to its reference afterwards"
 _UNITS = {
@@ -38,11 +37,6 @@ _IGNORED = {
     "basic": "case, punctuation and number forms",
     "whisper": "case, punctuation, number forms, contractions, British spellings and hesitations",
 }
-
-
-def _given(**values: Any) -> dict[str, Any]:
-    """Return the options that the user gave, leaving out those that are None."""
-    return {name: value for name, value in values.items() if value is not None}
 
 
 def _summary(result: "TuningResult", repair: bool) -> str:
@@ -70,41 +64,38 @@ def _readable(utterances: list["Utterance"]) -> list["Utterance"]:
     return readable
 
 
-@shared.with_groups
+@takes_options(TuningOptions)
 def tune(
     inputs: InputOptions,
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
     counting: shared.CountingOptions,
-    asked: TuningOptions,
+    known: shared.Knowledge,
     method: Methods = None,
-    out: Annotated[
-        Path | None, Option(help="The weights file. Default: inside the bundle.")
-    ] = None,
+    out: Annotated[Path | None, "The weights file. Default: inside the bundle."] = None,
     forgetting: shared.Forgetting = None,
     profile: shared.Profile = None,
-    phrases: shared.PhraseFile = None,
-    context: shared.ContextFiles = None,
     corrected: Corrected = False,
     as_json: shared.AsJson = False,
+    **asked: Unpack[TuningOptions],
 ) -> None:
     """Fit the weights, word confidence and repair's judge on a development set with references."""
-    from multispan.evaluation import measuring as library
-    from multispan.formats.context import read_context
-    from multispan.formats.phrases import read_phrases
+    from multispan.evaluation.measuring import USUAL_METHODS
     from multispan.lm.bundle.built_in import weights_path
 
     model, utterances = bundle.open(second), inputs.read()
-    results = library.tune(
+    terms, text = known.read(inputs.encoding)
+    results = multispan.tune(
         model,
         _readable(utterances),
         out=out,
         corrected=corrected,
-        phrases=read_phrases(phrases, inputs.encoding) if phrases else (),
-        context=read_context(context or (), inputs.encoding),
+        phrases=terms,
+        context=text,
         forgetting=forgetting,
         **counting.arguments(),
-        **_given(methods=method, profile=profile),
+        methods=method or USUAL_METHODS,
+        profile=profile,
         **asked,
     )
     say_assumed(
@@ -120,34 +111,30 @@ def tune(
     exit_if_any_failed(utterances)
 
 
-@shared.with_groups
+@takes_options(EvaluationOptions)
 def evaluate(
     inputs: InputOptions,
     bundle: shared.ModelOptions,
     speech: shared.SpeechOptions,
     second: shared.NeuralOptions,
     counting: shared.CountingOptions,
-    asked: EvaluationOptions,
+    known: shared.Knowledge,
     method: Methods = None,
     forgetting: shared.Forgetting = None,
     whole_recording: shared.WholeRecording = False,
-    phrases: shared.PhraseFile = None,
-    context: shared.ContextFiles = None,
     profile: shared.Profile = None,
     corrected: Corrected = False,
     jobs: shared.Jobs = 1,
     as_json: shared.AsJson = False,
+    **asked: Unpack[EvaluationOptions],
 ) -> None:
     """Compare the error rates of the first pass, each method and the oracle.
 
     With --recogniser or --whisper, the inputs are recordings, and are transcribed.
     """
-    from multispan.evaluation import measuring as library
-    from multispan.formats.context import read_context
-    from multispan.formats.phrases import read_phrases
+    from multispan.evaluation.measuring import USUAL_METHODS
 
-    terms = read_phrases(phrases, inputs.encoding) if phrases else []
-    text, model = read_context(context or (), inputs.encoding), bundle.open(second)
+    (terms, text), model = known.read(inputs.encoding), bundle.open(second)
     if speech.recogniser or speech.whisper:
         from multispan.evaluation.recordings import evaluate_recordings
 
@@ -169,9 +156,9 @@ def evaluate(
         print(json.dumps(asdict(report)) if as_json else "\n".join(_table(report)))
         return
     utterances = inputs.read()
-    if phrases and not asked["repair"]:
+    if known.phrases and not asked["repair"]:
         warn_if_phrases_are_idle(utterances)
-    report = library.evaluate(
+    report = multispan.evaluate(
         model,
         _readable(utterances),
         forgetting=forgetting,
@@ -181,7 +168,8 @@ def evaluate(
         **counting.arguments(),
         phrases=terms,
         context=text,
-        **_given(methods=method, profile=profile),
+        methods=method or USUAL_METHODS,
+        profile=profile,
         **asked,
     )
     say_assumed(report.scores, asked["scores"])
@@ -221,7 +209,6 @@ def _table(report: "Evaluation") -> Iterator[str]:
             yield f"{'first pass' if name == 'none' else name}: {', '.join(notes)}"
 
 
-@shared.with_groups
 def perplexity(
     text: Annotated[
         list[Path],
@@ -237,9 +224,9 @@ def perplexity(
     as_json: shared.AsJson = False,
 ) -> None:
     """Measure exact perplexity. Each document starts from an empty context."""
-    from multispan.evaluation import measuring as library
+    from multispan.evaluation.measuring import documents_in
 
-    documents = library.documents_in(text, encoding, text_column)
-    found = library.perplexity(bundle.open(), documents, method=method, forgetting=forgetting)
+    documents = documents_in(text, encoding, text_column)
+    found = multispan.perplexity(bundle.open(), documents, method=method, forgetting=forgetting)
     summary = f"perplexity {found.perplexity:.2f} over {found.words} words, {found.oov} unknown"
     print(json.dumps(asdict(found)) if as_json else summary)

@@ -4,7 +4,6 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
-from enum import StrEnum
 from pathlib import Path
 from typing import (
     TYPE_CHECKING,
@@ -14,12 +13,12 @@ from typing import (
     TypeAlias,
     get_args,
     get_origin,
-    is_typeddict,
 )
 
 from typer import Option
 
-from multispan.options import Declared, declared
+import multispan
+from multispan.options import DECLARED
 
 if TYPE_CHECKING:
     from multispan.audio.segments import SpeechModel
@@ -38,31 +37,19 @@ MODEL_HELP = (
 )
 
 
-class EngineName(StrEnum):
-    auto = "auto"
-    kenlm = "kenlm"
-
-
-Profile: TypeAlias = Annotated[str | None, Option(help="A name for one decoder's weights.")]
+EngineName: TypeAlias = Literal["auto", "kenlm"]
+Profile: TypeAlias = Annotated[str | None, "A name for one decoder's weights."]
 Encoding: TypeAlias = Annotated[
-    str | None, Option(help="The code page of files that are not Unicode, such as cp1252.")
+    str | None, "The code page of files that are not Unicode, such as cp1252."
 ]
-TextColumn: TypeAlias = Annotated[
-    str, Option(help="The text's column in CSV, or field in JSON Lines.")
-]
+TextColumn: TypeAlias = Annotated[str, "The text's column in CSV, or field in JSON Lines."]
 Language: TypeAlias = Annotated[
-    str | None, Option(help="A code such as de, for its numbers and case. Default: guessed.")
+    str | None, "A code such as de, for its numbers and case. Default: guessed."
 ]
-OneMethod: TypeAlias = Annotated[str, Option(help=f"One of {METHOD_NAMES}.")]
-Forgetting: TypeAlias = Annotated[
-    float | None, Option(help="λ in (0, 1]. Default: the method's own.")
-]
-WholeRecording: TypeAlias = Annotated[
-    bool, Option("--whole-recording", help="Let later utterances inform earlier ones.")
-]
-PhraseFile: TypeAlias = Annotated[
-    Path | None, Option(help="Terms to look for: lines, commas, CSV or JSON.")
-]
+OneMethod: TypeAlias = Annotated[str, f"One of {METHOD_NAMES}."]
+Forgetting: TypeAlias = Annotated[float | None, "λ in (0, 1]. Default: the method's own."]
+WholeRecording: TypeAlias = Annotated[bool, "Let later utterances inform earlier ones."]
+PhraseFile: TypeAlias = Annotated[Path | None, "Terms to look for: lines, commas, CSV or JSON."]
 ContextFiles: TypeAlias = Annotated[
     list[Path] | None,
     Option(
@@ -71,25 +58,25 @@ ContextFiles: TypeAlias = Annotated[
     ),
 ]
 AsJson: TypeAlias = Annotated[bool, Option("--json", help="Print JSON.")]
-WeightsFile: TypeAlias = Annotated[Path | None, Option(help="Weights from `tune --out`.")]
-Engine: TypeAlias = Annotated[EngineName, Option(help="What answers n-gram look-ups.")]
+WeightsFile: TypeAlias = Annotated[Path | None, "Weights from `tune --out`."]
+Engine: TypeAlias = Annotated[EngineName, "What answers n-gram look-ups."]
 Jobs: TypeAlias = Annotated[int, Option(min=1, help="Processes, which each take whole documents.")]
 NeuralFile: TypeAlias = Annotated[
-    Path | None, Option(help="A causal language model in GGUF, to judge close calls.")
+    Path | None, "A causal language model in GGUF, to judge close calls."
 ]
 NeuralBudget: TypeAlias = Annotated[
     float | None,
-    Option(help="Seconds that an utterance may wait for the neural model. Default: 2."),
+    "Seconds that an utterance may wait for the neural model. Default: 2.",
 ]
 NeuralThreads: TypeAlias = Annotated[
-    int | None, Option(help="The neural model's threads. Default: half the cores.")
+    int | None, "The neural model's threads. Default: half the cores."
 ]
 AudioPath: TypeAlias = Annotated[
     Path | None,
     Option(metavar="FILE", help="The recording, or a folder of them, to check repairs against."),
 ]
 WhisperName: TypeAlias = Annotated[str | None, Option(metavar="MODEL", help=WHISPER_HELP)]
-Device: TypeAlias = Annotated[str, Option(help=DEVICE_HELP)]
+Device: TypeAlias = Annotated[str, DEVICE_HELP]
 RecogniserName: TypeAlias = Annotated[
     str | None,
     Option(
@@ -99,7 +86,7 @@ RecogniserName: TypeAlias = Annotated[
 ]
 ComputeType: TypeAlias = Annotated[
     str | None,
-    Option(help="Its number format. Default: int8 for faster-whisper, and otherwise float32."),
+    "Its number format. Default: int8 for faster-whisper, and otherwise float32.",
 ]
 
 
@@ -118,14 +105,31 @@ class ModelOptions:
 
     model: Annotated[str | None, Option(help=MODEL_HELP, envvar="MULTISPAN_MODEL")] = None
     weights: WeightsFile = None
-    engine: Engine = EngineName.auto
+    engine: Engine = "auto"
 
     def open(self, neural: "NeuralOptions | None" = None) -> "Model":
         """Load the model that the options name."""
-        from multispan.model import Model
-
         more = {name: v for name, v in asdict(neural or NeuralOptions()).items() if v is not None}
-        return Model(self.model, weights=self.weights, engine=self.engine.value, **more)
+        return multispan.Model(self.model, weights=self.weights, engine=self.engine, **more)
+
+
+@dataclass
+class Knowledge:
+    """The files that tell a session what may be said."""
+
+    phrases: PhraseFile = None
+    context: ContextFiles = None
+
+    def read(self, encoding: str | None) -> tuple[list[str], str]:
+        """Return the terms and the context. Their readers are slow to import."""
+        from multispan.formats.phrases import read_phrases
+
+        terms = read_phrases(self.phrases, encoding) if self.phrases else []
+        if not self.context:
+            return terms, ""
+        from multispan.formats.context import read_context
+
+        return terms, read_context(self.context, encoding)
 
 
 @dataclass
@@ -144,88 +148,69 @@ class SpeechOptions:
         return open_speech_model(**asdict(self))
 
 
-class NormalisationName(StrEnum):
-    basic = "basic"
-    whisper = "whisper"
-
-
 @dataclass
 class CountingOptions:
     """The options that say how errors are counted."""
 
-    cer: Annotated[bool, Option("--cer", help="Count errors by character.")] = False
-    mer: Annotated[
-        bool, Option("--mer", help="Count Chinese by character, and English by word.")
-    ] = False
+    cer: Annotated[bool, "Count errors by character."] = False
+    mer: Annotated[bool, "Count Chinese by character, and English by word."] = False
     normalisation: Annotated[
-        NormalisationName | None,
-        Option(help="How text is made comparable. Default: whisper for written English."),
+        Literal["basic", "whisper"] | None,
+        "How text is made comparable. Default: whisper for written English.",
     ] = None
-    language: Annotated[str | None, Option(help="A code such as de. Default: guessed.")] = None
+    language: Annotated[str | None, "A code such as de. Default: guessed."] = None
 
     def arguments(self) -> dict[str, Any]:
         """Return them as the library's keyword arguments."""
         return {
             "unit": "mixed" if self.mer else "character" if self.cer else None,
-            "normalisation": self.normalisation and self.normalisation.value,
+            "normalisation": self.normalisation,
             "language": self.language,
         }
 
 
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer a flag for each member of a parameter that is a group.
+def as_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer a command's flags, with one for each field of a parameter that is a dataclass.
 
-    A group is a dataclass of flags, or one of the groups in `multispan.options`. Of those, an
-    option is left out if the command has a flag of that name already, as `--neural FILE` is.
-    `Annotated[Group, {"repair": True}]` changes a default.
+    A field or an option is left out if the command has a flag of its name, as `--neural FILE` is.
     """
-    flags: dict[str, inspect.Parameter] = {}
-    groups: dict[str, tuple[Callable[..., Any], list[str]]] = {}
     parameters = inspect.signature(command).parameters
-    members = {name: _members(parameter) for name, parameter in parameters.items()}
-    taken = {member.name for own in members.values() for member in own}
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in parameters.items() if is_dataclass(p.annotation)
+    }
+    fields: dict[str, list[str]] = {name: [] for name in groups}
+    flags: dict[str, inspect.Parameter] = {}
     for name, parameter in parameters.items():
-        group, defaults = (get_args(parameter.annotation) or (parameter.annotation, {}))[:2]
-        if is_typeddict(group):
-            members[name] = [_flag(o) for o in declared(group, **defaults) if o.name not in taken]
-        if is_typeddict(group) or is_dataclass(group):
-            build: Any = _plain_values if is_typeddict(group) else group
-            groups[name] = build, [member.name for member in members[name]]
-        flags |= {m.name: m.replace(kind=m.KEYWORD_ONLY) for m in members[name]}
+        if name not in groups:
+            flags.setdefault(name, _flag(parameter))
+            continue
+        for member in inspect.signature(groups[name]).parameters.values():
+            if member.name not in parameters or member.name in DECLARED:
+                fields[name].append(member.name)
+                flags[member.name] = _flag(member)
 
     @functools.wraps(command)
     def flat(**given: Any) -> None:
         built = {
-            name: build(**{field: given.pop(field) for field in fields})
-            for name, (build, fields) in groups.items()
+            name: groups[name](**{f: given.pop(f) for f in own}) for name, own in fields.items()
         }
         command(**built, **given)
 
     vars(flat)["__signature__"] = inspect.Signature(list(flags.values()))
     flat.__annotations__ = {name: flag.annotation for name, flag in flags.items()}
+    flat.__doc__ = (command.__doc__ or "").partition("\n\nKeyword Args:")[0]
     return flat
 
 
-def _members(parameter: inspect.Parameter) -> list[inspect.Parameter]:
-    """Return the fields of a parameter that is a dataclass, and any other parameter as it is."""
-    if not is_dataclass(parameter.annotation):
-        return [parameter]
-    group: Any = parameter.annotation
-    return list(inspect.signature(group).parameters.values())
-
-
-def _flag(option: Declared) -> inspect.Parameter:
-    """Return an option as Typer wants it. A switch that is off by default gets no `--no-` twin."""
-    kind, names = option.kind, [f"--{option.name.replace('_', '-')}"] * (option.default is False)
-    for inner in get_args(kind):
-        if get_origin(inner) is Literal:
-            choices: Any = StrEnum(option.name, {value: value for value in get_args(inner)})  # type: ignore[misc]
-            kind = choices | None
-    annotation = Annotated[kind, Option(*names, help=option.meaning)]  # type: ignore[valid-type]
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(option.name, keyword, default=option.default, annotation=annotation)
-
-
-def _plain_values(**given: Any) -> dict[str, Any]:
-    """Return flags' values, with each choice as a string."""
-    return {name: v.value if isinstance(v, StrEnum) else v for name, v in given.items()}
+def _flag(parameter: inspect.Parameter) -> inspect.Parameter:
+    """Make a parameter's plain help into Typer's. A switch that is off gets no `--no-` twin."""
+    kind, meaning = parameter.annotation, None
+    if get_origin(kind) is Annotated:
+        kind, meaning = get_args(kind)
+    elif parameter.name in DECLARED:
+        meaning = DECLARED[parameter.name].meaning
+    if isinstance(meaning, str):
+        names = [f"--{parameter.name.replace('_', '-')}"] if parameter.default is False else []
+        meaning = Option(*names, help=meaning)
+    annotation = Annotated[kind, meaning] if meaning else kind
+    return parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=annotation)

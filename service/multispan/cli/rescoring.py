@@ -1,9 +1,8 @@
 """`repair` and `rescore`."""
 
 from collections import Counter
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal, Unpack
 from urllib.parse import quote
 
 from typer import Argument, Option
@@ -12,16 +11,11 @@ from multispan.cli import options as shared
 from multispan.cli.batches import Batch, BatchSettings, OutFolder
 from multispan.cli.inputs import InputFormat, InputOptions
 from multispan.cli.results import FORMAT_HELP, OutputFormat
-from multispan.options import BatchOptions, RepairOptions
+from multispan.options import BatchOptions, Options, RepairOptions, takes_options
 from multispan.text.files.folders import check_writable, writing
 
 if TYPE_CHECKING:
     from multispan.records import Lattice
-
-
-class LatticeFormat(StrEnum):
-    slf = "slf"
-    kaldi = "kaldi"
 
 
 class _Asked(BatchOptions, total=False):
@@ -29,45 +23,43 @@ class _Asked(BatchOptions, total=False):
     confusion_network: bool
 
 
-@shared.with_groups
+@takes_options(RepairOptions)
 def repair(
     paths: Annotated[
         list[Path],
         Argument(metavar="FILE...", help="Transcripts, subtitles or JSON: files, folders or -."),
     ],
     settings: BatchSettings,
-    asked: RepairOptions,
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
     out: OutFolder = None,
-    output_format: Annotated[OutputFormat, Option(help=FORMAT_HELP)] = OutputFormat.same,
+    output_format: Annotated[OutputFormat, FORMAT_HELP] = "same",
     format: InputFormat = None,
     encoding: shared.Encoding = None,
+    **asked: Unpack[RepairOptions],
 ) -> None:
     """Mend misheard words, and give each file back with nothing else changed."""
-    from multispan.model.options import Options
 
     inputs = InputOptions(paths, format, encoding=encoding)
     Batch(inputs, settings, Options(repair=True, **asked), output_format, out).run(bundle, second)
 
 
-@shared.with_groups
+@takes_options(_Asked)
 def rescore(
     inputs: InputOptions,
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
     settings: BatchSettings,
-    asked: _Asked,
-    output_format: Annotated[OutputFormat, Option(help=FORMAT_HELP)] = OutputFormat.jsonl,
+    output_format: Annotated[OutputFormat, FORMAT_HELP] = "jsonl",
     out: OutFolder = None,
     n_best: Annotated[int, Option(min=1, help="List this many sentences, in JSON Lines.")] = 1,
-    lattice_out: Annotated[Path | None, Option(help="A folder for the rescored lattices.")] = None,
+    lattice_out: Annotated[Path | None, "A folder for the rescored lattices."] = None,
     lattice_format: Annotated[
-        LatticeFormat, Option(help="The format of the rescored lattices.")
-    ] = LatticeFormat.slf,
+        Literal["slf", "kaldi"], "The format of the rescored lattices."
+    ] = "slf",
+    **asked: Unpack[_Asked],
 ) -> None:
     """Choose each utterance's best sentence, in the context of its document."""
-    from multispan.model.options import Options
 
     options = Options(n_best=max(n_best, 10), **asked)
     saver = _LatticeSaver(lattice_out, lattice_format) if lattice_out else None
@@ -77,7 +69,7 @@ def rescore(
 class _LatticeSaver:
     """Writes rescored lattices into a folder. One whose name is taken gets a number."""
 
-    def __init__(self, folder: Path, kind: LatticeFormat) -> None:
+    def __init__(self, folder: Path, kind: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         check_writable(folder / "lattice")
         self._folder, self._kind, self._written = folder, kind, Counter[str]()

@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from enum import StrEnum
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from typer import Exit
 
@@ -26,16 +25,9 @@ _SCORE_MEANINGS = {
 }
 
 
-class OutputFormat(StrEnum):
-    jsonl = "jsonl"
-    text = "text"
-    trn = "trn"
-    ctm = "ctm"
-    srt = "srt"
-    vtt = "vtt"
-    html = "html"
-    plain = "plain"
-    same = "same"
+OutputFormat: TypeAlias = Literal[
+    "jsonl", "text", "trn", "ctm", "srt", "vtt", "html", "plain", "same"
+]
 
 
 def write_results(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 from typer import Argument, Context, Exit, Option
 
@@ -15,7 +15,7 @@ from multispan.cli.console import counted, progress_bars, say
 from multispan.cli.destinations import Destinations
 from multispan.cli.results import OutputFormat, write_results
 from multispan.errors import FormatError, InputError
-from multispan.options import TranscriptOptions
+from multispan.options import Options, TranscriptOptions, takes_options
 from multispan.records import Ranking, Utterance
 from multispan.text.files.folders import files_under
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _FORMAT_HELP = "`text` is Kaldi's. Default: `plain` text on a terminal, and otherwise `jsonl`."
 
 
-@shared.with_groups
+@takes_options(TranscriptOptions, repair=True)
 def transcribe(
     call: Context,
     audio: Annotated[
@@ -37,46 +37,45 @@ def transcribe(
     speech: shared.SpeechOptions,
     bundle: shared.ModelOptions,
     second: shared.NeuralOptions,
-    asked: Annotated[TranscriptOptions, {"repair": True}],
+    known: shared.Knowledge,
     server: Annotated[
         str | None, Option(metavar="URL", help="A Multispan server, to use in place of --model.")
     ] = None,
     api_key: Annotated[str | None, Option(envvar="MULTISPAN_API_KEY", help="For --server.")] = None,
-    phrases: shared.PhraseFile = None,
-    context: shared.ContextFiles = None,
     profile: shared.Profile = None,
     beam_size: Annotated[
         int | None, Option(min=1, max=50, help="Default: 4; 24 for CTC, and 5 for --whisper.")
     ] = None,
-    language: Annotated[str | None, Option(help="A code such as de. Default: detected.")] = None,
+    language: Annotated[str | None, "A code such as de. Default: detected."] = None,
     out: OutFolder = None,
-    output_format: Annotated[
-        OutputFormat, Option(help=_FORMAT_HELP, show_default=False)
-    ] = OutputFormat.jsonl,
+    output_format: Annotated[OutputFormat, Option(help=_FORMAT_HELP, show_default=False)] = "jsonl",
+    **asked: Unpack[TranscriptOptions],
 ) -> None:
     """Turn recordings into text, with a recogniser and a session for each."""
     from multispan.audio.segments import Decoding
     from multispan.audio.transcription import Transcriber, choosing_in
     from multispan.client import Client
-    from multispan.formats.context import read_context
     from multispan.formats.output.writers import name_for
-    from multispan.formats.phrases import read_phrases
+    from multispan.formats.recordings.batch import SessionStart
     from multispan.lm.neural.cascade import warn_of_timeouts
-    from multispan.model.document import DocumentSettings, DocumentStart
-    from multispan.model.model import bundle_of
-    from multispan.model.options import Options
+    from multispan.session import SessionSettings
 
     source = call.get_parameter_source("output_format")
     is_for_a_reader = source and source.name == "DEFAULT" and not out and sys.stdout.isatty()
     if is_for_a_reader or output_format == "same":
-        output_format = OutputFormat.plain
+        output_format = "plain"
     recordings = _recordings(audio)
     if len(recordings) > 1 and output_format in ("srt", "vtt") and not out:
         raise InputError("subtitles are for one recording; give --out DIR to get a file for each")
     if server and second.neural:
         raise InputError("--neural needs the model in this process, so it cannot go with --server")
-    terms, text = read_phrases(phrases, None) if phrases else [], read_context(context or ())
-    beside = [file for path in (phrases, *(context or ())) if path for file in files_under(path)]
+    terms, text = known.read(None)
+    beside = [
+        file
+        for path in (known.phrases, *(known.context or ()))
+        if path
+        for file in files_under(path)
+    ]
     inputs = [file for file in (*beside, *(file for file, _ in recordings)) if file.exists()]
     destinations = Destinations(out, inputs) if out else None
     model = speech.open()
@@ -92,9 +91,9 @@ def transcribe(
             settings: SessionOptions = {"phrases": terms, "context": text, "profile": profile}
             session = partial(_choosing_on, client, client.model()["language"], settings, asked)
         else:
-            chosen = DocumentSettings(phrases=terms, profile=profile)
-            start = DocumentStart(bundle_of(bundle.open(second)), chosen, text)
-            options = Options(recombine=True, neural=None, **asked)
+            chosen = SessionSettings(phrases=terms, profile=profile)
+            start = SessionStart(bundle.open(second), chosen, text)
+            options = Options(recombine=True, **asked)
             session = lambda: nullcontext(choosing_in(start(), options))  # noqa: E731
         progress = stack.enter_context(progress_bars())
         for file, name in recordings:

@@ -2,33 +2,40 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Unpack
 
+import numpy as np
+
 from multispan.errors import FormatError, InputError
-from multispan.evaluation.errors import references_of
+from multispan.evaluation.errors import oracle_errors, references_of
 from multispan.evaluation.perplexity import Perplexity, measure
-from multispan.evaluation.report import Evaluation, Scoresheet, evaluate_methods, options_for
+from multispan.evaluation.report import (
+    ORACLE,
+    Evaluation,
+    Scoresheet,
+    compared,
+    options_for,
+)
 from multispan.evaluation.tokens import Normalisation, Tokeniser, Unit
-from multispan.evaluation.tuning import TuningResult, in_sentences, tune_method
+from multispan.evaluation.tuning import Tuner, TuningResult, in_sentences, tune_method
 from multispan.formats.corpora.documents import read_documents
 from multispan.formats.inputs import AnyPath, read_utterances
-from multispan.formats.recordings.batch import spoken_order
+from multispan.formats.recordings.batch import Rescorer, SessionStart, spoken_order
 from multispan.formats.recordings.rescoring import (
     readable,
     warn_if_many_unknown,
     warn_of_unknown_words,
 )
 from multispan.lm.bundle.built_in import weights_path
-from multispan.lm.methods import DEFAULT, NGRAM
+from multispan.lm.methods import DEFAULT, FIRST_PASS, NGRAM
 from multispan.model import Model
-from multispan.model.document import Document, DocumentSettings
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
-from multispan.options import EvaluationOptions, TuningOptions, takes_options
+from multispan.options import EvaluationOptions, Options, TuningOptions, takes_options
 from multispan.ranking.weights_file import DEFAULT_PROFILE, write_weights
-from multispan.records import Hypothesis, Utterance
+from multispan.records import Hypothesis, Ranking, Utterance
+from multispan.session import SessionSettings
 from multispan.text.files.encodings import read_lines
 from multispan.text.files.folders import check_writable, files_under, writing
 
@@ -37,7 +44,7 @@ _UTTERANCES_CHECKED = 20
 _LETTERS_CHECKED = 10_000
 
 
-@takes_options(neural=None)
+@takes_options(TuningOptions)
 def tune(
     model: Model,
     utterances: Sequence[Utterance],
@@ -77,31 +84,23 @@ def tune(
             file.parent.mkdir(parents=True, exist_ok=True)
     check_writable(file)
     _check(model, methods, utterances)
-    tokens = tokeniser_for(model, utterances, cer, unit, normalisation, language)
-    utterances = in_sentences(bundle_of(model), utterances, tokens)
+    tokens = tokeniser_for(model, utterances, "character" if cer else unit, normalisation, language)
+    utterances = in_sentences(model, utterances, tokens)
     sheet = Scoresheet(utterances, tokens)
-    options["neural"] = bundle_of(model).neural_for(options["neural"]) is not None
-    asked = Options(corrected=corrected, neural_budget=math.inf, **options)
-    fits = [
-        tune_method(
-            bundle_of(model),
-            utterances,
-            DocumentSettings(m, forgetting, phrases),
-            options_for(m, methods, asked),
-            sheet,
-            context,
-        )
-        for m in methods
-    ]
-    tunings = {
-        (profile or DEFAULT_PROFILE, result.method, result.kind): tuning for tuning, result in fits
-    }
+    options["neural"] = model.neural_for(options.get("neural")) is not None
+    asked, tunings, results = Options(neural_budget=math.inf, **options), {}, []
+    for method in methods:
+        start = SessionStart(model, SessionSettings(method, forgetting, phrases), context)
+        tuner = Tuner(start, utterances, sheet, options_for(method, methods, asked), corrected)
+        tuning, result = tune_method(tuner, method, model.neural)
+        tunings[profile or DEFAULT_PROFILE, method, result.kind] = tuning
+        results.append(result)
     write_weights(file, tunings)
-    bundle_of(model).tunings |= tunings
-    return [result for _, result in fits]
+    model.tunings |= tunings
+    return results
 
 
-@takes_options(neural=None)
+@takes_options(EvaluationOptions)
 def evaluate(
     model: Model,
     utterances: Sequence[Utterance],
@@ -146,20 +145,25 @@ def evaluate(
         message = "a second pass over a corrected recording would see its own references"
         raise InputError(message, field="whole_recording")
     _check(model, methods, utterances)
-    tokens = tokeniser_for(model, utterances, cer, unit, normalisation, language)
-    utterances = in_sentences(bundle_of(model), utterances, tokens) if corrected else utterances
+    tokens = tokeniser_for(model, utterances, "character" if cer else unit, normalisation, language)
+    utterances = in_sentences(model, utterances, tokens) if corrected else utterances
     sheet = Scoresheet(utterances, tokens)
-    return evaluate_methods(
-        bundle_of(model),
-        utterances,
-        methods,
-        DocumentSettings(DEFAULT, forgetting, phrases, profile),
-        Options(corrected=corrected, **options),
-        sheet,
-        whole_recording,
-        jobs,
-        context,
-    )
+
+    def rankings_of(method: str) -> list[Ranking]:
+        asked = options_for(method, methods, Options(confidence=True, **options))
+        settings, text = SessionSettings(method, forgetting, phrases, profile), context
+        if method == FIRST_PASS:
+            asked = replace(asked, recombine=False, repair=False)
+            settings, text = replace(settings, phrases=()), ""
+        start = SessionStart(model, settings, text)
+        return Rescorer(start, asked, whole_recording, corrected).rankings(utterances, jobs)
+
+    report, first_pass = compared(model, methods, rankings_of, phrases, sheet)
+    if not any(utterance.matrix for utterance in utterances):  # A matrix can spell anything.
+        fewest = [oracle_errors(utterance, tokens) for utterance in utterances]
+        report.systems[ORACLE] = sheet.result(np.minimum(fewest, first_pass), {})
+    report.simulated_corrections = corrected
+    return report
 
 
 def perplexity(
@@ -177,7 +181,7 @@ def perplexity(
         method: How the document so far is used.
         forgetting: λ. The default is the method's own.
     """
-    start = partial(Document, bundle_of(model), DocumentSettings(method, forgetting))
+    start = partial(model.session, method=method, forgetting=forgetting)
     found = measure(start, [documents] if isinstance(documents, str) else documents)
     warn_if_many_unknown(found.oov, found.words)
     return found
@@ -202,32 +206,25 @@ def documents_in(paths: Sequence[Path], encoding: str | None, column: str) -> It
 def tokeniser_for(
     model: Model,
     utterances: Sequence[Utterance],
-    cer: bool,
     unit: Unit | None,
     normalisation: Normalisation | None,
     language: str | None,
 ) -> Tokeniser:
     """Choose how errors are counted, from the options and the look of the references."""
     written = (h.text for utterance in utterances for h in utterance.hypotheses)
-    likely = bundle_of(model).vocabulary.normaliser.language
-    return Tokeniser.suited_to(
-        references_of(utterances),
-        written,
-        "character" if cer else unit,
-        normalisation,
-        language,
-        likely,
-    )
+    likely = model.vocabulary.normaliser.language
+    references = references_of(utterances)
+    return Tokeniser.suited_to(references, written, unit, normalisation, language, likely)
 
 
 def _check(model: Model, methods: Sequence[str], utterances: Sequence[Utterance]) -> None:
     """Fail, or warn, before any long work begins."""
     for method in methods:
         model.session(method=method)
-    plain = Document(bundle_of(model), DocumentSettings(NGRAM))
+    plain = model.session(method=NGRAM)
     some = readable(utterances)[:: 1 + len(utterances) // _UTTERANCES_CHECKED]
     inputs = (
         [Hypothesis(u.hypotheses[0].text[:_LETTERS_CHECKED])] if u.is_transcript else u.given
         for u in some
     )
-    warn_of_unknown_words(plain.rank(own, Options()).ranking for own in inputs)
+    warn_of_unknown_words(plain.rank(own, Options(neural=False)).ranking for own in inputs)

@@ -9,7 +9,7 @@ import numpy as np
 from multispan.errors import InputError
 from multispan.lm.methods.protocol import Method
 from multispan.lm.ngram.prefix_tree import PrefixTree
-from multispan.model.document import Document
+from multispan.session import Session
 from multispan.text.sentences import sentences
 from multispan.text.word_keys import END
 
@@ -28,7 +28,7 @@ class Perplexity:
     sentences: int
 
 
-def measure(new_document: Callable[[], Document], documents: Iterable[str]) -> Perplexity:
+def measure(new_document: Callable[[], Session], documents: Iterable[str]) -> Perplexity:
     """Compute the exact perplexity of some documents.
 
     Args:
@@ -37,7 +37,7 @@ def measure(new_document: Callable[[], Document], documents: Iterable[str]) -> P
     """
     logprob, words, unknown, ends = 0.0, 0, 0, 0
     for document in documents:
-        scorer = new_document().scorer
+        scorer = new_document().context.scorer
         for some in _batches(s for s in sentences(document) if scorer.vocabulary.words(s)):
             keys = scorer.vocabulary.encode(some)
             tree = PrefixTree.chain(keys, some)

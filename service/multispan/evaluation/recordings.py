@@ -11,14 +11,14 @@ from multispan.errors import InputError
 from multispan.evaluation.measuring import tokeniser_for
 from multispan.evaluation.report import Evaluation, Scoresheet, compared
 from multispan.evaluation.tokens import Normalisation, Unit
+from multispan.formats.recordings.batch import SessionStart
 from multispan.formats.references import attach_references, share_out
 from multispan.formats.source import ReadOptions
 from multispan.lm.methods import DEFAULT, FIRST_PASS
 from multispan.model import Model
-from multispan.model.document import DocumentSettings, DocumentStart
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
+from multispan.options import Options
 from multispan.records import Hypothesis, Ranking, Scored, Utterance
+from multispan.session import SessionSettings
 from multispan.text.files.folders import files_under
 from multispan.text.letters import one_field
 
@@ -63,9 +63,8 @@ def evaluate_recordings(
     language: str | None,
 ) -> Evaluation:
     """Compare a recogniser's own errors with those of `transcribe`, on `with_references`."""
-    bundle = bundle_of(model)
-    start = DocumentStart(bundle, DocumentSettings(DEFAULT, forgetting, phrases, profile), context)
-    options = Options(repair=True, recombine=True, neural=None, repair_threshold=repair_threshold)
+    start = SessionStart(model, SessionSettings(DEFAULT, forgetting, phrases, profile), context)
+    options = Options(repair=True, recombine=True, repair_threshold=repair_threshold)
     decoding = Decoding(beam, recogniser.known_languages([language or "auto"]))
     transcriber, utterances, ours = Transcriber(recogniser, decoding), [], []
     for file, whole in recordings.items():
@@ -74,9 +73,9 @@ def evaluate_recordings(
             utterances.append(utterance)
             ours.append(ranking)
     rankings = {FIRST_PASS: list(map(_unranked, utterances)), DEFAULT: ours}
-    tokens = tokeniser_for(model, utterances, False, unit, normalisation, language)
+    tokens = tokeniser_for(model, utterances, unit, normalisation, language)
     sheet = Scoresheet(utterances, tokens)
-    return compared(bundle, [DEFAULT], rankings.__getitem__, phrases, sheet)[0]
+    return compared(model, [DEFAULT], rankings.__getitem__, phrases, sheet)[0]
 
 
 def _stretches(

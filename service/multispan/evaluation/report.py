@@ -11,12 +11,10 @@ from multispan.errors import InputError
 from multispan.evaluation import errors, statistics
 from multispan.evaluation.phrases import PhraseFinder
 from multispan.evaluation.tokens import Normalisation, Tokeniser, Unit
-from multispan.formats.recordings.batch import rescore_recordings
-from multispan.lm.bundle.loaded import LoadedBundle
 from multispan.lm.methods import FIRST_PASS, NGRAM
 from multispan.lm.neural.cascade import warn_of_timeouts
-from multispan.model.document import DocumentSettings, DocumentStart
-from multispan.model.options import Options
+from multispan.model import Model
+from multispan.options import Options
 from multispan.records import NeuralUse, Ranking, ScoreKind, Utterance, Word
 from multispan.text import letters
 from multispan.text.kernels.arrays import Floats
@@ -134,46 +132,15 @@ def options_for(method: str, methods: Sequence[str], options: Options) -> Option
     return replace(options, neural=False) if is_baseline else options
 
 
-def evaluate_methods(
-    bundle: LoadedBundle,
-    utterances: Sequence[Utterance],
-    methods: Sequence[str],
-    settings: DocumentSettings,
-    options: Options,
-    sheet: Scoresheet,
-    whole_recording: bool,
-    jobs: int,
-    context: str,
-) -> Evaluation:
-    """Rescore with the first pass and with each method, and compare their errors."""
-
-    def rankings_of(method: str) -> list[Ranking]:
-        own = replace(options_for(method, methods, options), confidence=True)
-        chosen = replace(settings, method=method)
-        if method == FIRST_PASS:
-            own, chosen = replace(own, recombine=False, repair=False), replace(chosen, phrases=())
-        start = DocumentStart(bundle, chosen, "" if method == FIRST_PASS else context)
-        found = rescore_recordings(start, utterances, own, whole_recording, jobs)
-        by_number = {number: ranking for number, ranking, _ in found}
-        return [by_number[number] for number in range(len(utterances))]
-
-    report, first_pass = compared(bundle, methods, rankings_of, settings.phrases, sheet)
-    if not any(utterance.matrix for utterance in utterances):  # A matrix can spell anything.
-        fewest = [errors.oracle_errors(utterance, sheet.tokens) for utterance in utterances]
-        report.systems[ORACLE] = sheet.result(np.minimum(fewest, first_pass), {})
-    report.simulated_corrections = options.corrected
-    return report
-
-
 def compared(
-    bundle: LoadedBundle,
+    model: Model,
     methods: Sequence[str],
     rankings_of: Callable[[str], list[Ranking]],
     terms: Sequence[str],
     sheet: Scoresheet,
 ) -> tuple[Evaluation, Floats]:
     """Compare each method's rankings with the first pass's, whose errors are also returned."""
-    vocabulary, tokens = bundle.vocabulary, sheet.tokens
+    vocabulary, tokens = model.vocabulary, sheet.tokens
     commonest = range(FIRST_WORD, min(FIRST_WORD + _FUNCTION_WORDS, len(vocabulary)))
     function_words = {letters.folded(vocabulary.spelling(word)) for word in commonest}
     sizes = len(sheet.lengths), int(sheet.document.max()) + 1, int(sheet.lengths.sum())

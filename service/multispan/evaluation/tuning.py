@@ -7,12 +7,12 @@ documents that they were not fitted on.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import product
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,16 +22,16 @@ from multispan.evaluation.judge_fitting import Example, Labeller, fit_judge
 from multispan.evaluation.margin import Lists
 from multispan.evaluation.report import Scoresheet
 from multispan.evaluation.tokens import Tokeniser
-from multispan.formats.recordings.batch import rank_utterances
+from multispan.formats.recordings.batch import Rescorer, SessionStart
 from multispan.formats.recordings.segmenting import sentences_of
-from multispan.lm.bundle.loaded import LoadedBundle
 from multispan.lm.methods import FIRST_PASS, NGRAM
-from multispan.model.document import Document, DocumentSettings, DocumentStart
-from multispan.model.options import Options
-from multispan.ranking.features import CLIENT, FITTED, NEURAL, Kind
+from multispan.lm.neural.model import NeuralModel
+from multispan.model import Model
+from multispan.options import Options
+from multispan.ranking.features import CLIENT, FITTED, NEURAL, Kind, kind_of
 from multispan.ranking.first_pass import read_scores
 from multispan.ranking.outcome import Outcome
-from multispan.ranking.untuned import usual_weights
+from multispan.ranking.untuned.lists import usual_weights
 from multispan.ranking.weights import LARGEST, Weights
 from multispan.ranking.weights_file import UNTUNED, Tuning
 from multispan.records import ScoreKind, Utterance
@@ -79,11 +79,9 @@ class TuningResult:
     simulated_corrections: bool = False
 
 
-def kind_of(utterances: Sequence[Utterance]) -> Kind:
+def _kind_of(utterances: Sequence[Utterance]) -> Kind:
     """Return the one kind of input that some utterances are."""
-    kinds: set[Kind] = {
-        "ctc" if u.matrix else u.lattice.kind if u.lattice else "nbest" for u in utterances
-    }
+    kinds = {kind_of(utterance.given) for utterance in utterances}
     if len(kinds) != 1:
         raise InputError(
             "tune on one kind of input at a time: lists, matrices, SLF or Kaldi lattices"
@@ -92,17 +90,11 @@ def kind_of(utterances: Sequence[Utterance]) -> Kind:
 
 
 def tune_method(
-    bundle: LoadedBundle,
-    utterances: Sequence[Utterance],
-    settings: DocumentSettings,
-    options: Options,
-    sheet: Scoresheet,
-    context: str,
+    tuner: "Tuner", method: str, neural: NeuralModel | None
 ) -> tuple[Tuning, TuningResult]:
     """Fit one method's weights, judge and confidence, and report what they gain."""
-    kind, method = kind_of(utterances), settings.method
-    plain = replace(options, repair=False, neural=False)
-    tuner = Tuner(DocumentStart(bundle, settings, context), utterances, sheet, plain)
+    utterances, options, kind = tuner.utterances, tuner.options, _kind_of(tuner.utterances)
+    tuner.options = plain = replace(options, repair=False, neural=False)
     scores = options.scores or _commonest_scores(utterances)
     first_pass = tuner.errors(Tuning(Weights({"boost": 0}), scores=scores))
     tuning, helps = Tuning(None), False
@@ -113,11 +105,11 @@ def tune_method(
         weights, helps = _fitted_weights(tuner, method, scores, first_pass)
         tuning = Tuning(weights, scores=scores)
     tuner.options = plain if method == FIRST_PASS else options
-    with bundle.neural.remembering({}) if bundle.neural else nullcontext():
+    with neural.remembering({}) if neural else nullcontext():
         tuning = _with_later_stages(tuner, tuning)
         counts, evidence, right = tuner.decode(tuning)
     confidence = logistic(evidence, np.zeros(len(right)), right, np.array(UNTUNED.confidence))
-    before, after = (float(100 * c.sum() / sheet.lengths.sum()) for c in (first_pass, counts))
+    before, after = (float(100 * c.sum() / tuner.sheet.lengths.sum()) for c in (first_pass, counts))
     values, judge = tuning.weights.values if tuning.weights else {}, tuning.judge
     values = {name: value for name, value in values.items() if name != NEURAL or options.neural}
     result = TuningResult(
@@ -129,7 +121,7 @@ def tune_method(
         helps,
         scores,
         judge.threshold if judge else None,
-        options.corrected,
+        tuner.is_corrected,
     )
     return replace(tuning, confidence=tuple(confidence.tolist())), result
 
@@ -148,11 +140,11 @@ def _with_later_stages(tuner: "Tuner", tuning: Tuning) -> Tuning:
 
 
 def in_sentences(
-    bundle: LoadedBundle, utterances: Sequence[Utterance], tokens: Tokeniser | None = None
+    model: Model, utterances: Sequence[Utterance], tokens: Tokeniser | None = None
 ) -> list[Utterance]:
     """Cut each transcript into sentences, and share its reference out among them as written."""
-    scorer, found = Document(bundle, DocumentSettings(NGRAM)).scorer, []
-    forms_of = (tokens or bundle.vocabulary).normaliser.forms_of_each
+    scorer, found = model.scorer(NGRAM, None), []
+    forms_of = (tokens or model.vocabulary).normaliser.forms_of_each
     for utterance in utterances:
         parts = sentences_of(scorer, utterance)
         if len(parts) > 1:
@@ -168,7 +160,7 @@ def _fitted_weights(
     tuner: "Tuner", method: str, scores: ScoreKind | None, first_pass: Floats
 ) -> tuple[Weights, bool]:
     """Fit the ranking's weights, and say whether they help. If they do not, they are zero."""
-    utterances, kind = tuner.utterances, kind_of(tuner.utterances)
+    utterances, kind = tuner.utterances, _kind_of(tuner.utterances)
     own = sorted(
         {CLIENT + name for u in utterances for h in u.hypotheses for name in h.features or ()}
     )
@@ -226,35 +218,37 @@ class Tuner:
 
     def __init__(
         self,
-        start: Callable[[], Document],
+        start: SessionStart,
         utterances: Sequence[Utterance],
         sheet: Scoresheet,
         options: Options,
+        is_corrected: bool,
     ) -> None:
-        self._run = partial(rank_utterances, start, utterances)
-        self.sheet, self.options = sheet, options
-        self.utterances = utterances
+        self._start, self.utterances, self.sheet = start, utterances, sheet
+        self.options, self.is_corrected = options, is_corrected
         self._errors = cache(
             lambda number, text: errors.count_errors(sheet.references[number], text, sheet.tokens)
         )
         self._seen: list[_Sentences] = [{} for _ in utterances]
 
+    def _run(self, tuning: Tuning, **changes: Any) -> Iterator[tuple[int, Outcome]]:
+        start, options = partial(self._start, tuning), replace(self.options, **changes)
+        return Rescorer(start, options, is_corrected=self.is_corrected).outcomes(self.utterances)
+
     def errors(self, tuning: Tuning) -> Floats:
         """Rescore, and count each utterance's errors."""
         counts = np.zeros(len(self.utterances), int)
-        for number, outcome in self._run(replace(self.options, tuning=tuning)):
+        for number, outcome in self._run(tuning):
             counts[number] = self._errors(number, outcome.ranking.best.text)
         return counts
 
     def explained(self, tuning: Tuning) -> Iterator[Outcome]:
         """Rescore, and yield each outcome with the weights that it used."""
-        options = replace(self.options, tuning=tuning, explain=True)
-        return (outcome for _, outcome in self._run(options))
+        return (outcome for _, outcome in self._run(tuning, explain=True))
 
     def gather(self, tuning: Tuning) -> Lists:
         """Rescore, and keep each sentence found so far. A lattice yields new ones each time."""
-        options = replace(self.options, tuning=tuning, n_best=_LATTICE_SENTENCES)
-        for number, outcome in self._run(options):
+        for number, outcome in self._run(tuning, n_best=_LATTICE_SENTENCES):
             self._seen[number] |= self._sentences(number, outcome)
         return _lists(self._seen)
 
@@ -264,17 +258,17 @@ class Tuner:
         """
         labeller, references = Labeller(self.sheet.tokens), errors.references_of(self.utterances)
         seen, examples = [], []
-        for number, outcome in self._run(replace(self.options, tuning=tuning)):
+        for number, outcome in self._run(tuning):
             seen.append(self._sentences(number, outcome))
-            if outcome.review and len(outcome.review.evidence):
+            if (review := outcome.review) and len(review.evidence):
                 document = int(self.sheet.document[number])
-                changes = labeller.changes(outcome.review, references[number])
-                examples.append(Example(outcome.review, changes, document))
+                changes = labeller.changes(review, references[number])
+                examples.append(Example(review, changes, document))
         return _lists(seen), examples
 
     def _sentences(self, number: int, outcome: Outcome) -> _Sentences:
         """Collect the features and errors of each sentence of one ranking."""
-        table = outcome.table
+        table = outcome.listed.table
         return {
             (h.text, round(row.item(-1), 4)): (row, self._errors(number, h.text))
             for h, row in zip(table.hypotheses, table.features.T, strict=True)
@@ -283,7 +277,7 @@ class Tuner:
     def decode(self, tuning: Tuning) -> tuple[Floats, Floats, Floats]:
         """Rescore. Returns the errors, and each chosen word's evidence and whether it is right."""
         sentences, evidence, right = [""] * len(self._seen), [], []
-        for number, outcome in self._run(replace(self.options, tuning=tuning, confidence=True)):
+        for number, outcome in self._run(tuning, confidence=True):
             sentences[number] = outcome.ranking.best.text
             if outcome.evidence:
                 evidence.append(outcome.evidence.features)

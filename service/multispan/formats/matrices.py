@@ -12,8 +12,8 @@ import numpy as np
 
 from multispan.errors import FormatError, InputError
 from multispan.formats.source import ReadOptions, Source
-from multispan.records import Hypothesis, Matrix, Utterance
-from multispan.search.matrices import Emissions
+from multispan.records import Hypothesis, Utterance
+from multispan.search.matrices import checked_matrix
 from multispan.text.files.encodings import STANDARD_INPUT, head_of, read_bytes
 from multispan.text.letters import one_field
 
@@ -33,17 +33,17 @@ def read(path: Path, options: ReadOptions) -> Iterator[Utterance]:
     """Yield an utterance for each matrix of a file. Its one hypothesis is the greedy text."""
     if options.tokens is None:
         raise FormatError(path, None, "this is a matrix; give its model's tokens with --tokens")
+    shift = options.frame_shift or _USUAL_SHIFT
     for name, values in _arrays(path):
         is_batch = values.ndim == 3 and 1 not in values.shape[:2]
         for number, own in enumerate(values if is_batch else [values]):
             utterance_id = f"{name}-{number}" if is_batch else name
-            matrix = Matrix(own, options.tokens, options.blank, options.frame_shift or _USUAL_SHIFT)
             try:
-                greedy = Hypothesis(Emissions.of(matrix).greedy_text)
+                matrix = checked_matrix(own, options.tokens, options.blank, shift)
             except InputError as error:
                 is_named = utterance_id != Source(path, []).name
                 raise FormatError(path, None, f"{utterance_id}: " * is_named + str(error)) from None
-            yield Utterance(utterance_id, [greedy], matrix=matrix)
+            yield Utterance(utterance_id, [Hypothesis(matrix.text)], matrix=matrix)
 
 
 def parse_npy(data: bytes) -> Any:

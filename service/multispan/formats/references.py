@@ -14,10 +14,10 @@ from multispan.formats.reading import inputs_under
 from multispan.formats.source import ReadOptions, Source
 from multispan.formats.transcripts import kaldi_text, plain, stm, subtitles
 from multispan.records import Utterance
-from multispan.search.lattices.best_paths import best_sentences
 from multispan.text import letters
 from multispan.text.alignment import aligned_places, edit_distance, shares
 from multispan.text.files.folders import uncompressed_name
+from multispan.text.lattices.best_paths import best_sentences
 from multispan.text.letters import joined
 
 _TRN = re.compile(r"(.*)\(([^()]+)\)")

@@ -9,7 +9,7 @@ disagree with. A term that only repeats the one before it earns nothing.
 import copy
 import math
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,7 +26,6 @@ from multispan.lm.ngram.prefix_tree import (
     prefix_tree,
 )
 from multispan.records import Correction
-from multispan.text.alignment import differences
 from multispan.text.frequency import RARE, Frequencies
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import inlined, kernel, packed
@@ -233,28 +232,6 @@ def taught_terms(
         for text in dict.fromkeys(correction.new for correction in corrections)
         if any(known.of(word, language).zipf < RARE for word in vocabulary.words(text))
     ]
-
-
-def unsupported_terms(
-    said: list[str],
-    rival: list[str],
-    terms: Mapping[int, range],
-    is_sure: Callable[[slice], bool],
-) -> set[int]:
-    """Find the `terms` of a rival that add to what was `said`, or replace words that are to stay.
-
-    A term adds where the rival has more words, and more letters by half of the term's own.
-    """
-    found = set()
-    for old, new in differences(said, rival):
-        gained = len("".join(rival[new])) - len("".join(said[old]))
-        for at, words in terms.items():
-            if words.start < new.stop and new.start < words.stop:
-                is_longer = 2 * gained >= sum(len(rival[word]) for word in words)
-                is_added = len(rival[new]) > len(said[old]) and (is_longer or not said[old])
-                if is_added or (said[old] and is_sure(old)):
-                    found.add(at)
-    return found
 
 
 def letters_of(word: str) -> int:

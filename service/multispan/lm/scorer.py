@@ -1,6 +1,6 @@
 """The one scoring path: text to a scored tree of prefixes, in one document's context."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -136,6 +136,12 @@ class Scorer:
         """Return a scorer with the n-gram alone."""
         return Scorer(
             self.vocabulary, self.engine, self.index, self.log_unigram, _NGRAM, _NO_MEMORY
+        )
+
+    def with_bounded_terms(self, doubted_letters: int) -> "Scorer":
+        """Return a scorer whose terms earn no more than their sound can support in a search."""
+        return (
+            replace(self, phrases=self.phrases.in_search(doubted_letters)) if self.phrases else self
         )
 
     def surprises_in(self, sentence: Sentence) -> float:

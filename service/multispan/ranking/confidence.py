@@ -6,16 +6,20 @@ the posterior alone is far too sure. `tune` fits the logistic curve that correct
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from multispan.lm.ngram.prefix_tree import NGRAM, RATIO, UNKNOWNS
-from multispan.ranking.nbest import ScoredList
-from multispan.records import Hypothesis, Seconds, Word, share_of
+from multispan.options import Options
+from multispan.ranking.first_pass import own_confidences, pieces_of_each
+from multispan.ranking.outcome import Outcome
+from multispan.ranking.scored_list import ScoredList, Weighed
+from multispan.ranking.weights_file import Tuning
+from multispan.records import Seconds, Word, share_of
 from multispan.text.kernels.arrays import Floats
-from multispan.text.sentence import Sentence
+from multispan.text.lattices.confusion import Aligner, consensus
 
 _SURE = 1e-3
 
@@ -30,19 +34,6 @@ class Evidence:
     kept: list[int]
     """The number of each among all the sentence's pieces."""
 
-    @classmethod
-    def joined(cls, parts: Sequence["Evidence"]) -> "Evidence | None":
-        """Return the evidence of some sentences as that of one, if there is any."""
-        pieces, times = (
-            [x for part in parts for x in getattr(part, n)] for n in ("pieces", "times")
-        )
-        kept = list(range(len(pieces)))
-        return (
-            cls(pieces, times, np.vstack([part.features for part in parts]), kept)
-            if parts
-            else None
-        )
-
     def words(self, coefficients: Sequence[float], ceilings: Floats | None = None) -> list[Word]:
         """Return the words with their confidence, which `ceilings` may lower for each piece."""
         confidence = 0.5 + 0.5 * np.tanh(self.features @ coefficients / 2)
@@ -52,11 +43,37 @@ class Evidence:
         return [Word(piece, value, *span) for piece, value, span in rows]
 
 
-def list_posteriors(table: ScoredList, place: int) -> Floats:
-    """Return, for each piece of one hypothesis, the mass of those that have its words there."""
+def with_confidence(outcome: Outcome, tuning: Tuning, options: Options) -> Outcome:
+    """Add the winner's words with their confidences, and any confusion network, if asked to."""
+    lattice, listed = outcome.candidates.lattice, outcome.listed
+    if not (options.confidence or (lattice and options.confusion_network)):
+        return outcome
+    table, place, network, ceilings = listed.table, listed.winner, None, None
+    if lattice:
+        aligner = Aligner(lattice, outcome.candidates.weights.scale, table.sentences.texts[place])
+        posteriors = aligner.posteriors()
+        network = aligner.network() if options.confusion_network else None
+    else:
+        posteriors = _list_posteriors(listed)
+    if repaired := outcome.repaired:
+        posteriors, ceilings = repaired.carried_over(posteriors)
+        table, place = (repaired.table, 0) if repaired.table else (table, place)
+    evidence = _evidence(table, place, posteriors)
+    ranking = replace(
+        outcome.ranking,
+        words=evidence.words(tuning.confidence, ceilings),
+        confusion_network=network,
+        consensus=None if network is None else consensus(network),
+    )
+    return replace(outcome, ranking=ranking, evidence=evidence)
+
+
+def _list_posteriors(listed: Weighed) -> Floats:
+    """Return, for each piece of the winner, the mass of the sentences that have its words there."""
+    table, place = listed.table, listed.winner
     sentence = table.sentences[place]
     keys, agreeing = sentence.keys[:-1].tolist(), np.zeros(len(sentence.keys))
-    for other, posterior in zip(table.sentences, table.posteriors, strict=True):
+    for other, posterior in zip(table.sentences, listed.posteriors, strict=True):
         for block in Levenshtein.editops(keys, other.keys[:-1].tolist()).as_matching_blocks():
             agreeing[block.a : block.a + block.size] += posterior
     masses = agreeing.tolist()
@@ -64,18 +81,11 @@ def list_posteriors(table: ScoredList, place: int) -> Floats:
     return np.array(least) * (own_confidences(table.hypotheses[place], sentence) or 1)
 
 
-def own_confidences(hypothesis: Hypothesis, sentence: Sentence) -> list[float] | None:
-    """Return the decoder's own confidence in each piece, if it gave any."""
-    if not (given := hypothesis.confidences) or not (counts := _shares(len(given), sentence)):
-        return None
-    return [value for value, count in zip(given, counts, strict=True) for _ in range(count)]
-
-
-def evidence(table: ScoredList, place: int, posteriors: Floats) -> Evidence:
+def _evidence(table: ScoredList, place: int, posteriors: Floats) -> Evidence:
     """Gather the evidence on each piece of one hypothesis, but for those such as `--`."""
     sentence, given = table.sentences[place], table.hypotheses[place].times
     times: list[tuple[Seconds, Seconds] | tuple[None, None]] = [(None, None)] * len(posteriors)
-    if given and (counts := _shares(len(given), sentence)):
+    if given and (counts := pieces_of_each(len(given), sentence)):
         spans = zip(given, counts, strict=True)
         times = [share_of(span, part, count) for span, count in spans for part in range(count)]
     kept = [number for number, words in enumerate(sentence.words_of_pieces) if words]
@@ -85,14 +95,3 @@ def evidence(table: ScoredList, place: int, posteriors: Floats) -> Evidence:
     features = np.array([np.ones_like(mass), np.log(mass / (1 - mass)), mass, *scores]).T
     pieces = [sentence.text[slice(*sentence.pieces[number])] for number in kept]
     return Evidence(pieces, [times[number] for number in kept], features, kept)
-
-
-def _shares(values: int, sentence: Sentence) -> list[int] | None:
-    """Count the pieces that each of some values is for, if there is one a piece or one a token."""
-    if values == len(sentence.pieces):
-        return [1] * values
-    counts, previous_end = list[int](), -1
-    for start, end in sentence.pieces:
-        counts.append(1 + (counts.pop() if start == previous_end else 0))
-        previous_end = end
-    return counts if len(counts) == values else None

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from multispan.lm.ngram import prefix_tree
-from multispan.records import Hypothesis
+from multispan.records import DecoderOutput, Hypothesis, Lattice, Matrix
 
 Kind: TypeAlias = Literal["nbest", "lattice", "graph", "ctc"]
 """The kind of input. `graph` is a Kaldi lattice whose old language model was not given."""
@@ -86,3 +86,10 @@ CLIENT = "features."
 def usual_proportions(kind: Kind) -> dict[str, float]:
     """Return each feature's usual weight over the n-gram's."""
     return {f.name: f.proportions[kind != "nbest"] for f in FEATURES if f.proportions}
+
+
+def kind_of(given: DecoderOutput) -> Kind:
+    """Name the kind of input, by which its tuned weights are kept."""
+    if isinstance(given, Matrix):
+        return "ctc"
+    return given.kind if isinstance(given, Lattice) else "nbest"

@@ -13,7 +13,7 @@ from multispan.ranking.features import OF_SENTENCES
 from multispan.records import Hypothesis, ScoreKind
 from multispan.text import letters
 from multispan.text.kernels.arrays import Floats
-from multispan.text.sentence import Sentences
+from multispan.text.sentence import Sentence, Sentences
 from multispan.text.vocabulary import Vocabulary
 
 LARGEST_SCORE = 1e30
@@ -28,7 +28,7 @@ _TOKENS_A_WORD = 1.3
 _TOKEN = re.compile(r"\w+|\S")
 
 
-class Candidates(NamedTuple):
+class Unscored(NamedTuple):
     """Sentences to rank, with the numbers that do not come from our own models."""
 
     hypotheses: Sequence[Hypothesis]
@@ -43,7 +43,7 @@ class Candidates(NamedTuple):
         hypotheses: Sequence[Hypothesis],
         scores: Sequence[float],
         client_features: Sequence[str] = (),
-    ) -> "Candidates":
+    ) -> "Unscored":
         """Tokenise the hypotheses, and gather their numbers."""
         given: list[float] = []
         for values in OF_SENTENCES.values():
@@ -58,15 +58,10 @@ class Candidates(NamedTuple):
     def scores(self) -> Floats:
         return self.given[-1, :]
 
-    def unranked(self) -> "Candidates":
-        """Return these with no places in a list, as a search's own sentences have none."""
-        self.given[list(OF_SENTENCES).index("rank")] = 0
-        return self
-
-    def some(self, places: Sequence[int]) -> "Candidates":
+    def some(self, places: Sequence[int]) -> "Unscored":
         """Return those at the given places, of which there must be one at least."""
         sentences = self.sentences.replaced([self.sentences[place] for place in places])
-        return Candidates([self.hypotheses[n] for n in places], sentences, self.given[:, places])
+        return Unscored([self.hypotheses[n] for n in places], sentences, self.given[:, places])
 
 
 def read_scores(
@@ -177,3 +172,23 @@ def _tokens(hypothesis: Hypothesis) -> float:
     if hypothesis.tokens is not None and not 0 <= hypothesis.tokens < 1e9:
         raise InputError("a hypothesis's tokens must be a count", field="hypotheses")
     return hypothesis.tokens or _TOKENS_A_WORD * len(letters.pieces(hypothesis.text)) + 1
+
+
+def own_confidences(hypothesis: Hypothesis, sentence: Sentence) -> list[float] | None:
+    """Return the decoder's own confidence in each piece, if it gave any."""
+    if not (given := hypothesis.confidences) or not (
+        counts := pieces_of_each(len(given), sentence)
+    ):
+        return None
+    return [value for value, count in zip(given, counts, strict=True) for _ in range(count)]
+
+
+def pieces_of_each(values: int, sentence: Sentence) -> list[int] | None:
+    """Count the pieces that each of some values is for, if there is one a piece or one a token."""
+    if values == len(sentence.pieces):
+        return [1] * values
+    counts, previous_end = list[int](), -1
+    for start, end in sentence.pieces:
+        counts.append(1 + (counts.pop() if start == previous_end else 0))
+        previous_end = end
+    return counts if len(counts) == values else None

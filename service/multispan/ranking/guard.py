@@ -6,19 +6,34 @@ it. If it sounds nothing like the answer, or turns its meaning, it is given the 
 scores, and can win only on the decoder's score, the client's features and the user's phrases.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
+import numpy as np
 from rapidfuzz.distance import Levenshtein
 
+from multispan.lm.ngram.prefix_tree import BOOST, LISTED, ROWS, UNIGRAM, WORDS
+from multispan.lm.phrases import Phrases
 from multispan.lm.scorer import Scorer
+from multispan.ranking.features import NEURAL, ROW
+from multispan.ranking.outcome import Candidates
+from multispan.ranking.scored_list import FIRST_PASS, ScoredList, Weighed
+from multispan.ranking.weights import Weights
 from multispan.text.alignment import differences
 from multispan.text.critical import alters_meaning, are_homophones
+from multispan.text.frequency import is_ordinary
+from multispan.text.hesitations import without_hesitations
+from multispan.text.language import ENGLISH
 from multispan.text.sentence import Sentence
 from multispan.text.word_keys import UNKNOWN
 
 Words: TypeAlias = Sequence[str]
 
+_OF_TERMS = [BOOST, LISTED]
+_OF_THE_MODEL = [*(row for row in ROWS if row not in _OF_TERMS), ROW["old_lm"], ROW[NEURAL]]
 _SLIGHT = 2
 """In a close call, a change of so many words in a row needs no more thought."""
 _COMMON, _LEAD_FOR_RARITY = -7.0, 0.8
@@ -29,6 +44,84 @@ _UNLIKE_SHARE = 0.5
 """Words sound nothing alike if so many of their letters differ, and this share. Set by hand."""
 _LONGEST_CODE = 8
 """Numbers or negations may repeat for so many words, as in a telephone number, and be no loop."""
+
+
+def guarded(table: ScoredList, candidates: Candidates) -> Weighed:
+    """Weigh a list. Rivals that are barred get no support from the language model."""
+    weighed, answer = table.weighed(candidates.weights), table.answer
+    if (clear_lead := candidates.clear_lead) is None:
+        return weighed
+    barred, lengths = [*table.barred], table.features[WORDS].tolist()
+    if 0 in lengths:
+        barred += [place for place, length in enumerate(lengths) if not length]
+    if weighed.winner != answer and clear_lead < math.inf:
+        totals, leaves = weighed.totals.tolist(), table.leaves.tolist()
+        scores, said = table.features[FIRST_PASS].tolist(), table.sentences[answer]
+        for rival, total in enumerate(totals):
+            if total > totals[answer] and leaves[rival] != leaves[answer]:
+                lead_is_clear = scores[answer] - scores[rival] > clear_lead
+                if is_barred(candidates.scorer, said, table.sentences[rival], lead_is_clear):
+                    barred.append(rival)
+    if not barred:
+        return weighed
+    features = table.features.copy()
+    features[np.ix_(_OF_THE_MODEL, barred)] = features[_OF_THE_MODEL, answer, None]
+    return replace(table, features=features, barred=barred).weighed(candidates.weights)
+
+
+def without_unsupported_terms(
+    table: ScoredList, phrases: Phrases, weights: Weights, clear_lead: float | None
+) -> ScoredList:
+    """Take back what a rival's terms earn where the sound does not support them.
+
+    That is where they add to the decoder's answer, stand for a hesitation, or replace everyday
+    words that the decoder is sure of.
+    """
+    scores, boosts = table.features[FIRST_PASS].tolist(), table.features[BOOST].tolist()
+    answer, tree = scores.index(max(scores)), table.tree
+    if max(boosts) == boosts[answer]:
+        return table
+
+    def is_sure(lead: float, part: slice) -> bool:
+        words = table.sentences[answer].words[part]
+        if not without_hesitations(words, ENGLISH):
+            return True
+        if not (clear_lead and lead > clear_lead and all(map(is_ordinary, words))):
+            return False
+        logprob = float(table.word_scores(answer)[UNIGRAM, part].sum())
+        return resists_terms(logprob, (lead / clear_lead - 1) * weights.clear_lead)
+
+    features, said = table.features.copy(), table.sentences[answer].words
+    for rival, leaf in enumerate(table.leaves.tolist()):
+        if boosts[rival] > boosts[answer]:
+            nodes, resists = tree.route(leaf), partial(is_sure, scores[answer] - scores[rival])
+            terms = phrases.earning(tree, nodes)
+            unpaid = _unsupported_terms(said, table.sentences[rival].words, terms, resists)
+            paid = [node for at, node in enumerate(nodes) if at not in unpaid]
+            features[_OF_TERMS, rival] = tree.scores[np.ix_(_OF_TERMS, paid)].sum(1)
+    return replace(table, features=features)
+
+
+def _unsupported_terms(
+    said: list[str],
+    rival: list[str],
+    terms: Mapping[int, range],
+    is_sure: Callable[[slice], bool],
+) -> set[int]:
+    """Find the `terms` of a rival that add to what was `said`, or replace words that are to stay.
+
+    A term adds where the rival has more words, and more letters by half of the term's own.
+    """
+    found = set()
+    for old, new in differences(said, rival):
+        gained = len("".join(rival[new])) - len("".join(said[old]))
+        for at, words in terms.items():
+            if words.start < new.stop and new.start < words.stop:
+                is_longer = 2 * gained >= sum(len(rival[word]) for word in words)
+                is_added = len(rival[new]) > len(said[old]) and (is_longer or not said[old])
+                if is_added or (said[old] and is_sure(old)):
+                    found.add(at)
+    return found
 
 
 def is_barred(scorer: Scorer, answer: Sentence, rival: Sentence, lead_is_clear: bool) -> bool:

@@ -1,11 +1,13 @@
 """The `neural` feature: what a neural model adds to the score of each rival near the winner."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from multispan.lm.neural.opinion import Change, SecondOpinion
-from multispan.ranking.nbest import ScoredList
+from multispan.ranking.features import NEURAL, ROW
+from multispan.ranking.scored_list import ScoredList, Weighed
 from multispan.text.alignment import differences
-from multispan.text.kernels.arrays import Floats
 
 _CLOSE = 1.0
 """A rival is close if the winner's log posterior leads it by less than this. Set by hand."""
@@ -16,10 +18,10 @@ _STRONGEST = 10.0
 """A bound on the feature, in nats."""
 
 
-def neural_feature(table: ScoredList, scale: float, opinion: SecondOpinion) -> Floats:
-    """Return each sentence's neural gain over the winner, or 0 if it was not asked about."""
-    order = np.argsort(-table.totals, kind="stable")
-    leads, logprobs = scale * (table.totals[order[0]] - table.totals), table.logprobs
+def with_neural_feature(weighed: Weighed, scale: float, opinion: SecondOpinion) -> ScoredList:
+    """Give each close rival its neural gain over the winner. Any other sentence gets 0."""
+    table, order = weighed.table, np.argsort(-weighed.totals, kind="stable")
+    leads, logprobs = scale * (weighed.totals[order[0]] - weighed.totals), table.logprobs
     winner = table.sentences[int(order[0])].words
     feature, seen = np.zeros(len(order)), {table.leaves[order[0]]}
     for rival in order[leads[order] < _CLOSE].tolist():
@@ -35,5 +37,6 @@ def neural_feature(table: ScoredList, scale: float, opinion: SecondOpinion) -> F
             feature[table.leaves == table.leaves[rival]] = gain - _OF_THE_HYBRID * (
                 logprobs[rival] - logprobs[order[0]]
             )
-    bounded: Floats = np.nan_to_num(feature.clip(-_STRONGEST, _STRONGEST))
-    return bounded
+    features = table.features.copy()
+    features[ROW[NEURAL]] = np.nan_to_num(feature.clip(-_STRONGEST, _STRONGEST))
+    return replace(table, features=features)

@@ -1,23 +1,25 @@
-"""Repairing a ranking's winner, and carrying its words' confidence over to the new text."""
+"""The third stage of ranking: repair the winner, drop its fillers and write its marks."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from multispan.lm.neural.opinion import SecondOpinion
 from multispan.lm.ngram.prefix_tree import NGRAM
 from multispan.lm.scorer import Scorer
-from multispan.model.options import Options
-from multispan.ranking.confidence import own_confidences
-from multispan.ranking.first_pass import Candidates
-from multispan.ranking.nbest import ScoredList
-from multispan.records import Hypothesis, Repair, Scored
+from multispan.options import Options
+from multispan.ranking.first_pass import Unscored, own_confidences
+from multispan.ranking.outcome import Outcome
+from multispan.ranking.scored_list import ScoredList
+from multispan.records import Hypothesis, Repair
 from multispan.repair.commands import candidates, commands
-from multispan.repair.deletion import DroppedWords, with_deletions
+from multispan.repair.deletion import Deletion, DroppedWords, with_deletions
 from multispan.repair.draft import MOST_RIVALS, Draft, Rivals
 from multispan.repair.fillers import fillers
 from multispan.repair.invented import repetitions
+from multispan.repair.listening import Hearing
 from multispan.repair.proposals import Sources
 from multispan.repair.punctuation import SpokenMark, opening_case, punctuated
 from multispan.repair.review import Repairer, Review, review
@@ -37,6 +39,18 @@ _MOST_ROUNDS = 12
 _MOST_GROWTH = 10_000
 """A sentence that is still changing after so many rounds, or has gained so many characters by
 rules that feed one another, is left as it was."""
+
+
+class Clues(NamedTuple):
+    """What a recording tells repair about one of its utterances."""
+
+    deletions: Sequence[Deletion] | None = None
+    """Invented text that was found with the whole recording in view. None has it looked for."""
+    audio: Hearing | None = None
+    """The utterance's sound, which edits are checked against."""
+
+
+NO_CLUES = Clues()
 
 
 @dataclass(frozen=True)
@@ -78,35 +92,53 @@ class Repaired:
         return new_posteriors, new_ceilings
 
 
-def repair_winner(
-    scorer: Scorer,
+def repair(
+    outcome: Outcome,
     repairer: Repairer,
-    table: ScoredList,
-    best_first: list[Scored],
     options: Options,
+    clues: Clues,
+    opinion: SecondOpinion | None,
+) -> Outcome:
+    """Rewrite the winner as far as was asked. It keeps its index, total and posterior."""
+    repaired = _repaired(outcome, repairer, options, clues, opinion)
+    (best, *rivals), winner = outcome.ranking.hypotheses, outcome.winner
+    best = replace(best, repairs=repaired.repairs)
+    if new := repaired.table:
+        best.text, best.lm_logprob = new.sentences.texts[0], float(new.logprobs[0])
+        best.explanation = new.explanation(0, options.partial) if options.explain else None
+        winner = new.sentence_to_commit(0)
+    ranking = replace(outcome.ranking, hypotheses=[best, *rivals])
+    return replace(outcome, ranking=ranking, winner=winner, repaired=repaired)
+
+
+def _repaired(
+    outcome: Outcome,
+    repairer: Repairer,
+    options: Options,
+    clues: Clues,
     opinion: SecondOpinion | None,
 ) -> Repaired:
-    """Repair a ranking's winner, drop its fillers and write its marks, as far as was asked."""
-    place = best_first[0].index or 0
+    """Change the winner round by round, until a round changes nothing."""
+    scorer, table, place = outcome.candidates.scorer, outcome.listed.table, outcome.listed.winner
     others = [
         (table.sentences[scored.index or 0].words, scored.sentence_posterior or 0)
-        for scored in best_first[1:]
+        for scored in outcome.ranking.hypotheses[1:]
         if not scored.duplicate
     ]
     sentence, hypothesis = table.sentences[place], table.hypotheses[place]
     confidences = _of_each_word(own_confidences(hypothesis, sentence), sentence)
     draft = _draft(scorer, repairer.sources, table, place, others[:MOST_RIVALS], confidences)
-    changes, reviewed = _one_round(scorer, repairer, draft, options, opinion)
+    changes, reviewed = _one_round(scorer, repairer, draft, options, clues, opinion)
     unchanged, terms = Repaired(sentence, [], None, reviewed), repairer.sources.terms
     if not (changes or options.spoken_punctuation or (terms and terms.writes_marks)):
         return unchanged
     # What the audio, the neural model or the rivals left alone is changed only by a rule.
-    if options.audio or opinion or others:
+    if clues.audio or opinion or others:
         repairer = replace(repairer, threshold=1)
         options = replace(options, repair=options.repair and bool(terms and terms.rules))
-    options = replace(options, audio=None, deletions=None if options.deletions is None else ())
+    clues = Clues(deletions=None if clues.deletions is None else ())
     results = {sentence.text: unchanged}
-    for repairs, scored in _rounds(scorer, repairer, draft, hypothesis, changes, options):
+    for repairs, scored in _rounds(scorer, repairer, draft, hypothesis, changes, options, clues):
         texts = list(results)
         if (text := scored.sentences.texts[0]) in results:
             return results[min(texts[texts.index(text) :])]  # The same from anywhere in a cycle.
@@ -123,6 +155,7 @@ def _rounds(
     hypothesis: Hypothesis,
     changes: list[Repair],
     options: Options,
+    clues: Clues,
 ) -> Iterator[tuple[list[Repair], ScoredList]]:
     """Make some changes, and then those that the result calls for, until there are none.
 
@@ -136,12 +169,12 @@ def _rounds(
                 return
             options = replace(options, spoken_punctuation=False)
         repairs = composed(sentence.text, repairs, changes)
-        new = Candidates.of(scorer.vocabulary, [rewritten(hypothesis, sentence.text, repairs)], [0])
+        new = Unscored.of(scorer.vocabulary, [rewritten(hypothesis, sentence.text, repairs)], [0])
         yield repairs, (scored := ScoredList.of(scorer, new, options.normalize))
         places = aligned_places(scored.sentences[0].words, sentence.words)[:-1]
         carried = confidences and [confidences[min(at, len(confidences) - 1)] for at in places]
         draft = _draft(scorer, repairer.sources, scored, 0, [], carried)
-        changes = _one_round(scorer, repairer, draft, options, None)[0]
+        changes = _one_round(scorer, repairer, draft, options, clues, None)[0]
 
 
 def _one_round(
@@ -149,14 +182,15 @@ def _one_round(
     repairer: Repairer,
     draft: Draft,
     options: Options,
+    clues: Clues,
     opinion: SecondOpinion | None,
 ) -> tuple[list[Repair], Review | None]:
     """Return the changes that a sentence calls for as it stands, and the review behind them."""
     reviewed, repairs = None, list[Repair]()
     dropped = list(fillers(draft)) if options.drop_fillers else []
-    deletions = options.deletions if options.repair else ()
+    deletions = clues.deletions if options.repair else ()
     if options.repair:
-        reviewed = review(scorer, repairer, draft, opinion, options.audio)
+        reviewed = review(scorer, repairer, draft, opinion, clues.audio)
         repairs = replacements(reviewed, repairer.sources)
         if options.spoken_punctuation:
             repairs = _sparing_commands(draft, repairs)

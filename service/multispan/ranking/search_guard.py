@@ -41,7 +41,7 @@ class Change(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Guard:
+class SearchGuard:
     """Judges a search's changes, in one document's context and in one `language`."""
 
     scorer: Scorer

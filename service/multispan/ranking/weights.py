@@ -47,8 +47,9 @@ class Weights:
         settings = {"scale": self.scale, "clear_lead": self.clear_lead}
         return dict(zip(self.names, self.vector.tolist(), strict=True)) | settings
 
-    def updated(self, changes: Mapping[str, float]) -> "Weights":
-        return Weights({**self.values, **changes})
+    def updated(self, changes: Mapping[str, float] | None) -> "Weights":
+        """Return these weights with any `changes`, which are checked."""
+        return Weights({**self.values, **changes}) if changes else self
 
     def with_vector(self, vector: Floats) -> "Weights":
         """Return these names and settings with other weights, which are not checked."""

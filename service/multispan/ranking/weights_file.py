@@ -24,7 +24,7 @@ class Tuning:
     weights: Weights | None
     """None if they are to be chosen for each input: see `untuned`."""
     confidence: tuple[float, ...] = (0.0, 0.5, 0.0, 0.0, 0.0, 0.0)
-    """Coefficients of `confidence.evidence`."""
+    """Coefficients of `confidence.Evidence.features`."""
     scores: ScoreKind | Literal["raw"] | None = None
     """The kind of score that the weights were fitted to. `raw` ones are never converted."""
     judge: Judge | None = None

@@ -1,64 +1,200 @@
-"""What is derived from a document's text: the scorer's memory, and repair's knowledge of words."""
+"""A document's log, and all that is derived from it: the scorer's memory, and tables of words."""
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from multispan.lm.bundle.loaded import LoadedBundle
 from multispan.lm.look_ahead import Beginnings
+from multispan.lm.phrases import Phrases, taught_terms
 from multispan.lm.scorer import ECHO_WORDS, Scorer
-from multispan.ranking.own_text import RECENT_WORDS, OwnText
+from multispan.options import Options
+from multispan.ranking.untuned.own_text import RECENT_WORDS, OwnText
+from multispan.ranking.untuned.trust import trust_in_terms
 from multispan.records import Correction
+from multispan.repair.corrections import corrections_between
 from multispan.repair.document_words import DocumentWords
-from multispan.text.frequency import Frequencies
+from multispan.repair.proposals import Sources
+from multispan.repair.terms import TermList
 from multispan.text.kernels.arrays import Ints
 from multispan.text.log import Commit, Log
 from multispan.text.sentence import Sentence
 from multispan.text.word_keys import END
 
+_NO_TERMS = None, 1.0
 _NEGLIGIBLE = 1e-6
 """Below the precision of a 32-bit score."""
 _SLACK = 1.5
-"""Trades memory against how often it is rebuilt. Set by hand."""
+"""Trades memory against how often it is rebuilt."""
 
 
 class Context:
-    """The scorer and the word counts that follow a document's log.
+    """What scoring and repair know of one document. Tables are built on first use.
 
-    Words whose influence has decayed to `_NEGLIGIBLE` are beyond the horizon.
-
-    A method's memory is rebuilt from the words within it after a correction, and whenever it has
-    outgrown it by `_SLACK`. That bounds the memory's size and the cost of any change.
+    Words whose influence has decayed to `_NEGLIGIBLE` are beyond the horizon. A method's memory is
+    rebuilt from the words within it after a correction, and whenever it has outgrown it by
+    `_SLACK`. That bounds the memory's size and the cost of any change.
     """
 
     def __init__(
-        self, scorer: Scorer, known: Frequencies, corrections: Sequence[Correction]
+        self,
+        bundle: LoadedBundle,
+        scorer: Scorer,
+        log: Log,
+        phrases: Sequence[str],
+        corrections: Sequence[Correction],
     ) -> None:
-        self.scorer, self._known, self._corrections = scorer, known, corrections
+        self.bundle, self.scorer, self.log, self._given = bundle, scorer, log, corrections
         rate = scorer.memory.forgetting
         self._horizon = max(math.log(_NEGLIGIBLE, rate), ECHO_WORDS) if rate < 1 else math.inf
         self._remembered = 0
         self._keys: tuple[Any, ...] = ()
         """Those of the words in the memory, as a chain of (earlier, latest) pairs."""
-        self.words: DocumentWords | None = None
-        """Kept from the first time that repair is asked for."""
-        self.beginnings: Beginnings | None = None
-        """Kept from the first search."""
-        self._own_text: OwnText | None = None
+        self._words: DocumentWords | None = None
+        self._beginnings: Beginnings | None = None
+        self._term_trust: tuple[Phrases | None, float] = _NO_TERMS
+        self.take_phrases(phrases)
+        self._follow([], [(own, scorer.vocabulary.sentence(own.text)) for _, own in log.kept()])
 
-    def follow(
-        self, log: Log, old: Sequence[Commit], new: Sequence[tuple[Commit, Sentence]]
+    def take_phrases(self, phrases: Sequence[str]) -> None:
+        """Replace the session's terms."""
+        self.scorer.phrases, self._phrases = self.bundle.phrases(phrases), phrases
+        self._term_list: TermList | None = None
+
+    def scorer_for(self, options: Options) -> Scorer:
+        """Return the scorer with a request's own terms, and those that corrections have taught."""
+        scorer = self.scorer
+        if self._taught or options.phrases:
+            # A term takes its last weight, so the user's own list can still suppress a taught one.
+            terms = (*self._taught, *self._phrases, *options.phrases)
+            scorer = replace(scorer, phrases=self.bundle.phrases(terms))
+        return replace(scorer, is_partial=True) if options.partial else scorer
+
+    def term_list(self, more: Sequence[str]) -> TermList | None:
+        """Return the session's terms and some `more`, compiled for repair."""
+        if more:
+            return self.bundle.compiled(TermList, (*self._phrases, *more))
+        if self._phrases and not self._term_list:
+            self._term_list = self.bundle.compiled(TermList, tuple(self._phrases))
+        return self._term_list
+
+    def sources(self, phrases: Sequence[str], is_wide: bool) -> Sources:
+        """Return where repair finds new words, given a request's own `phrases`."""
+        bundle = self.bundle
+        return Sources(
+            bundle.lexicon, bundle.frequencies, self.words, self.term_list(phrases), is_wide
+        )
+
+    def corrections(self) -> list[Correction]:
+        """List the corrections that the session was given or has learned, oldest first."""
+        found, vocabulary = list(self._given), self.bundle.vocabulary
+        for _, commit in self.log.kept():
+            if commit.heard is not None:
+                heard, meant = vocabulary.read([commit.heard, commit.text])
+                found += corrections_between(heard, meant, vocabulary.normaliser.language)
+        return found
+
+    def term_trust(self, scorer: Scorer) -> float:
+        """Return the trust in a scorer's terms, kept until the text or the terms change."""
+        known = self._term_trust if scorer.phrases else _NO_TERMS
+        if known[0] is not scorer.phrases:
+            known = self._term_trust = scorer.phrases, trust_in_terms(scorer)
+        return known[1]
+
+    @cached_property
+    def own_text(self) -> OwnText:
+        """A summary of the latest commits, which stand for what the decoder writes."""
+        return OwnText.of(self.scorer, self.log.latest_texts(RECENT_WORDS, with_context=False))
+
+    @property
+    def words(self) -> DocumentWords:
+        """What repair knows of the document's words."""
+        # Threads that score at once may each do this. They get the same, so any may be kept.
+        if not (words := self._words):
+            vocabulary = self.scorer.vocabulary
+            words = DocumentWords(vocabulary, self.bundle.frequencies)
+            for correction in self._given:
+                words.learn(correction)
+            for _, commit in self.log.kept():
+                words.count(vocabulary.sentence(commit.text), 1, commit.heard, commit.is_context)
+            self._words = words
+        return words
+
+    @property
+    def beginnings(self) -> Beginnings:
+        """The beginnings of the document's words, for a search's look-ahead."""
+        if not (beginnings := self._beginnings):
+            beginnings, scorer = Beginnings(), self.scorer
+            for _, commit in self.log.kept() if scorer.memory.cache else ():
+                beginnings.count(scorer.vocabulary.sentence(commit.text), scorer.log_unigram, 1)
+            self._beginnings = beginnings
+        return beginnings
+
+    @property
+    def nbytes(self) -> int:
+        """An estimate of the memory that this takes, with its log."""
+        scorer, log = self.scorer, self.log
+        parts = scorer.memory, scorer.phrases, self._words, self._beginnings
+        history = len(scorer.history.keys) + 16 * self._remembered + scorer.history.names.nbytes
+        text = 1500 + 300 * len(log.commits) + 16 * log.room
+        return text + history + sum(part.nbytes for part in parts if part)
+
+    def change(
+        self, changes: Mapping[int, Commit], revision: int, new: Sequence[tuple[Commit, Sentence]]
     ) -> None:
-        """Take up a change: `log` has lost the commits `old`, and gained those of `new`."""
-        scorer, self._own_text = self.scorer, None
+        """Write commits into the log. `new` has those that are not removals, with their words."""
+        before, self.log = self.log.commits, self.log.changed(changes, revision)
+        old = [before[place] for place in changes if place in before]
+        if old or any(commit.heard is not None for commit, _ in new):
+            vars(self).pop("_taught", None)
+        vars(self).pop("own_text", None)
+        self._follow(old, new)
+
+    def remember_only(self, keys: Ints) -> None:
+        """Replace the method's memory by one of these words, as far as the horizon."""
+        self.scorer.forget()
+        words = np.flatnonzero(keys != END)
+        first = words[-math.ceil(self._horizon)] if len(words) > self._horizon else 0
+        self.scorer.remember(keys[first:])
+        self._remembered = min(len(words), len(keys) - first)
+        self._keys, self._term_trust = ((), keys[first:].tobytes()), _NO_TERMS
+
+    def count(self, sentence: Sentence, times: int, commit: Commit | None = None) -> None:
+        """Add a sentence to the tallies, or with -1 take it out. The memory stays as it is."""
+        self.scorer.count(sentence, times)
+        if self._beginnings and self.scorer.memory.cache:
+            self._beginnings.count(sentence, self.scorer.log_unigram, times)
+        if self._words:
+            commit = commit or Commit(sentence.text, 0)
+            self._words.count(sentence, times, commit.heard, commit.is_context)
+
+    def copy(self) -> "Context":
+        """Return a context that can change without changing this one."""
+        twin = copy.copy(self)
+        twin.scorer = self.scorer.copy()
+        twin._words = self._words and self._words.copy()
+        twin._beginnings = self._beginnings and self._beginnings.copy()
+        return twin
+
+    @cached_property
+    def _taught(self) -> list[str]:
+        """The names that corrections have put in."""
+        return taught_terms(self.corrections(), self.bundle.vocabulary, self.bundle.frequencies)
+
+    def _follow(self, old: Sequence[Commit], new: Sequence[tuple[Commit, Sentence]]) -> None:
+        """Bring the tallies and the memory up to a log that has lost `old` and gained `new`."""
+        scorer, self._term_trust = self.scorer, _NO_TERMS
         for commit in old:
-            self._count(commit, scorer.vocabulary.sentence(commit.text), -1)
+            self.count(scorer.vocabulary.sentence(commit.text), -1, commit)
         for commit, sentence in new:
-            self._count(commit, sentence, 1)
+            self.count(sentence, 1, commit)
         if old:
-            texts = log.latest_texts(self._horizon)
+            texts = self.log.latest_texts(self._horizon)
             self.remember_only(scorer.vocabulary.encode(texts)[: None if texts else 0])
             return
         for _, sentence in new:
@@ -70,63 +206,6 @@ class Context:
             else:
                 scorer.remember(keys)
 
-    def remember_only(self, keys: Ints) -> None:
-        """Replace the method's memory by one of these words, as far as the horizon."""
-        self.scorer.forget()
-        words = np.flatnonzero(keys != END)
-        first = words[-math.ceil(self._horizon)] if len(words) > self._horizon else 0
-        self.scorer.remember(keys[first:])
-        self._remembered = min(len(words), len(keys) - first)
-        self._keys = (), keys[first:].tobytes()
-
-    def count(self, sentence: Sentence, times: int) -> None:
-        """Add a sentence to the counts, or with -1 take it out, leaving the memory as it is."""
-        self._count(Commit(sentence.text, 0), sentence, times)
-
-    def words_of(self, log: Log) -> DocumentWords:
-        """Return what repair knows of the document, which is worked out on first use."""
-        # Threads that score at once may each do this. They get the same, so any may be kept.
-        if not (words := self.words):
-            vocabulary = self.scorer.vocabulary
-            words = DocumentWords(vocabulary, self._known)
-            for correction in self._corrections:
-                words.learn(correction)
-            for _, commit in log.kept():
-                words.count(vocabulary.sentence(commit.text), 1, commit.heard, commit.is_context)
-            self.words = words
-        return words
-
-    def beginnings_of(self, log: Log) -> Beginnings:
-        """Return the beginnings of the document's words, which are worked out on first use."""
-        if not (beginnings := self.beginnings):
-            beginnings, scorer = Beginnings(), self.scorer
-            for _, commit in log.kept() if scorer.memory.cache else ():
-                beginnings.count(scorer.vocabulary.sentence(commit.text), scorer.log_unigram, 1)
-            self.beginnings = beginnings
-        return beginnings
-
-    def own_text_of(self, log: Log) -> OwnText:
-        """Return a summary of the latest commits, which is kept until the next change."""
-        if not (own := self._own_text):
-            texts = log.latest_texts(RECENT_WORDS, with_context=False)
-            own = self._own_text = OwnText.of(self.scorer, texts)
-        return own
-
-    def copy(self) -> "Context":
-        """Return a context that can change without changing this one."""
-        twin = copy.copy(self)
-        twin.scorer = self.scorer.copy()
-        twin.words = self.words and self.words.copy()
-        twin.beginnings = self.beginnings and self.beginnings.copy()
-        return twin
-
-    @property
-    def nbytes(self) -> int:
-        scorer = self.scorer
-        parts = scorer.memory, scorer.phrases, self.words, self.beginnings
-        history = len(scorer.history.keys) + 16 * self._remembered + scorer.history.names.nbytes
-        return history + sum(part.nbytes for part in parts if part)
-
     def _remembered_keys(self) -> Ints:
         """Return the keys of all the remembered words, in order."""
         parts, chain = [], self._keys
@@ -134,11 +213,3 @@ class Context:
             chain, latest = chain
             parts.append(latest)
         return np.frombuffer(bytearray().join(reversed(parts)), np.int64)
-
-    def _count(self, commit: Commit, sentence: Sentence, times: int) -> None:
-        """Count a commit's words in, or with negative `times` out of, the document's tallies."""
-        self.scorer.count(sentence, times)
-        if self.beginnings and self.scorer.memory.cache:
-            self.beginnings.count(sentence, self.scorer.log_unigram, times)
-        if self.words:
-            self.words.count(sentence, times, commit.heard, commit.is_context)

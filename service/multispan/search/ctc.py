@@ -60,13 +60,18 @@ class Limits(NamedTuple):
     """In nats below the best hypothesis."""
     least_token: float
     """The log probability below which a token is not tried, unless it is its frame's best."""
+    endings: int
+    """A search has not scored its texts' last words, so this many are scored again whole."""
+    least_blank: float = 0.0
 
     @classmethod
     def of(cls, beam: int, n_best: int) -> "Limits":
         """Return the limits that suit a beam. They widen with it, until the search is exact."""
         beam, n_best = check_beam(beam), check_beam(n_best, "n_best")
         width = 2 + 3 * math.log(beam)
-        return cls(beam, max(n_best - 1, beam // 4), width, -0.7 * width)
+        return cls(
+            beam, max(n_best - 1, beam // 4), width, -0.7 * width, n_best + max(8, beam // 4)
+        )
 
 
 def check_beam(count: int, name: str = "beam") -> int:
@@ -122,7 +127,7 @@ class Found:
     def add_times(self, hypothesis: Hypothesis) -> None:
         """Give one of the hypotheses each word's frames, and the matrix's confidence in it."""
         emissions, words = self._emissions, self.words_of(hypothesis.text)
-        first, shift = emissions.first_frame, emissions.frame_shift
+        first, shift = emissions.matrix.first_frame, emissions.matrix.frame_shift
         hypothesis.times = tuple(
             ((w.start + first) * shift, (w.end + first) * shift) for w in words
         )
@@ -135,18 +140,18 @@ class Found:
 
 def greedy_words(emissions: Emissions) -> list[HeardWord]:
     """Return the words of a matrix's greedy text, timed in frames."""
-    best, (tokens, _, _) = emissions.best, emissions.probabilities
+    best, (tokens, _, _) = emissions.matrix.best, emissions.probabilities
     frames = np.flatnonzero(np.diff(best, prepend=-1))
     frames = frames[tokens[frames, best[frames]] > 0]
     paths = np.zeros(len(frames) + 1, _PATH)
     paths["before"][1:], paths["frame"][1:] = np.arange(len(frames)), frames
     paths["token"][1:] = best[frames]
-    return _words_along(emissions, emissions.greedy_text, paths, len(frames))
+    return _words_along(emissions, emissions.matrix.text, paths, len(frames))
 
 
 def _words_along(emissions: Emissions, text: str, paths: Ints, path: int) -> list[HeardWord]:
     """Return the words of the text that a path spells. Their `logprob` is relative to greedy's."""
-    (letters, offsets), own = emissions.alphabet.joined, pieces(text)
+    (letters, offsets), own = emissions.matrix.alphabet.joined, pieces(text)
     starts = np.frombuffer(offsets, np.int64)
     sizes = np.array([len(piece.encode()) for piece in own], np.int64)
     rows = _words(packed(emissions.probabilities), letters, starts, paths, path, sizes).tolist()
@@ -160,7 +165,7 @@ def search(emissions: Emissions, states: States, limits: Limits) -> Found:
     beam = _Beam(
         np.zeros(size, _HYPOTHESIS),
         np.empty(room, _HYPOTHESIS),
-        np.empty(1 + size * len(emissions.values), _PATH),
+        np.empty(1 + size * len(emissions.matrix.values), _PATH),
         np.array([0, 1, 1]),
         np.zeros(1),
         np.empty(2 << room.bit_length(), np.int32),

@@ -1,14 +1,13 @@
 """CTC matrices as people have them: their shape, their blank, and where a long one is cut."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from multispan.errors import InputError
 from multispan.records import Matrix
-from multispan.text.alphabet import Alphabet
+from multispan.text.alphabet import Alphabet, Tokens
 from multispan.text.kernels.arrays import Flags, Floats, Ints
 
 _BLANK_NAMES = ("<blk>", "<blank>", "[blank]", "<ctc_blank>", "<b>", "", "<pad>", "[pad]", "<eps>")
@@ -29,56 +28,69 @@ class Probabilities(NamedTuple):
     sums: Floats
 
 
-@dataclass(frozen=True)
+def checked_matrix(
+    given: Any, tokens: Tokens, blank: int | None = None, frame_shift: float = 1
+) -> Matrix:
+    """Check an array's shape and values against its tokens, and find its blank."""
+    alphabet, values = Alphabet.of(tokens), _frames(given)
+    return _matrix(_unpadded(values), _columns(alphabet, values, blank), frame_shift, 0)
+
+
+def _matrix(values: Floats, alphabet: Alphabet, frame_shift: float, first_frame: int) -> Matrix:
+    """Find each frame's likeliest column, which also finds any value that is no number."""
+    best = values.argmax(1)
+    if len(faults := np.flatnonzero(~np.isfinite(values[np.arange(len(best)), best]))):
+        frame, value = faults[0], values[faults[0], best[faults[0]]]
+        cause = "a NaN" if np.isnan(value) else "+inf" if value > 0 else "nothing but -inf"
+        raise _bad_matrix(f"frame {frame} of the matrix has {cause}")
+    written = b"".join(
+        map(alphabet.writes.__getitem__, best[np.diff(best, prepend=-1) != 0].tolist())
+    )
+    text = " ".join(written.decode(errors="replace").split())
+    return Matrix(values, alphabet, best, text, frame_shift, first_frame)
+
+
+def sentences_in(matrix: Matrix) -> list[Matrix]:
+    """Cut a long matrix at its longest pauses between words."""
+    if len(matrix.values) <= _LONGEST_WHOLE:
+        return [matrix]
+    layout, best = _layout(matrix.alphabet), matrix.best
+    spoken = np.flatnonzero(layout.has_letters[best])
+    before, after = spoken[:-1], spoken[1:]
+    spaces = np.cumsum(layout.opens[best] | layout.closes[best] & ~layout.has_letters[best])
+    is_between_words = (spaces[after] > spaces[before]) | layout.closes[best[before]]
+    worth = np.zeros(len(best), int)
+    worth[(before + after + 1) // 2] = after - before + len(best) * is_between_words
+    cuts = [0]
+    while len(best) - cuts[-1] > _LONGEST_PART:
+        first = cuts[-1] + _SHORTEST_PART
+        cuts.append(first + int(worth[first : cuts[-1] + _LONGEST_PART].argmax()))
+    return [
+        _matrix(matrix.values[first:stop], matrix.alphabet, matrix.frame_shift, first)
+        for first, stop in zip(cuts, [*cuts[1:], len(best)], strict=True)
+    ]
+
+
 class Emissions:
-    """A matrix whose shape has been checked, and what each of its columns writes."""
+    """A matrix's probabilities, for one search. No blank below `least_blank` is tried."""
 
-    values: Floats
-    alphabet: Alphabet
-    first_frame: int = 0
-    frame_shift: float = 1
-
-    @classmethod
-    def of(cls, matrix: Matrix) -> "Emissions":
-        """Check a matrix's shape against its tokens, and find its blank."""
-        alphabet, values = Alphabet.of(matrix.tokens), _frames(matrix.values)
-        columns = _columns(alphabet, values, matrix.blank)
-        return cls(_unpadded(values), columns, 0, matrix.frame_shift)
-
-    @cached_property
-    def best(self) -> Ints:
-        """Each frame's likeliest column. Finding it also finds any value that is no number."""
-        best: Ints = self.values.argmax(1)
-        if len(faults := np.flatnonzero(~np.isfinite(self._at(best)))):
-            frame, value = faults[0], self.values[faults[0], best[faults[0]]]
-            cause = "a NaN" if np.isnan(value) else "+inf" if value > 0 else "nothing but -inf"
-            raise _bad_matrix(f"frame {self.first_frame + frame} of the matrix has {cause}")
-        return best
-
-    @cached_property
-    def probabilities(self) -> Probabilities:
-        """The values, whether they are probabilities, their logs or logits, as a search's."""
-        values, peaks = self.values, self._at(self.best)[:, None]
+    def __init__(self, matrix: Matrix, least_blank: float = 0) -> None:
+        self.matrix, values = matrix, matrix.values
+        peaks = values[np.arange(len(values)), matrix.best][:, None]
         if _are_probabilities(values, peaks):
             scaled = np.divide(values, peaks, dtype=np.float32, order="C")
         else:
             wide = np.promote_types(values.dtype, np.float32)
             scaled = np.subtract(values, peaks, dtype=wide, order="C")
             # The floor keeps out subnormal numbers, which are slow.
-            scaled = np.exp(np.maximum(scaled, -80, out=scaled), out=scaled).astype(
-                "f4", copy=False
-            )
-        sums, silent = scaled.sum(1), _layout(self.alphabet).silent
+            np.exp(np.maximum(scaled, -80, out=scaled), out=scaled)
+            scaled = scaled.astype(np.float32, copy=False)
+        sums, silent = scaled.sum(1), _layout(matrix.alphabet).silent
         blank = scaled[:, silent].sum(1)
         scaled[:, silent] = 0
-        return Probabilities(scaled, blank, sums)
-
-    @cached_property
-    def greedy_text(self) -> str:
-        """The decoder's own answer: each frame's likeliest token, less repeats and blanks."""
-        tokens = self.best[np.diff(self.best, prepend=-1) != 0].tolist()
-        written = b"".join(map(self.alphabet.writes.__getitem__, tokens))
-        return " ".join(written.decode(errors="replace").split())
+        if least_blank:
+            blank[blank < (least_blank * sums).clip(max=1)] = 0
+        self.probabilities = Probabilities(scaled, blank, sums)
 
     @property
     def spoken_frames(self) -> int:
@@ -93,40 +105,17 @@ class Emissions:
         Doubt between a token and the blank is left out, since it is mostly about timing.
         """
         tokens, blank, sums = self.probabilities
-        return float(np.log(sums / (blank + tokens.max(1))).sum()), len(self.greedy_text)
+        return float(np.log(sums / (blank + tokens.max(1))).sum()), len(self.matrix.text)
 
     def pin(self, first: int, stop: int) -> bool:
         """Leave a search only the likeliest token of some frames. Returns whether that is new."""
         tokens, blank, _ = self.probabilities
         frames = np.arange(first, stop)
-        best, rivals = self.best[frames], np.count_nonzero(tokens[frames])
+        best, rivals = self.matrix.best[frames], np.count_nonzero(tokens[frames])
         kept, rivals = tokens[frames, best], rivals + np.count_nonzero(blank[frames])
         tokens[frames], blank[frames] = 0, blank[frames] * (kept == 0)
         tokens[frames, best] = kept
         return bool(rivals > len(frames))
-
-    def sentences(self) -> list["Emissions"]:
-        """Cut a long matrix at its longest pauses between words."""
-        if len(self.values) <= _LONGEST_WHOLE:
-            return [self]
-        layout, best = _layout(self.alphabet), self.best
-        spoken = np.flatnonzero(layout.has_letters[best])
-        before, after = spoken[:-1], spoken[1:]
-        spaces = np.cumsum(layout.opens[best] | layout.closes[best] & ~layout.has_letters[best])
-        is_between_words = (spaces[after] > spaces[before]) | layout.closes[best[before]]
-        worth = np.zeros(len(best), int)
-        worth[(before + after + 1) // 2] = after - before + len(best) * is_between_words
-        cuts = [0]
-        while len(best) - cuts[-1] > _LONGEST_PART:
-            first = cuts[-1] + _SHORTEST_PART
-            cuts.append(first + int(worth[first : cuts[-1] + _LONGEST_PART].argmax()))
-        return [
-            replace(self, values=self.values[first:stop], first_frame=first)
-            for first, stop in zip(cuts, [*cuts[1:], len(best)], strict=True)
-        ]
-
-    def _at(self, columns: Ints) -> Floats:
-        return self.values[np.arange(len(columns)), columns]
 
 
 class _Layout(NamedTuple):

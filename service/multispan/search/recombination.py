@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from multispan.lm.scorer import Scorer
-from multispan.ranking.first_pass import Candidates
-from multispan.ranking.nbest import ScoredList
+from multispan.ranking.first_pass import Unscored
+from multispan.ranking.scored_list import ScoredList
 from multispan.ranking.weights import Weights
 from multispan.records import Hypothesis
 from multispan.text.alignment import differences
@@ -38,22 +38,22 @@ class _Edit:
         return self.start <= other.stop and other.start <= self.stop
 
 
-def recombined(scorer: Scorer, candidates: Candidates, weights: Weights) -> Candidates | None:
+def recombined(scorer: Scorer, unscored: Unscored, weights: Weights) -> Unscored | None:
     """Return promising sentences that are not in the list, with estimates of their numbers."""
-    sentences, vocabulary = candidates.sentences, scorer.vocabulary
+    sentences, vocabulary = unscored.sentences, scorer.vocabulary
     distinct: dict[bytes, int] = {}
-    for place in np.argsort(-candidates.scores, kind="stable")[:_MOST_HYPOTHESES].tolist():
+    for place in np.argsort(-unscored.scores, kind="stable")[:_MOST_HYPOTHESES].tolist():
         if len(keys := sentences[place].keys) > 1:
             distinct.setdefault(keys.tobytes(), place)
     if len(distinct) < 2:
         return None
     base, *others = distinct.values()
     base_pieces, base_forms = _pieces(sentences[base])
-    base_given, texts = candidates.given[:, [base]], sentences.texts
+    base_given, texts = unscored.given[:, [base]], sentences.texts
     uses = [_edits(base_forms, *_pieces(sentences[place])) for place in others]
     edits = list(dict.fromkeys(edit for used in uses for edit in used))[:_MOST_EDITS]
     design = np.array([[edit in used for edit in edits] for used in uses], float)
-    differences = (candidates.given[:, others] - base_given).T
+    differences = (unscored.given[:, others] - base_given).T
     shares = design.T @ np.linalg.solve(design @ design.T + _RIDGE * np.eye(len(uses)), differences)
     joiner = " " if any(" " in texts[n] or texts[n].isascii() for n in distinct.values()) else ""
 
@@ -63,16 +63,15 @@ def recombined(scorer: Scorer, candidates: Candidates, weights: Weights) -> Cand
             pieces[edit.start : edit.stop] = edit.pieces
         return Hypothesis(joiner.join(pieces))
 
-    def mixtures(sets: Sequence[Sequence[int]]) -> Candidates:
+    def mixtures(sets: Sequence[Sequence[int]]) -> Unscored:
         changes = np.array([shares[list(chosen)].sum(axis=0) for chosen in sets]).T
         hypotheses = [sentence(chosen) for chosen in sets]
         read = vocabulary.read([hypothesis.text for hypothesis in hypotheses])
-        return Candidates(hypotheses, read, base_given + changes)
+        return Unscored(hypotheses, read, base_given + changes)
 
     singles = ScoredList.of(scorer, mixtures([(), *((number,) for number in range(len(edits)))]))
-    singles.weights = weights
-    singles.weigh()
-    found = mixtures(_best_sets(edits, singles.totals[1:] - singles.totals[0]))
+    totals = singles.weighed(weights).totals
+    found = mixtures(_best_sets(edits, totals[1:] - totals[0]))
     new = [
         place
         for place, made in enumerate(found.sentences)

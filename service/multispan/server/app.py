@@ -101,7 +101,7 @@ async def _upkeep(service: Service) -> None:
     """Warm the model up, and then sweep expired sessions from the store now and then."""
     settings, task = service.settings, cast(asyncio.Task[None], asyncio.current_task())
     try:
-        await service.long.run(lambda: warm_up(service.bundle, task.done))
+        await service.long.run(lambda: warm_up(service.model, task.done))
     except Exception:
         _log.exception("the model failed its first use, so this worker will never be ready")
         raise

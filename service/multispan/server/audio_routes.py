@@ -9,7 +9,6 @@ from pydantic import ValidationError
 from starlette.responses import JSONResponse, Response
 
 from multispan.errors import InputError, MultispanError
-from multispan.model.document import Document, DocumentSettings
 from multispan.records import Seconds
 from multispan.server.audio_answers import Transcription, error_response
 from multispan.server.caller import Caller
@@ -17,6 +16,7 @@ from multispan.server.problems import Refusal
 from multispan.server.service import Service
 from multispan.server.settings import ServerSettings
 from multispan.server.uploads import TranscriptionForm, read_form
+from multispan.session import Session
 
 if TYPE_CHECKING:
     from multispan.server.audio_work import AudioWork
@@ -40,13 +40,13 @@ async def transcribe(request: Request, call: Caller) -> Response:
     with audio.admitted():
         upload = await read_form(request, service.settings)
         form = upload.form
-        document, duration = await in_lane(partial(_prepared, call, audio, form))
+        session, duration = await in_lane(partial(_prepared, call, audio, form))
         if audio.upstream:
             fields = audio.upstream_form(upload)
             answer = await audio.upstream.transcribe(form.file, upload.file_name, fields)
-            found = await in_lane(partial(audio.repair, document, form, duration, answer))
+            found = await in_lane(partial(audio.repair, session, form, duration, answer))
         else:
-            found = await in_lane(partial(audio.transcribe, document, form, duration))
+            found = await in_lane(partial(audio.transcribe, session, form, duration))
         if form.session and found.text and form.commit and not form.partial:
             await call.change(form.session, True, partial(_commit, found, form.utterance_id))
         service.metrics.audio(duration)
@@ -127,25 +127,21 @@ def _admitting(
     return respond
 
 
-def _prepared(
-    call: Caller, audio: "AudioWork", form: TranscriptionForm
-) -> tuple[Document, Seconds]:
+def _prepared(call: Caller, audio: "AudioWork", form: TranscriptionForm) -> tuple[Session, Seconds]:
     """Make every check that can come before recognition. Return the context, and the length."""
     service = call.service
     service.check_phrases(form.terms)
     service.check_words([form.prompt], "prompt")
     session = (
-        service.sessions.load(call.key(form.session))
-        if form.session
-        else Document(service.bundle, DocumentSettings())
+        service.sessions.load(call.key(form.session)) if form.session else service.model.session()
     )
     return audio.prepared(session, form), audio.measure(form.file)
 
 
-def _commit(found: Transcription, utterance_id: str | None, session: Document) -> None:
+def _commit(found: Transcription, utterance_id: str | None, session: Session) -> None:
     """Commit a transcript to a session, and note the id that it got."""
-    session.commit(found.text, utterance_id)
-    found.utterance_id = utterance_id or session.log.id_at(len(session.log.commits) - 1)
+    session.append(found.text, utterance_id)
+    found.utterance_id = utterance_id or session.log.latest_id
 
 
 def _models(settings: ServerSettings) -> list[dict[str, Any]]:

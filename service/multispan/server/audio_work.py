@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
+from joblib import cpu_count
+
 from multispan.audio.decoding import Recording
 from multispan.audio.segments import Decoding, SpeechModel
 from multispan.audio.transcription import Transcriber, choosing_in, open_speech_model
@@ -13,8 +15,7 @@ from multispan.audio.upstream import Fields, Upstream, UpstreamError, form_for
 from multispan.errors import InputError, LimitError, OverloadError
 from multispan.formats.phrases import read_phrases
 from multispan.formats.reading import parse_response
-from multispan.formats.recordings.batch import rescore_recordings
-from multispan.model.document import Document
+from multispan.formats.recordings.batch import Rescorer
 from multispan.records import Seconds, Utterance
 from multispan.repair.listening import Hearing
 from multispan.server.audio_answers import Transcription
@@ -22,8 +23,8 @@ from multispan.server.bodies import past_limit
 from multispan.server.lanes import Lane
 from multispan.server.settings import ServerSettings
 from multispan.server.uploads import TranscriptionForm, Upload
+from multispan.session import Session
 from multispan.text.log import Commit
-from multispan.training.machine.workers import cores
 
 if TYPE_CHECKING:
     from multispan.audio.whisper import Whisper
@@ -67,14 +68,14 @@ class AudioWork:
             what = "the audio's length in seconds"
             raise past_limit(what, "max_audio_seconds", self._settings, "file") from None
 
-    def prepared(self, session: Document, form: TranscriptionForm) -> Document:
+    def prepared(self, session: Session, form: TranscriptionForm) -> Session:
         """Return a copy of a session to work in, with the operator's terms and the prompt."""
-        document, own = session.before(form.utterance_id).copy(), session.settings
-        document.configure(replace(own, phrases=[*self._phrases, *own.phrases, *form.terms]))
+        session, own = session.before(form.utterance_id).copy(), session.settings
+        session.configure(replace(own, phrases=[*self._phrases, *own.phrases, *form.terms]))
         if form.prompt:
-            context, log = Commit(form.prompt, 0, is_context=True), document.log
-            document.catch_up({len(log.commits): context}, log.revision)
-        return document
+            context, log = Commit(form.prompt, 0, is_context=True), session.log
+            session.catch_up({len(log.commits): context}, log.revision)
+        return session
 
     def upstream_form(self, upload: Upload) -> Fields:
         """Return the fields to send to the upstream."""
@@ -82,7 +83,7 @@ class AudioWork:
         return form_for(upload.passed_on, model, upload.form.response_format)
 
     def transcribe(
-        self, document: Document, form: TranscriptionForm, duration: Seconds
+        self, session: Session, form: TranscriptionForm, duration: Seconds
     ) -> Transcription:
         """Transcribe with our own model."""
         assert self._model
@@ -91,9 +92,9 @@ class AudioWork:
             raise InputError(message, field="response_format")
         languages = self._model.known_languages([form.language] if form.language else [])
         languages = languages or self._model.known_languages(form.languages, "languages")
-        options, beam = form.options(recombine=True), 1 if form.partial else None
+        options, beam = form.options(recombine=True, neural=False), 1 if form.partial else None
         decoding = Decoding(beam, languages, form.partial, options.spoken_punctuation)
-        transcriber, chooser = Transcriber(self._model, decoding), choosing_in(document, options)
+        transcriber, chooser = Transcriber(self._model, decoding), choosing_in(session, options)
         found = Transcription(duration, form.language or "")
         for utterance, ranking, heard in transcriber.transcribe(Recording(form.file), "a", chooser):
             details = {
@@ -109,7 +110,7 @@ class AudioWork:
         return found
 
     def repair(
-        self, document: Document, form: TranscriptionForm, duration: Seconds, answer: dict[str, Any]
+        self, session: Session, form: TranscriptionForm, duration: Seconds, answer: dict[str, Any]
     ) -> Transcription:
         """Repair the upstream's answer."""
         found = Transcription(duration, str(answer.get("language") or form.language or ""))
@@ -131,10 +132,10 @@ class AudioWork:
         if not (isinstance(segments, list) and len(segments) == len(utterances)):
             segments = [{}] * len(utterances)
         listen = partial(self._listen, form.file) if self._model else None
-        options = form.options(confidence=True)
-        for number, ranking, _ in rescore_recordings(
-            document.copy, utterances, options, listen=listen
-        ):
+        rescorer = Rescorer(
+            session.copy, form.options(confidence=True, neural=False), listen=listen
+        )
+        for number, ranking, _ in rescorer.numbered(utterances):
             found.add(utterances[number], ranking, segments[number])
         return found
 
@@ -167,6 +168,6 @@ def _speech_model(settings: ServerSettings) -> SpeechModel | None:
         return None
     if settings.recogniser and settings.upstream:
         raise InputError("--recogniser and --upstream would both transcribe; give one of them")
-    threads = settings.whisper_threads or max(cores() // (_THREADS * settings.workers), 1)
+    threads = settings.whisper_threads or max(cpu_count() // (_THREADS * settings.workers), 1)
     names = settings.whisper, settings.recogniser
     return open_speech_model(*names, settings.device, settings.compute_type, threads, _THREADS)

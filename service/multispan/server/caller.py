@@ -8,9 +8,9 @@ from typing import Annotated, TypeAlias, TypeVar
 from fastapi import Depends, Path
 from starlette.types import Receive
 
-from multispan.model.document import Document
 from multispan.server.service import Service
 from multispan.server.stores.manager import store_key
+from multispan.session import Session
 
 Result = TypeVar("Result")
 
@@ -32,7 +32,7 @@ class Caller:
         """Answer while holding a thread of the neural lane, or without one if it is full."""
         if not is_wanted:
             return await answer()
-        self.service.bundle.neural_for(True)
+        self.service.model.neural_for(True)
         with self.service.neural.reserved() as self.has_neural:
             return await answer()
 
@@ -45,7 +45,7 @@ class Caller:
         return await self.service.short.run(work)
 
     async def read(
-        self, session_id: str, is_long: bool, work: Callable[[Document], Result]
+        self, session_id: str, is_long: bool, work: Callable[[Session], Result]
     ) -> Result:
         """Do some work that only reads a session.
 
@@ -53,7 +53,7 @@ class Caller:
         """
         sessions, key = self.service.sessions, self.key(session_id)
         session = await sessions.peek(key) if self.service.is_warm and not is_long else None
-        if session and session.scorer.method.is_quick and not self.has_neural:
+        if session and session.context.scorer.method.is_quick and not self.has_neural:
             return work(session)
         return await self.run(is_long, lambda: work(session or sessions.load(key)))
 
@@ -61,19 +61,19 @@ class Caller:
         self,
         session_id: str,
         is_long: bool,
-        work: Callable[[Document], Result],
-        only_appends: Callable[[Document], bool] = lambda _: False,
+        work: Callable[[Session], Result],
+        only_appends: Callable[[Session], bool] = lambda _: False,
     ) -> Result:
         """Change a session durably, within its limits. A short append is done on the event loop."""
         service = self.service
 
-        def limited(session: Document) -> Result:
+        def limited(session: Session) -> Result:
             before, result = session.log, work(session)
             service.check_growth(before, session.log)
             return result
 
-        def is_quick(session: Document) -> bool:
-            is_light = service.is_warm and not is_long and session.scorer.method.is_quick
+        def is_quick(session: Session) -> bool:
+            is_light = service.is_warm and not is_long and session.context.scorer.method.is_quick
             return is_light and not self.has_neural and only_appends(session)
 
         in_thread = partial(self.run, is_long)

@@ -9,7 +9,6 @@ from typing import TypeAlias
 from multispan.errors import MultispanError
 from multispan.lm.bundle.built_in import weights_path
 from multispan.lm.bundle.folder import MANIFEST
-from multispan.lm.bundle.loaded import LoadedBundle
 from multispan.server.admission import Admission
 from multispan.server.settings import ServerSettings
 from multispan.server.stores.manager import SessionManager
@@ -34,12 +33,11 @@ class Reloader:
 
     async def watch(self, sessions: SessionManager, admission: Admission) -> None:
         """Reload whatever changes. What cannot be opened is logged, and leaves the old in use."""
-        model, settings = self._model, self._settings
 
         def take_up_bundle() -> None:
-            bundle = LoadedBundle(model, settings.weights, settings.engine, sessions.bundle.neural)
-            warm_up(bundle)
-            sessions.bundle = bundle
+            fresh = sessions.model.reopened(self._settings.weights)
+            warm_up(fresh)
+            sessions.model = fresh
 
         while True:
             await asyncio.sleep(_POLL_SECONDS)

@@ -1,16 +1,15 @@
 """Request bodies. Types are strict and unknown fields refused, so a slip is never silent."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias, cast
 
-from pydantic import BaseModel, ConfigDict, Field, RootModel, create_model, with_config
+from pydantic import BaseModel, ConfigDict, Field, RootModel, with_config
 from pydantic.dataclasses import dataclass
 from typing_extensions import TypedDict
 
 from multispan import options
 from multispan.lm.methods import DEFAULT, METHODS
-from multispan.model.options import Options
+from multispan.options import Options, takes_options
 from multispan.ranking.features import CLIENT, FEATURES
 from multispan.ranking.weights import LARGEST, SETTINGS
 from multispan.records import Correction, Decoder
@@ -41,7 +40,7 @@ class Body(BaseModel):
 
 
 class Asking(BaseModel):
-    """A request with options of ranking among its fields. `with_options` adds them."""
+    """A request with options of ranking among its fields. `takes_options` adds them."""
 
     option_names: ClassVar[tuple[str, ...]] = ()
 
@@ -49,25 +48,6 @@ class Asking(BaseModel):
         """Return the options that the request asks for, with `changes`."""
         given = vars(self)
         return Options(**{name: given[name] for name in self.option_names} | changes)
-
-
-Schema = TypeVar("Schema", bound=Asking)
-
-
-def with_options(group: Any, **defaults: Any) -> Callable[[type[Schema]], type[Schema]]:
-    """Give a schema a field for each option of a group, but for those that it has already."""
-
-    def extended(schema: type[Schema]) -> type[Schema]:
-        fields: dict[str, Any] = {
-            o.name: (o.kind, Field(o.default, description=o.meaning, **o.limits))
-            for o in options.declared(group, **defaults)
-            if o.name not in schema.model_fields
-        }
-        made = create_model(schema.__name__, __base__=schema, __doc__=schema.__doc__, **fields)
-        made.option_names = tuple(group.__annotations__)
-        return made
-
-    return extended
 
 
 @dataclass(config=ConfigDict(strict=True, extra="allow"))
@@ -202,13 +182,13 @@ class Scoring(Weighing, Asking):
         return self.options(weights=self.flat_weights)
 
 
-@with_options(options.ListOptions)
+@takes_options(options.ListOptions)
 class ListScoring(Scoring):
     listed: ClassVar[tuple[str, str]] = ("hypotheses", "max_hypotheses")
     hypotheses: list[HypothesisBody] = Field(min_length=1, fail_fast=True)
 
 
-@with_options(options.LatticeOptions, confidence=True)
+@takes_options(options.LatticeOptions, confidence=True)
 class LatticeScoring(Scoring):
     lattice: str = Field(description="HTK SLF, or one entry of a Kaldi text archive.")
     format: Literal["slf", "htk", "pocketsphinx", "kaldi", "kaldi-lattice"] | None = None
@@ -217,7 +197,7 @@ class LatticeScoring(Scoring):
     return_lattice: bool = Field(False, description="Give the rescored lattice as SLF.")
 
 
-@with_options(options.MatrixOptions, confidence=True)
+@takes_options(options.MatrixOptions, confidence=True)
 class MatrixScoring(Scoring):
     is_form: ClassVar[bool] = True
     file: bytes = Field(
@@ -315,7 +295,7 @@ class VendorResponse(RootModel[dict[str, Any] | list[dict[str, Any]]]):
     model_config = _example(results=[{"alternatives": [{"transcript": "a lasting piece"}]}])
 
 
-@with_options(options.TranscriptOptions)
+@takes_options(options.TranscriptOptions)
 class TranscriptQuery(Asking):
     model_config = ConfigDict(extra="forbid")
     repeated: ClassVar[set[str]] = {"phrases"}

@@ -7,14 +7,14 @@ from fastapi import Form, Query
 
 from multispan.errors import InputError, OverloadError
 from multispan.formats.reading import parse_response
-from multispan.formats.recordings.batch import rescore_recordings
+from multispan.formats.recordings.batch import Rescorer
 from multispan.lm.semantic.inference import Classifier
-from multispan.model.document import Document, DocumentSettings
-from multispan.model.options import Options
+from multispan.options import Options
 from multispan.server import answers, schemas
 from multispan.server.bodies import past_limit
 from multispan.server.caller import Call, Caller, SessionId
 from multispan.server.service import Service, check_revision
+from multispan.session import Session
 from multispan.text.letters import joined
 
 _InSession: TypeAlias = schemas.SessionRescore | schemas.SessionLattice | schemas.SessionMatrix
@@ -22,7 +22,7 @@ _Alone: TypeAlias = schemas.LoneRescore | schemas.LoneLattice | schemas.LoneMatr
 _UPLOAD: Any = Form(media_type="multipart/form-data")
 
 
-def _first_answer(call: Caller, session: Document, body: _InSession) -> answers.Rescored | None:
+def _first_answer(call: Caller, session: Session, body: _InSession) -> answers.Rescored | None:
     """Return what this request was answered the first time, if it is a retry."""
     name = body.utterance_id
     if (earlier := session.before(name)) is session:
@@ -30,8 +30,8 @@ def _first_answer(call: Caller, session: Document, body: _InSession) -> answers.
     found = [call.service.rescore(earlier, body, call.has_neural)]
     if found[0].neural == "judged":  # The first attempt may have gone without the neural model.
         found.append(call.service.rescore(earlier, body, False))
-    same = next((a for a in found if session.is_repeat(a.hypotheses[0].text, name)), None)
-    if not same and session.is_taken(name) and found[0].neural in ("timeout", "overload"):
+    same = next((a for a in found if session.log.is_repeat(a.hypotheses[0].text, name)), None)
+    if not same and session.log.is_taken(name) and found[0].neural in ("timeout", "overload"):
         raise OverloadError("the neural model is too busy to tell whether this is a retry")
     return same
 
@@ -42,23 +42,21 @@ async def _rescore_in_session(
     """Rank what a decoder gave in a session, and commit the winner if asked."""
     service, name = call.service, body.utterance_id
 
-    def score(session: Document) -> answers.Rescored:
+    def score(session: Session) -> answers.Rescored:
         check_revision(session, body.revision)
         answer = service.rescore(session, body, call.has_neural)
-        answer.revision = session.log.revision
+        answer.revision = session.revision
         return answer
 
-    def score_and_commit(session: Document) -> answers.Rescored:
+    def score_and_commit(session: Session) -> answers.Rescored:
         repeated = _first_answer(call, session, body)
         check_revision(session, body.revision, repeated is not None)
         answer, winner = (
             (repeated, None) if repeated else service.ranked(session, body, call.has_neural)
         )
-        session.commit(answer.hypotheses[0].text, name, winner=winner)
-        answer.revision = session.log.revision
-        answer.utterance_id = (
-            session.log.id_at(len(session.log.commits) - 1) if name is None else name
-        )
+        session.append(answer.hypotheses[0].text, name, winner=winner)
+        answer.revision = session.revision
+        answer.utterance_id = session.log.latest_id if name is None else name
         return answer
 
     if not body.commit:
@@ -116,7 +114,7 @@ async def decode_alone(
 
 
 def _prefix_scores(
-    service: Service, session: Document, body: schemas.Prefixes
+    service: Service, session: Session, body: schemas.Prefixes
 ) -> answers.PrefixScores:
     service.check_sentences(body.prefixes, "prefixes", False)
     service.check_phrases(body.phrases)
@@ -127,7 +125,7 @@ def _prefix_scores(
     service.has_searched |= not body.finished
     service.metrics.prefixes(len(scores))
     found = list(map(answers.PrefixScore, scores, logprobs))
-    return answers.PrefixScores(found, weights.values, session.log.revision)
+    return answers.PrefixScores(found, weights.values, session.revision)
 
 
 def _is_long(call: Caller, body: schemas.Next) -> bool:
@@ -194,7 +192,7 @@ async def classify(call: Call, body: schemas.Classify) -> answers.Classified:
 async def describe_model(call: Call) -> answers.ModelFacts:
     """Describe the bundle that is being served, and the server's limits."""
     return answers.ModelFacts(
-        **call.service.bundle.describe(), limits=call.service.settings.limits()
+        **call.service.model.describe(), limits=call.service.settings.limits()
     )
 
 
@@ -220,16 +218,12 @@ async def rescore_transcript(
         start = (
             service.sessions.load(call.key(query.session))
             if query.session
-            else Document(service.bundle, DocumentSettings())
+            else service.model.session()
         )
         options = query.options(phrases=query.phrases, confidence=True, neural=call.has_neural)
-        rankings = {
-            number: ranking
-            for number, ranking, _ in rescore_recordings(start.copy, utterances, options)
-        }
-        segments = []
-        for number, ranking in sorted(rankings.items()):
-            said, best = utterances[number], ranking.best
+        rankings, segments = Rescorer(start.copy, options).rankings(utterances), []
+        for said, ranking in zip(utterances, rankings, strict=True):
+            best = ranking.best
             if query.neural and not call.has_neural:
                 ranking.neural = "overload"
             service.metrics.rescoring(ranking)

@@ -14,24 +14,20 @@ from multispan.formats.matrices import parse_npy
 from multispan.formats.reading import parse_lattice
 from multispan.formats.source import ReadOptions
 from multispan.formats.symbols import read_symbols
-from multispan.lm.bundle.loaded import LoadedBundle
-from multispan.lm.neural.model import NeuralModel, NeuralSettings
 from multispan.lm.ngram.kenlm_engine import Kenlm
 from multispan.lm.semantic.inference import Classifier
-from multispan.model.document import Document, DocumentSettings
-from multispan.model.options import Options
+from multispan.model import Model
+from multispan.options import Options
 from multispan.ranking.outcome import Outcome
 from multispan.records import (
     HYPOTHESIS_FIELDS,
     Correction,
     Hypothesis,
     Lattice,
-    Matrix,
     unknown_fields_warning,
 )
-from multispan.search.lattices.best_paths import best_sentences
 from multispan.search.lattices.old_model import with_old_model
-from multispan.search.matrices import Emissions
+from multispan.search.matrices import checked_matrix
 from multispan.server import schemas
 from multispan.server.admission import Admission
 from multispan.server.answers import NextWords, Rescored
@@ -43,8 +39,10 @@ from multispan.server.settings import ServerSettings
 from multispan.server.stores.changes import Changes
 from multispan.server.stores.manager import SessionManager
 from multispan.server.stores.opening import open_store
+from multispan.session import Session, SessionSettings
 from multispan.text.alphabet import parse_tokens
 from multispan.text.language import is_foreign
+from multispan.text.lattices.best_paths import best_sentences
 from multispan.text.letters import lowered
 from multispan.text.log import Log
 from multispan.text.sentence import Sentence
@@ -61,7 +59,14 @@ class Service:
         if settings.model is None:
             raise InputError("name a bundle as `model`, or in MULTISPAN_MODEL", field="model")
         self.reloader = Reloader(settings.model, settings)
-        bundle = LoadedBundle(settings.model, settings.weights, settings.engine, _neural(settings))
+        model = Model(
+            settings.model,
+            weights=settings.weights,
+            engine=settings.engine,
+            neural=settings.neural,
+            neural_budget=settings.neural_budget,
+            neural_threads=settings.neural_threads or (1 if settings.workers > 1 else None),
+        )
         self.classifier = (
             Classifier(read_examples(settings.examples)) if settings.examples else None
         )
@@ -71,7 +76,7 @@ class Service:
         self.metrics, self.bodies = Metrics(self._is_foreign), BodyReader(settings)
         self._store = open_store(settings.store, settings.session_ttl)
         self.sessions = SessionManager(
-            bundle,
+            model,
             self._store,
             settings.max_sessions,
             settings.session_cache_bytes,
@@ -88,8 +93,8 @@ class Service:
         self._probed: tuple[float, str | None] = (-1.0, None)
 
     @property
-    def bundle(self) -> LoadedBundle:
-        return self.sessions.bundle
+    def model(self) -> Model:
+        return self.sessions.model
 
     def close(self) -> None:
         for threads in (self.short, self.long, self.neural, self.watch, self.changes):
@@ -112,7 +117,7 @@ class Service:
 
     def _is_foreign(self, text: str) -> bool:
         """Tell whether a text is in another language than the model."""
-        return is_foreign(words_in(lowered(text)), self.bundle.vocabulary.normaliser.language)
+        return is_foreign(words_in(lowered(text)), self.model.vocabulary.normaliser.language)
 
     def check_words(self, texts: Sequence[str], field: str, limit: str = "max_words") -> None:
         """Refuse texts that together are past a limit of words."""
@@ -154,21 +159,21 @@ class Service:
         body: schemas.Context,
         phrases: Sequence[str] = (),
         corrections: Sequence[Correction] = (),
-    ) -> Document:
+    ) -> Session:
         """Make a document from a request's settings and context."""
         self.check_words([body.context], "context")
         self.check_phrases(phrases)
         self.check_corrections(corrections)
-        settings = DocumentSettings(
+        settings = SessionSettings(
             body.method, body.forgetting, phrases, body.profile, tuple(corrections)
         )
-        return Document(self.bundle, settings, body.context)
+        return Session(self.model, settings, body.context)
 
-    def rescore(self, session: Document, body: Scoring, neural: bool) -> Rescored:
+    def rescore(self, session: Session, body: Scoring, neural: bool) -> Rescored:
         """Answer a request. `neural` is whether it has a place with the neural model."""
         return self.ranked(session, body, neural)[0]
 
-    def ranked(self, session: Document, body: Scoring, neural: bool) -> tuple[Rescored, Sentence]:
+    def ranked(self, session: Session, body: Scoring, neural: bool) -> tuple[Rescored, Sentence]:
         """Do as `rescore`, and also return the winner as a commit takes it."""
         if body.phrases:
             self.check_phrases(body.phrases)
@@ -186,6 +191,7 @@ class Service:
             ranking.neural = "overload"
         self.metrics.rescoring(ranking)
         wants_lattice = isinstance(body, schemas.LatticeScoring) and body.return_lattice
+        lattice = outcome.candidates.lattice
         answer = Rescored(
             ranking.hypotheses,
             ranking.normalized,
@@ -195,7 +201,7 @@ class Service:
             ranking.words,
             ranking.confusion_network,
             ranking.consensus,
-            slf_text("rescored", outcome.lattice) if wants_lattice and outcome.lattice else None,
+            slf_text("rescored", lattice) if wants_lattice and lattice else None,
             session.topics() if body.topics else None,
             scores=ranking.scores,
             trust=ranking.trust,
@@ -205,7 +211,7 @@ class Service:
         )
         return answer, outcome.winner
 
-    def _rank_list(self, session: Document, body: schemas.ListScoring, options: Options) -> Outcome:
+    def _rank_list(self, session: Session, body: schemas.ListScoring, options: Options) -> Outcome:
         """Check a request's hypotheses against the limits, and rank them."""
         given = cast(list[Hypothesis], body.hypotheses)
         self.check_sentences([h.text for h in given], "hypotheses", options.normalize)
@@ -214,17 +220,14 @@ class Service:
             outcome.ranking.input_warnings = (unknown_fields_warning(unknown),)
         return outcome
 
-    def _decode(self, session: Document, body: schemas.MatrixScoring, options: Options) -> Outcome:
+    def _decode(self, session: Session, body: schemas.MatrixScoring, options: Options) -> Outcome:
         """Read a request's matrix, check it against the limits, and decode it."""
         try:
-            matrix = Matrix(parse_npy(body.file), parse_tokens(body.tokens), body.blank)
-            emissions = Emissions.of(matrix)
-            if math.prod(matrix.values.shape[:-1]) > self.settings.max_matrix_frames:
+            matrix = checked_matrix(parse_npy(body.file), parse_tokens(body.tokens), body.blank)
+            if len(matrix.values) > self.settings.max_matrix_frames:
                 raise past_limit("the number of frames", "max_matrix_frames", self.settings, "file")
             if options.normalize:
-                self.check_words(
-                    [emissions.greedy_text] * options.n_best, "file", "max_exact_words"
-                )
+                self.check_words([matrix.text] * options.n_best, "file", "max_exact_words")
             options.ctc_beam = body.beam
             return session.rank(matrix, options)
         except InputError as error:
@@ -232,7 +235,7 @@ class Service:
             raise
 
     def _rank_lattice(
-        self, session: Document, body: schemas.LatticeScoring, options: Options
+        self, session: Session, body: schemas.LatticeScoring, options: Options
     ) -> Outcome:
         """Parse a request's lattice, check it against the limits, and rank its paths."""
         lattice = self._lattice(body)
@@ -270,7 +273,7 @@ class Service:
             return with_old_model(lattice, self._old_model, most)
         return lattice
 
-    def next_words(self, session: Document, body: schemas.Next) -> NextWords:
+    def next_words(self, session: Session, body: schemas.Next) -> NextWords:
         """Answer a request for next words."""
         self.check_sentences([body.prefix], "prefix", body.normalize)
         if body.candidates:
@@ -278,22 +281,18 @@ class Service:
             if body.normalize:
                 self.check_words(body.candidates, "candidates", "max_exact_words")
         found = session.next_words(
-            body.prefix, body.candidates, body.top_k or 10, body.starts_with, body.normalize
+            body.prefix,
+            candidates=body.candidates,
+            top_k=body.top_k or 10,
+            starts_with=body.starts_with,
+            normalize=body.normalize,
         )
         if body.candidates and body.top_k:
             found = sorted(found, key=lambda word: -word.logprob)[: body.top_k]
         return NextWords(found, body.normalize)
 
 
-def _neural(settings: ServerSettings) -> NeuralModel | None:
-    """Load the neural model that the settings name, if any."""
-    if settings.neural is None:
-        return None
-    threads = settings.neural_threads or (1 if settings.workers > 1 else None)
-    return NeuralModel(NeuralSettings(settings.neural, settings.neural_budget, threads))
-
-
-def check_revision(session: Document, wanted: int | None, is_repeat: bool = False) -> None:
+def check_revision(session: Session, wanted: int | None, is_repeat: bool = False) -> None:
     """Refuse a change unless the session is at the wanted revision, or it is a repeat."""
-    if wanted not in (None, session.log.revision) and not is_repeat:
-        raise ConflictError(f"the session is at revision {session.log.revision}, not {wanted}")
+    if wanted not in (None, session.revision) and not is_repeat:
+        raise ConflictError(f"the session is at revision {session.revision}, not {wanted}")

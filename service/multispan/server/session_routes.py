@@ -8,40 +8,40 @@ import numpy as np
 from fastapi import Path, Query
 
 from multispan.errors import InputError
-from multispan.model.document import Document, DocumentSettings
 from multispan.server import answers, schemas
 from multispan.server.caller import Call, Caller, SessionId
 from multispan.server.service import check_revision
 from multispan.server.stores.store import FORMAT_VERSION
+from multispan.session import Session, SessionSettings
 from multispan.text.log import Commit, Log
 from multispan.text.word_keys import END
 
 UtteranceId: TypeAlias = Annotated[str, Path(description="As `GET .../utterances` gives it.")]
 
 
-def _changed(session: Document) -> answers.Changed:
+def _changed(session: Session) -> answers.Changed:
     """Return the answer to a change: the session's new revision and length."""
-    return answers.Changed(session.log.revision, session.log.words)
+    return answers.Changed(session.revision, session.words)
 
 
 async def commit(call: Call, id: SessionId, body: schemas.CommitBody) -> answers.Changed:
     """Add accepted text to the session's document."""
 
-    def work(session: Document) -> answers.Changed:
+    def work(session: Session) -> answers.Changed:
         call.service.check_words([body.text], "text")
-        check_revision(session, body.revision, session.is_repeat(body.text, body.utterance_id))
-        session.commit(body.text, body.utterance_id)
+        check_revision(session, body.revision, session.log.is_repeat(body.text, body.utterance_id))
+        session.append(body.text, body.utterance_id)
         return _changed(session)
 
     return await call.change(id, call.is_large, work, lambda _: True)
 
 
 async def _change(
-    call: Caller, id: str, body: schemas.Change | None, action: Callable[[Document], None]
+    call: Caller, id: str, body: schemas.Change | None, action: Callable[[Session], None]
 ) -> answers.Changed:
     """Apply `action` to a session, if it is still at the revision that the request names."""
 
-    def work(session: Document) -> answers.Changed:
+    def work(session: Session) -> answers.Changed:
         check_revision(session, body.revision if body else None)
         action(session)
         return _changed(session)
@@ -51,12 +51,12 @@ async def _change(
 
 async def undo(call: Call, id: SessionId, body: schemas.Change | None = None) -> answers.Changed:
     """Take back the latest commit."""
-    return await _change(call, id, body, Document.undo)
+    return await _change(call, id, body, Session.undo)
 
 
 async def reset(call: Call, id: SessionId, body: schemas.Change | None = None) -> answers.Changed:
     """Forget all of the session's text, and keep its settings."""
-    return await _change(call, id, body, Document.reset)
+    return await _change(call, id, body, Session.reset)
 
 
 async def correct_utterance(
@@ -64,7 +64,7 @@ async def correct_utterance(
 ) -> answers.Changed:
     """Replace any utterance with the user's own text, which repair learns from."""
 
-    def correct(session: Document) -> None:
+    def correct(session: Session) -> None:
         call.service.check_words([body.text], "text")
         session.correct(utterance_id, body.text)
 
@@ -79,11 +79,8 @@ async def remove_utterance(
 ) -> answers.Changed:
     """Remove any utterance. Removing it again changes nothing."""
 
-    def work(session: Document) -> answers.Changed:
-        is_gone = session.log.place_of(utterance_id) is not None and not session.is_taken(
-            utterance_id
-        )
-        check_revision(session, query.revision, is_gone)
+    def work(session: Session) -> answers.Changed:
+        check_revision(session, query.revision, session.log.is_removed(utterance_id))
         session.remove(utterance_id)
         return _changed(session)
 
@@ -95,7 +92,7 @@ async def list_utterances(call: Call, id: SessionId) -> answers.Utterances:
 
     def work() -> answers.Utterances:
         session = call.service.sessions.load(call.key(id))
-        return answers.Utterances(session.utterances(), session.log.revision)
+        return answers.Utterances(session.utterances(), session.revision)
 
     return await call.run(False, work)
 
@@ -108,7 +105,7 @@ async def list_corrections(call: Call, id: SessionId) -> answers.Corrections:
 async def update_session(call: Call, id: SessionId, body: schemas.Update) -> answers.SessionState:
     """Change the settings that are given."""
 
-    def work(session: Document) -> answers.SessionState:
+    def work(session: Session) -> answers.SessionState:
         check_revision(session, body.revision)
         settings = session.settings
         if body.phrases is not None:
@@ -122,12 +119,12 @@ async def update_session(call: Call, id: SessionId, body: schemas.Update) -> ans
     return await call.change(id, call.is_large, work)
 
 
-def _state(id: str, session: Document) -> answers.SessionState:
+def _state(id: str, session: Session) -> answers.SessionState:
     """Describe a session, as `GET` answers."""
     return answers.SessionState(
         id,
-        session.log.revision,
-        session.log.words,
+        session.revision,
+        session.words,
         session.settings.method,
         session.forgetting,
         len(session.settings.phrases),
@@ -199,21 +196,21 @@ async def import_session(call: Call, body: schemas.ExportedSession) -> answers.S
         service.check_phrases(body.phrases)
         service.check_corrections(learned := body.learned())
         service.check_words([c.text for c in body.commits], "commits", "max_session_words")
-        settings = DocumentSettings(
+        settings = SessionSettings(
             body.method, body.forgetting, body.phrases, body.profile, learned
         )
-        session = Document(service.bundle, settings)
+        session = Session(service.model, settings)
         session.catch_up(_logged(session, body), body.revision)
         service.check_growth(Log(), session.log)
-        session.log = replace(session.log, words=max(body.words, session.log.words))
+        session.context.log = replace(session.log, words=max(body.words, session.words))
         return _state(service.sessions.create(call.owner, session), session)
 
     return await call.run(call.is_large, work)
 
 
-def _logged(session: Document, body: schemas.ExportedSession) -> dict[int, Commit]:
+def _logged(session: Session, body: schemas.ExportedSession) -> dict[int, Commit]:
     """Turn an export's commits into a session's log, counting the words of each."""
-    keys = session.bundle.vocabulary.encode([*(c.text for c in body.commits), ""])
+    keys = session.model.vocabulary.encode([*(c.text for c in body.commits), ""])
     lengths = (np.diff(np.flatnonzero(keys == END), prepend=-1) - 1).tolist()
     kept = (
         Commit(c.text, words, c.utterance_id, c.is_context, c.heard)

@@ -14,10 +14,10 @@ from multispan.audio.languages import language_code, suggestion_for
 from multispan.audio.upstream import Fields
 from multispan.errors import InputError
 from multispan.formats.term_dialects import spaced_terms
-from multispan.options import TranscriptOptions
+from multispan.options import TranscriptOptions, takes_options
 from multispan.server.bodies import is_json_list, past_limit
 from multispan.server.problems import Refusal
-from multispan.server.schemas import Asking, with_options
+from multispan.server.schemas import Asking
 from multispan.server.settings import ServerSettings
 
 _LISTS = ("timestamp_granularities", "languages", "keywords", "hotwords", "include", "phrases")
@@ -26,7 +26,7 @@ _BESIDE_THE_FILE = 8 << 20
 """Bytes allowed for the other fields. Samples of known speakers are among them."""
 
 
-@with_options(TranscriptOptions, repair=True)
+@takes_options(TranscriptOptions, repair=True)
 class OwnFields(Asking):
     """The fields that Multispan adds to OpenAI's. No upstream is sent them."""
 

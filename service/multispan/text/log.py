@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 from immutables import Map
 
+from multispan.errors import UnknownUtteranceError
+
 _CHARACTERS_A_WORD = 16
 """So many characters take a word's room, whatever they hold. Set by hand, above any prose."""
 _UNNAMED = "~"
@@ -86,6 +88,34 @@ class Log:
         number = utterance_id.lstrip(_UNNAMED)
         is_place = number.isdecimal() and len(number) < 16 and int(number) in self.commits
         return int(number) if is_place and self.id_at(int(number)) == utterance_id else None
+
+    def find(self, utterance_id: str) -> tuple[int, Commit]:
+        """Return the place and commit of an utterance, or raise an error if there is none."""
+        if (place := self.place_of(utterance_id)) is None or self.commits[place].erased:
+            raise UnknownUtteranceError("the session has no such utterance", field="utterance_id")
+        return place, self.commits[place]
+
+    def is_repeat(self, text: str, utterance_id: str | None) -> bool:
+        """Tell whether this commit has been made before, whatever has become of it since."""
+        place = self.place_of(utterance_id)
+        return place is not None and self.commits[place].was_sent_as(text)
+
+    def is_taken(self, utterance_id: str | None) -> bool:
+        """Tell whether an utterance has this id. That of a removed one is free for other text."""
+        place = self.place_of(utterance_id)
+        return place is not None and not self.commits[place].erased
+
+    def is_removed(self, utterance_id: str) -> bool:
+        return self.place_of(utterance_id) is not None and not self.is_taken(utterance_id)
+
+    @property
+    def latest_id(self) -> str:
+        return self.id_at(len(self.commits) - 1)
+
+    def latest_utterance(self) -> str:
+        """Return the last text that was committed. The starting context does not count."""
+        latest = (own for _, own in self.kept(latest_first=True) if not own.is_context)
+        return next((own.text for own in latest if own.text), "")
 
     def id_at(self, place: int) -> str:
         """Return the id of the commit at `place`: its own, or `~` and the place.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from multispan.errors import InputError
 
@@ -13,18 +13,18 @@ from multispan.errors import InputError
 class Settings:
     """The model's shape, which its manifest keeps."""
 
-    order: int = 3
-    rank: int = 125
-    run_words: int = 500
-    space_words: int = 40_000
-    weighting: Literal["log", "linear"] = "log"
-    word_clusters: int = 400
-    document_clusters: int = 400
-    topics: int = 100
-    seed: int = 0
+    order: Annotated[int, "The n-gram's order, from 2 to 5."] = 3
+    rank: Annotated[int, "The dimensions of the LSA space."] = 125
+    run_words: Annotated[int, "The fewest words in an LSA document."] = 500
+    space_words: Annotated[int, "How many of the commonest words get vectors."] = 40_000
+    weighting: Annotated[Literal["log", "linear"], "How the LSA matrix weights counts."] = "log"
+    word_clusters: Annotated[int, "K, for `word` and `joint`."] = 400
+    document_clusters: Annotated[int, "L, for `document` and `joint`."] = 400
+    topics: Annotated[int, "How many topics, for the topic methods and sessions."] = 100
+    seed: Annotated[int, "The seed of all random choices."] = 0
     prune: Sequence[int] = ()
     """For each order, the count at or below which an n-gram is dropped. The last one repeats."""
-    max_vocabulary: int | None = None
+    max_vocabulary: Annotated[int | None, "Keep only the commonest words."] = None
 
     def __post_init__(self) -> None:
         if not 2 <= self.order <= 5:

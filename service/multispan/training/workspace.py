@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
+from joblib import cpu_count
+
 from multispan.errors import MultispanWarning, ResourceError
 from multispan.lm.ngram.index import NgramIndex
 from multispan.lm.ngram.index_writer import index_from
@@ -22,7 +24,7 @@ from multispan.training.corpus.sample import Sample
 from multispan.training.corpus.shards import Cutter, File, files_of, size_of
 from multispan.training.corpus.word_file import WordFile
 from multispan.training.machine.resources import Budget, Disk, bytes_of, shown
-from multispan.training.machine.workers import Workers, cores, workers_at
+from multispan.training.machine.workers import Workers, workers_at
 from multispan.training.ngram.database import Database, check_folder
 from multispan.training.ngram.kneser_ney import Pruning, estimate
 from multispan.training.settings import Job, Settings
@@ -81,7 +83,7 @@ class Workspace:
     def ngram(self, step: str, words: WordFile, size: int, pruning: Pruning) -> Listing:
         """Estimate the n-gram of `words`, and report its progress under the name `step`."""
         self.progress(step, 0)
-        database = Database(self.scratch / "counts", self.budget.for_sorting, cores())
+        database = Database(self.scratch / "counts", self.budget.for_sorting, cpu_count())
         return estimate(words, size, pruning, database, self.workers, partial(self.progress, step))
 
     def unseen_index(self, sample: Sample, size: int) -> NgramIndex:

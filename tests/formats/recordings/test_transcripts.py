@@ -27,13 +27,13 @@ LINES = toy.documents(1, seed=3, sentences=30)[0].split("\n")
 def test_sentences_join_up_again_exactly(model, parts):
     text = "".join(parts)
     times = tuple((n, n + 1) for n in range(len(text.split())))
-    sentences = cut_transcript(model.session()._document.scorer, Hypothesis(text, times=times))
+    sentences = cut_transcript(model.session().context.scorer, Hypothesis(text, times=times))
     assert "".join(sentence.text for sentence in sentences) == text
     assert all(len(s.times or ()) == len(pieces(s.text)) <= 45 for s in sentences)
 
 
 def test_text_with_no_punctuation_is_cut_where_sentences_end(model):
-    cut = cut_transcript(model.session()._document.scorer, Hypothesis(" ".join(LINES)))
+    cut = cut_transcript(model.session().context.scorer, Hypothesis(" ".join(LINES)))
     ends = {len(" ".join(LINES[:count]).split()) for count in range(len(LINES) + 1)}
     assert len(cut) > 3
     assert {len("".join(s.text for s in cut[:count]).split()) for count in range(len(cut))} <= ends

@@ -14,7 +14,6 @@ from multispan import Hypothesis, Model, MultispanError, MultispanWarning
 from multispan.lm.bundle import built_in
 from multispan.lm.bundle.folder import Bundle
 from multispan.lm.bundle.packing import pack
-from multispan.model.model import bundle_of
 from multispan.server.settings import read_settings
 from support import cli, json_lines, write
 
@@ -37,7 +36,7 @@ def test_it_is_small_and_knows_everyday_and_modern_words():
 
 
 def test_its_rounded_distributions_still_sum_to_one():
-    bundle = bundle_of(Model())
+    bundle = Model()
     index, row = bundle.index, bundle.log_unigram.copy()
     for context in range(3, 3000, 97):
         index.distribution(index.word[[context, context]] * [1, 0] + [0, -1], row)

@@ -13,7 +13,6 @@ from multispan import Hypothesis
 from multispan.lm.methods import METHODS
 from multispan.lm.methods.protocol import Parameters
 from multispan.lm.ngram.prefix_tree import PrefixTree
-from multispan.model.model import bundle_of
 from multispan.training.fitting import weight_by_em
 from multispan.training.methods.maxent_constraints import Constraints
 from ngrams import index_of
@@ -24,11 +23,7 @@ every_method = pytest.mark.parametrize("method", METHODS)
 
 
 def vocabulary_of(model):
-    return [
-        bundle_of(model).vocabulary.spelling(n)
-        for n in range(len(bundle_of(model).vocabulary))
-        if n != 1
-    ]
+    return [model.vocabulary.spelling(n) for n in range(len(model.vocabulary)) if n != 1]
 
 
 def logprobs(session, prefix, candidates, normalize=False):
@@ -46,7 +41,7 @@ def test_the_exact_distribution_equals_a_brute_force_sum_through_kenlm(model, me
     place, weighted = len(prefix.split()), []
     for word in words:
         sentence = f"{prefix} {word}".removesuffix("</s>")
-        tree, leaves = session._document.scorer.score(bundle_of(model).vocabulary.read([sentence]))
+        tree, leaves = session.context.scorer.score(model.vocabulary.read([sentence]))
         ratio = tree.ratio[tree.route(leaves[0])[place]]
         weighted.append(10 ** list(peer.full_scores(sentence))[place][0] * math.exp(ratio))
     exact = np.exp(logprobs(session, prefix, words, normalize=True))
@@ -95,14 +90,12 @@ def test_r_is_one_for_no_context_the_sentence_end_and_a_new_unknown_word(model, 
 def test_a_path_and_a_commit_leave_the_same_memory(model, method):
     sentences = toy.documents(1, seed=4, sentences=30)[0].split("\n") + ["the zebra"] * 2
     running, stepwise = (model.session(method=method, forgetting=0.97) for _ in range(2))
-    tree = PrefixTree.chain(bundle_of(model).vocabulary.encode(sentences))
-    running._document.scorer.extend(tree, 1, len(tree))
+    tree = PrefixTree.chain(model.vocabulary.encode(sentences))
+    running.context.scorer.extend(tree, 1, len(tree))
     ratios = []
     for sentence in sentences:
         ratios += (
-            stepwise._document.scorer.score(bundle_of(model).vocabulary.read([sentence]))[0]
-            .ratio[1:]
-            .tolist()
+            stepwise.context.scorer.score(model.vocabulary.read([sentence]))[0].ratio[1:].tolist()
         )
         stepwise.commit(sentence)
     assert ratios == pytest.approx(tree.ratio[1:], abs=1e-4)
@@ -123,7 +116,7 @@ def test_remembered_names_do_not_each_take_all_of_a_common_unk(tmp_path, method)
     text = "\n".join(toy.documents(12)).replace(" and ", " <unk> ")
     corpus, names = write(tmp_path / "c.txt", text), [f"zebul{c}n" for c in "aeiouy"]
     trained = multispan.train(corpus, tmp_path / "b", rank=4, topics=2, only_methods=[method])
-    unigram = bundle_of(trained).index.unigram
+    unigram = trained.index.unigram
     session = trained.session(method=method, context=" ".join(names))
     words = [*vocabulary_of(trained), *names]
     exact = logprobs(session, "", words, normalize=True)
@@ -138,11 +131,9 @@ def test_remembered_names_do_not_each_take_all_of_a_common_unk(tmp_path, method)
 
 
 def test_a_context_of_keywords_cannot_overflow(model):
-    session, part = model.session(context="sail zebra " * 900), bundle_of(model).parts["multispan"]
+    session, part = model.session(context="sail zebra " * 900), model.parts["multispan"]
     sharpened = replace(part, arrays={**part.arrays, "probes": 1000 * part.arrays["probes"]})
-    session._document.scorer.method = METHODS["multispan"](
-        sharpened, bundle_of(model).parts["common"], None
-    )
+    session.context.scorer.method = METHODS["multispan"](sharpened, model.parts["common"], None)
     words = [*vocabulary_of(model), "zebra"]
     assert logprobs(session, "the", words).max() <= 1e-6
     assert np.exp(logprobs(session, "the", words, normalize=True)).sum() == pytest.approx(
@@ -151,12 +142,12 @@ def test_a_context_of_keywords_cannot_overflow(model):
 
 
 def test_an_unused_word_loses_a_share_of_what_its_history_adds(model):
-    bundle, said, rate = bundle_of(model), "the crew and the rope", 0.9
+    bundle, said, rate = model, "the crew and the rope", 0.9
     part, common = bundle.parts["multispan"], bundle.parts["common"]
     scores = []
     for damping in (0, 0.25):
         session = model.session(forgetting=rate, context=said)
-        session._document.scorer.method = METHODS["multispan"](
+        session.context.scorer.method = METHODS["multispan"](
             replace(part, scalars={"damping": damping}), common, None
         )
         scores.append(session.rescore([Hypothesis("a ship")], explain=True).best.explanation[1])
@@ -172,11 +163,9 @@ def test_an_unused_word_loses_a_share_of_what_its_history_adds(model):
 def test_the_cache_follows_its_formula(model):
     said, rate = ["ship", "crew", "ship", "rope"], 0.9
     session = model.session(method="cache", forgetting=rate, context=" ".join(said))
-    fitted = bundle_of(model).parts["cache"].scalars
+    fitted = model.parts["cache"].scalars
     unigram = math.exp(
-        bundle_of(model)
-        .parts["common"]
-        .arrays["log_unigram"][bundle_of(model).vocabulary.encode(["ship"])[0]]
+        model.parts["common"].arrays["log_unigram"][model.vocabulary.encode(["ship"])[0]]
     )
     count, length = rate**3 + rate, sum(rate**age for age in range(4))
     ratio = (count / unigram + fitted["prior_words"]) / (length + fitted["prior_words"])
@@ -193,15 +182,13 @@ def test_the_topic_tree_holds_function_words_fixed_and_needs_no_normalising(mode
 
 def test_topic_linear_mixes_in_the_topic_of_the_last_fifty_words(model):
     """The toy's n-gram is so sharp that EM gives topics no weight, so one is set here."""
-    parts = bundle_of(model).parts
+    parts = model.parts
     unigrams = parts["topic-linear"].arrays["unigrams"]
     method = METHODS["topic-linear"](
         Parameters({"unigrams": unigrams}, {"topic_weight": 0.3}), parts["common"], None
     )
-    tree = PrefixTree.chain(
-        bundle_of(model).vocabulary.encode([toy.SHOP * 9, toy.SEA * 2, "the sail"])
-    )
-    bundle_of(model).engine.extend(tree, 1, len(tree))
+    tree = PrefixTree.chain(model.vocabulary.encode([toy.SHOP * 9, toy.SEA * 2, "the sail"]))
+    model.engine.extend(tree, 1, len(tree))
     method.extend(method.start(1.0), tree, 1, len(tree))
     ngram, topical = np.exp(tree.ngram[-2]), unigrams[:, tree.word[-2]].max()
     assert ngram * np.exp(tree.ratio[-2]) == pytest.approx(0.7 * ngram + 0.3 * topical)

@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 
 from multispan import Hypothesis
-from multispan.model.model import bundle_of
 from multispan.training.semantic import mixtures
 
 SAID, RATE = "the ship and the crew we saw the coin by the mast they had no", 0.95
@@ -21,7 +20,7 @@ WORDS = ["sail", "sale", "rope", "loaf"]
 
 class Paper:
     def __init__(self, model):
-        self.model, self.bundle = model, bundle_of(model)
+        self.model, self.bundle = model, model
         common = self.bundle.common.arrays
         self.confidence, self.S = common["confidence"], common["singular_values"]
         self.U = common["increments"][:, 1:] / np.maximum(self.confidence, 1e-20)[:, None]

@@ -16,7 +16,6 @@ from multispan import Hypothesis, InputError, Model, MultispanError, MultispanWa
 from multispan.client import Client
 from multispan.lm.neural import llama
 from multispan.lm.neural.model import NeuralModel, NeuralSettings
-from multispan.model.model import bundle_of
 from multispan.server.schemas import EXAMPLE_LATTICE
 from processes import Server, free_port, wait_until
 from support import cli, json_lines, lacking, write
@@ -53,7 +52,7 @@ def sailor(model, sailor_file):
 
 
 def fed(model):
-    return bundle_of(model).neural.llama.tokens_fed
+    return model.neural.llama.tokens_fed
 
 
 @pytest.mark.parametrize("forks", [True, False])
@@ -163,9 +162,7 @@ def test_tune_fits_its_weight_and_no_other(model, gguf_folder, tmp_path):
     right, wrong = (weights[name].pop("neural") for name in ("right", "wrong"))
     assert right > 0.5 * weights["right"]["ngram"] > wrong >= 0
     assert weights["right"] == weights["wrong"]
-    stored = bundle_of(Model(model.path, weights=tmp_path / "right")).tuning(
-        None, "multispan", "nbest"
-    )
+    stored = Model(model.path, weights=tmp_path / "right").tuning(None, "multispan", "nbest")
     assert stored.weights["neural"] == right
 
 

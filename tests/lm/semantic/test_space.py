@@ -6,7 +6,6 @@ from scipy.sparse import csr_array
 
 import toy
 from multispan.lm.semantic.space import decompose, unit_rows
-from multispan.model.model import bundle_of
 
 
 @pytest.mark.parametrize("weighting", ["linear", "log"])
@@ -31,10 +30,10 @@ def test_the_incremental_pseudodocument_equals_one_from_scratch(model, rate):
     sentences = toy.documents(2, seed=3, sentences=5)
     for sentence in sentences:
         session.commit(sentence)
-    ids = [key for key in bundle_of(model).vocabulary.encode(sentences) if key != 2]
-    column = np.bincount(ids, rate ** np.arange(len(ids))[::-1], len(bundle_of(model).vocabulary))
-    wanted = column @ bundle_of(model).parts["common"].arrays["increments"]
-    assert session._document.scorer.memory.vector == pytest.approx(wanted, abs=1e-4)
+    ids = [key for key in model.vocabulary.encode(sentences) if key != 2]
+    column = np.bincount(ids, rate ** np.arange(len(ids))[::-1], len(model.vocabulary))
+    wanted = column @ model.parts["common"].arrays["increments"]
+    assert session.context.scorer.memory.vector == pytest.approx(wanted, abs=1e-4)
 
 
 def test_a_session_reports_its_topic(model):

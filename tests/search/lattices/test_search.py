@@ -1,6 +1,7 @@
 import math
 import random
 from collections import defaultdict
+from unittest import mock
 
 import kenlm
 import pytest
@@ -12,10 +13,10 @@ from multispan import Hypothesis, Utterance
 from multispan.evaluation.errors import count_errors, oracle_errors
 from multispan.evaluation.tokens import Tokeniser
 from multispan.formats.lattices.writers import LATTICE_WRITERS
-from multispan.model.options import Options
-from multispan.search.lattices.best_paths import best_sentences
-from multispan.search.lattices.confusion import Aligner
+from multispan.options import Options
 from multispan.search.lattices.search import Pruning
+from multispan.text.lattices.best_paths import best_sentences
+from multispan.text.lattices.confusion import Aligner
 from support import FIXTURES, write
 
 WORDS = Tokeniser("word", "basic", "en")
@@ -59,8 +60,9 @@ def test_with_no_pruning_the_search_equals_scoring_every_path(model, method, see
     for sentence, acoustic, language in paths:
         alone = [Hypothesis(sentence, acoustic + language, language)]
         wanted[sentence] = max(wanted[sentence], session.rescore(alone, weights=weights).best.total)
-    outcome = session._document.rank(parsed(text), Options(weights, n_best=6, pruning=NO_PRUNING))
-    found = [sentence.text for sentence in best_sentences(outcome.lattice, 6)]
+    with mock.patch("multispan.search.lists.Pruning", return_value=NO_PRUNING):
+        outcome = session.rank(parsed(text), Options(weights, n_best=6))
+    found = [sentence.text for sentence in best_sentences(outcome.candidates.lattice, 6)]
     totals = [wanted[text] for text in found]
     assert totals == pytest.approx(sorted(wanted.values())[::-1][:6], abs=1e-3)
     assert len(set(found)) == len(found)
@@ -73,7 +75,7 @@ def test_with_no_pruning_the_search_equals_scoring_every_path(model, method, see
         in_a_list = session.rescore(pair, weights=weights).hypotheses[1]
         assert scored.total == pytest.approx(in_a_list.total, abs=1e-3)
     for write_lattice in LATTICE_WRITERS.values():
-        again = parsed(write_lattice("a b", outcome.lattice))
+        again = parsed(write_lattice("a b", outcome.candidates.lattice))
         best = model.session(method="none").rescore_lattice(again).best
         assert (best.text, best.total) == (found[0], pytest.approx(totals[0], abs=1e-3))
 
@@ -84,7 +86,8 @@ def test_with_no_pruning_the_search_equals_scoring_every_path(model, method, see
 def test_pruning_never_empties_a_lattice(model, pruning):
     for seed in range(30):
         text, paths = random_lattice(seed, 9)
-        best = model.session()._document.rank(parsed(text), Options(pruning=pruning)).ranking.best
+        with mock.patch("multispan.search.lists.Pruning", return_value=pruning):
+            best = model.session().rescore_lattice(parsed(text)).best
         assert best.text in {sentence for sentence, _, _ in paths}
 
 

@@ -8,7 +8,7 @@ from multispan.audio.segments import Decoding, Segment
 from multispan.audio.steering import Steering
 from multispan.audio.stretches import SpeechStretch
 from multispan.options import USUAL_CTC_BEAM
-from multispan.records import Matrix
+from multispan.search.matrices import checked_matrix
 from multispan.text.heard_words import HeardToken
 from multispan.text.kernels.arrays import Floats
 
@@ -35,4 +35,4 @@ class Ctc(Family):
         segment = self.own_segment(stretch, tokens, decoding.languages)
         if not (segment and steering):
             return segment
-        return steered(segment, steering.decode(Matrix(logprobs, self.tokens, blank), beam))
+        return steered(segment, steering.decode(checked_matrix(logprobs, self.tokens, blank), beam))

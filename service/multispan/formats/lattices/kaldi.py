@@ -13,8 +13,8 @@ from multispan.formats.labels import Labels
 from multispan.formats.source import ReadOptions, Source
 from multispan.formats.symbols import is_count, symbols_for, word_of
 from multispan.records import Lattice, Utterance
-from multispan.search.lattices.graph import checked
 from multispan.text.kernels.arrays import Floats, Ints
+from multispan.text.lattices.graph import checked
 
 _ARC = re.compile(r"[0-9]+\s+[0-9]+\s+\S+(\s+\S+){0,2}|[0-9]+(\s+\S+,\S+)?")
 _WEIGHT = re.compile(r"[-+.\w]+,[-+.\w]+(,[0-9_]*)?")

@@ -13,8 +13,8 @@ from multispan.formats.lattices.slf_syntax import Parsed, Rows, parse
 from multispan.formats.source import ReadOptions, Source
 from multispan.formats.symbols import is_count
 from multispan.records import Lattice, Utterance
-from multispan.search.lattices.graph import checked
 from multispan.text.kernels.arrays import Floats, Ints
+from multispan.text.lattices.graph import checked
 
 POCKETSPHINX_LANGUAGE_SCALE = 9.5
 """Its default `bestpathlw`. Its lattices name no scale."""

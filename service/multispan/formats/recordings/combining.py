@@ -4,27 +4,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from multispan.formats.recordings.batch import rescore_recordings
+from multispan.formats.recordings.batch import Rescorer
 from multispan.formats.recordings.wording import Transcript, written_words
-from multispan.model.document import Document
-from multispan.model.options import Options
-from multispan.ranking.weights import Weights
+from multispan.options import Options
+from multispan.ranking.untuned.lists import VOTING
 from multispan.ranking.weights_file import Tuning
 from multispan.records import Hypothesis, Ranking, Scored, Utterance, Word
 from multispan.repair.rewriting import origins
-from multispan.search.lattices.voting import Network
+from multispan.session import Session
+from multispan.text.lattices.voting import Network
 from multispan.text.letters import joined, piece_spans
 
-_WEIGHTS = {
-    "ngram": 0.1,
-    "semantic": 0.1,
-    "unigram": -0.06,
-    "words": 0.0,
-    "letters": 0.03,
-    "boost": 0.3,
-    "scale": 3.0,
-}
-"""Against three votes in all."""
 _SHORTEST = 6
 """The fewest slots that are searched at once, up to a full stop."""
 _LONGEST = 60
@@ -32,20 +22,22 @@ _LONGEST = 60
 
 
 def combine_transcripts(
-    document: Document, hypotheses: Sequence[Hypothesis], progress: Callable[[float], None]
+    session: Session, hypotheses: Sequence[Hypothesis], progress: Callable[[float], None]
 ) -> Ranking:
     """Combine transcripts of one recording. `progress` is told the share that is done."""
-    normaliser = document.bundle.vocabulary.normaliser
+    normaliser = session.model.vocabulary.normaliser
     transcripts = [Transcript.of(hypothesis, normaliser) for hypothesis in hypotheses]
     network = Network([transcript.words for transcript in transcripts])
-    options = Options(n_best=1, confidence=True, tuning=Tuning(Weights(_WEIGHTS)))
+    options = Options(n_best=1, confidence=True, neural=False)
+    session.tuning = Tuning(VOTING)
     chosen: list[Word] = []
     rankings = []
     for start, stop in pairwise(_cuts(network, transcripts)):
-        rankings.append(ranking := document.rank(network.lattice(start, stop), options).ranking)
-        document.commit(ranking.best.text, None)
+        rankings.append(ranking := session.rank(network.lattice(start, stop), options).ranking)
+        session.commit(ranking.best.text)
         chosen += ranking.words or ()
         progress(stop / len(network.slots))
+    session.tuning = None
     words = written_words(chosen, network, transcripts)
     total, logprob = (
         sum(getattr(r.best, name) for r in rankings) for name in ("total", "lm_logprob")
@@ -55,11 +47,11 @@ def combine_transcripts(
     return Ranking([best], False, *counts, words, first_pass=hypotheses[0].text)
 
 
-def rewritten(document: Document, combined: Ranking, options: Options) -> Ranking:
+def rewritten(session: Session, combined: Ranking, options: Options) -> Ranking:
     """Write a combined transcript and its words as `options` ask, as with no fillers."""
     best, words, spans = combined.best, combined.words or [], [(0, 0)]
     whole = Utterance("", [Hypothesis(best.text)], is_transcript=True)
-    new = next(rescore_recordings(document.copy, [whole], options))[1].best
+    new = Rescorer(session.copy, options).rankings([whole])[0].best
     for word in words:
         spans.append((start := best.text.index(word.word, spans[-1][1]), start + len(word.word)))
     pieces = piece_spans(new.text)

@@ -10,10 +10,10 @@ from multispan.errors import InputError, MultispanWarning
 from multispan.formats.recordings.batch import spoken_order
 from multispan.ranking.first_pass import read_scores
 from multispan.records import Hypothesis, Utterance, share_of
-from multispan.search.lattices.best_paths import best_sentences
-from multispan.search.lattices.voting import LONG_GAP
 from multispan.text import letters
 from multispan.text.alignment import matching_blocks
+from multispan.text.lattices.best_paths import best_sentences
+from multispan.text.lattices.voting import LONG_GAP
 from multispan.text.marks import joined_pieces
 
 _FEWEST_WORDS_COMPARED = 10

@@ -11,17 +11,20 @@ from multispan.errors import InputError, MultispanWarning
 from multispan.formats.inputs import AnyPath, read_utterances
 from multispan.formats.output.copies import ChangedLine, changed_lines, copy_of
 from multispan.formats.output.writers import needs_words, written
-from multispan.formats.recordings.batch import Listen, rescore_recordings, spoken_order
+from multispan.formats.recordings.batch import (
+    Listen,
+    Rescorer,
+    SessionStart,
+    spoken_order,
+)
 from multispan.formats.recordings.combining import combine_transcripts, rewritten
 from multispan.formats.recordings.pairing import paired_recordings
 from multispan.lm.methods import DEFAULT
 from multispan.lm.neural.cascade import warn_of_timeouts
 from multispan.model import Model
-from multispan.model.document import Document, DocumentSettings, DocumentStart
-from multispan.model.model import bundle_of
-from multispan.model.options import Options
-from multispan.options import BatchOptions, WritingOptions, takes_options
+from multispan.options import BatchOptions, Options, WritingOptions, takes_options
 from multispan.records import A_FEW_NAMES, Ranking, Utterance, unknown_words_warning
+from multispan.session import SessionSettings
 
 _MANY_UNKNOWN = 0.1
 """The share of unknown words at which the model is probably for another language."""
@@ -36,7 +39,7 @@ class RepairedFile:
     changes: list[ChangedLine]
 
 
-@takes_options(neural=None)
+@takes_options(BatchOptions)
 def rescore(
     model: Model,
     utterances: Sequence[Utterance],
@@ -75,15 +78,14 @@ def rescore(
         device: Where it runs: `cpu`, `cuda` or `auto`.
         compute_type: Its number format, such as `int8` or `float16`.
     """
-    settings = DocumentSettings(method, forgetting, phrases, profile)
-    start = DocumentStart(bundle_of(model), settings, context)
+    settings = SessionSettings(method, forgetting, phrases, profile)
+    start = SessionStart(model, settings, context)
     asked = Options(confidence=confidence, **options)
     listen = listener_for(readable(utterances), asked, audio, whisper, device, compute_type)
-    found = rescore_recordings(start, utterances, asked, whole_recording, jobs, listen=listen)
-    rankings = {number: ranking for number, ranking, _ in found}
-    warn_of_unknown_words(rankings.values())
-    warn_of_timeouts(rankings.values())
-    return [rankings[number] for number in range(len(utterances))]
+    rankings = Rescorer(start, asked, whole_recording, listen=listen).rankings(utterances, jobs)
+    warn_of_unknown_words(rankings)
+    warn_of_timeouts(rankings)
+    return rankings
 
 
 def repair_file(
@@ -118,7 +120,7 @@ def repair_file(
     return RepairedFile(written(found, output_format, copy=copy), changed_lines(found, copy))
 
 
-@takes_options()
+@takes_options(WritingOptions)
 def combine(
     model: Model,
     outputs: Sequence[Sequence[Utterance]],
@@ -148,11 +150,11 @@ def combine(
             progress((len(found) + share) / len(recordings))
 
     for numbers in spoken_order(recordings):
-        document = Document(bundle_of(model), DocumentSettings(method, None, phrases))
+        session = model.session(method=method, phrases=phrases)
         for number in numbers:
-            found[number] = combine_transcripts(document, recordings[number].hypotheses, report)
+            found[number] = combine_transcripts(session, recordings[number].hypotheses, report)
             if any(options.values()):
-                found[number] = rewritten(document, found[number], Options(**options))
+                found[number] = rewritten(session, found[number], Options(neural=False, **options))
     return [(recording, found[number]) for number, recording in enumerate(recordings)]
 
 

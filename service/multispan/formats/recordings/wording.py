@@ -12,9 +12,9 @@ from itertools import accumulate, pairwise
 import regex
 
 from multispan.records import Hypothesis, Seconds, Word, share_of
-from multispan.search.lattices.voting import LONG_GAP, Network
 from multispan.text import english, letters
 from multispan.text.language import ENGLISH
+from multispan.text.lattices.voting import LONG_GAP, Network
 from multispan.text.normaliser import Normaliser
 from multispan.text.sentences import ABBREVIATIONS
 

@@ -1,52 +1,46 @@
-"""A bundle in memory, with its weights: what every document of a model shares."""
+"""A bundle in memory: what every document of a model shares."""
 
 import threading
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, TypeVar
 
-from multispan.errors import BundleError, InputError
+import numpy as np
+
+from multispan.errors import InputError
 from multispan.lm import look_ahead
 from multispan.lm.bundle import folder
-from multispan.lm.bundle.built_in import is_built_in, is_own_ngram, weights_path
+from multispan.lm.bundle.built_in import is_built_in, is_own_ngram
 from multispan.lm.lexicon import Lexicon, index_of
-from multispan.lm.methods import DEFAULT, FIRST_PASS, METHODS
+from multispan.lm.methods import METHODS
 from multispan.lm.methods.protocol import Method, Parameters
-from multispan.lm.neural.model import NeuralModel, NeuralSettings
+from multispan.lm.neural.model import NeuralModel
 from multispan.lm.ngram.kenlm_engine import Engine, KenlmEngine
 from multispan.lm.phrases import Phrases
+from multispan.lm.scorer import Scorer
+from multispan.lm.semantic import pseudodocument
+from multispan.lm.semantic.space import unit_rows
 from multispan.lm.semantic.topic_words import telling_words
 from multispan.options import check_phrases
-from multispan.ranking.features import Kind
-from multispan.ranking.weights_file import (
-    DEFAULT_PROFILE,
-    FIRST_PASS_ALONE,
-    UNTUNED,
-    Tuning,
-    Tunings,
-    read_weights,
-)
-from multispan.repair.terms import TermList
+from multispan.records import Topic
 from multispan.text.characters import Characters
 from multispan.text.frequency import Frequencies
 from multispan.text.kernels.arrays import LN_10
 from multispan.text.phrase_syntax import parse_terms
+from multispan.text.vocabulary import Vocabulary
 from multispan.text.word_keys import FIRST_WORD
+
+Compiled = TypeVar("Compiled")
 
 
 class LoadedBundle:
     """The opened files of a bundle, and what is built from them on first use."""
 
     def __init__(
-        self,
-        path: Path,
-        weights: Path | None = None,
-        engine: Literal["auto", "kenlm"] = "auto",
-        neural: NeuralModel | None = None,
+        self, path: Path, engine: Literal["auto", "kenlm"], neural: NeuralModel | None
     ) -> None:
-        self.neural, self._opened_as = neural, (path.absolute(), engine)
+        self.path, self.neural = path, neural
         if engine not in ("auto", "kenlm"):
             raise InputError("the engine must be auto or kenlm", field="engine")
         self._files = folder.Bundle(path)
@@ -60,30 +54,16 @@ class LoadedBundle:
             if self.index and engine == "auto"
             else KenlmEngine(self._files.ngram_file, self.vocabulary, is_own_ngram(path))
         )
-        self.tunings: Tunings = {}
-        if weights_path(path).exists():
-            self.tunings |= read_weights(weights_path(path))
-        if weights is not None:
-            self.tunings |= read_weights(weights)
+
         self._methods: dict[str, Method] = {}
-        # Clients send the same list with every request.
-        self._phrases = lru_cache(16)(lambda texts: Phrases(parse_terms(texts), self.vocabulary))
         self.frequencies = Frequencies(self._zipf_in_corpus)
-        self.terms = lru_cache(16)(lambda texts: TermList(texts, self.vocabulary, self.frequencies))
-        self._topic_words: dict[int, list[str]] = {}
+        # Clients send the same list with every request.
+        self._compiled = lru_cache(32)(
+            lambda kind, texts: kind(texts, self.vocabulary, self.frequencies)
+        )
+        self._topic_words = cache(self._telling_words)
         self._lexicon: Lexicon | None = None
         self._building = threading.Lock()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Send a worker process only the weights. It maps the same files."""
-        neural = self.neural and replace(
-            self.neural.settings, threads=self.neural.settings.threads or 1
-        )
-        return (
-            _reopened,
-            (*self._opened_as, self._files.identity, neural),
-            {"tunings": self.tunings},
-        )
 
     @property
     def lexicon(self) -> Lexicon:
@@ -108,7 +88,8 @@ class LoadedBundle:
         return Characters(self.vocabulary)
 
     @property
-    def method_names(self) -> list[str]:
+    def methods(self) -> list[str]:
+        """The names of the methods that this bundle has."""
         return [name for name, kind in METHODS.items() if kind is Method or name in self.parts]
 
     def method(self, name: str) -> Method:
@@ -119,23 +100,19 @@ class LoadedBundle:
             self._methods[name] = METHODS[name](own, self.common, self.index)
         return self._methods[name]
 
-    @property
-    def profiles(self) -> list[str]:
-        return sorted({profile for profile, _, _ in self.tunings} - {DEFAULT_PROFILE})
+    def scorer(self, method: str, forgetting: float | None) -> Scorer:
+        """Return a scorer whose document is empty."""
+        own = self.method(method)
+        rate = own.forgetting if forgetting is None else forgetting
+        if not 0 < rate <= 1:
+            raise InputError("forgetting (λ) must be above 0 and at most 1", field="forgetting")
+        memory = own.start(float(rate))
+        return Scorer(self.vocabulary, self.engine, self.index, self.log_unigram, own, memory)
 
-    def check_profile(self, profile: str | None) -> None:
-        """Raise an error unless there are weights for a profile."""
-        if profile not in (None, DEFAULT_PROFILE) and profile not in self.profiles:
-            known = ", ".join(self.profiles) or "none"
-            message = f"there are no weights for the profile {profile!r} (profiles: {known})"
-            raise InputError(f"{message}; fit them with `tune --profile`", field="profile")
-
-    def tuning(self, profile: str | None, method: str, kind: Kind) -> Tuning:
-        """Find the weights. What a profile lacks is untuned, and not another decoder's."""
-        if found := self.tunings.get((profile or DEFAULT_PROFILE, method, kind)):
-            return found
-        self.check_profile(profile)
-        return FIRST_PASS_ALONE if method == FIRST_PASS else UNTUNED
+    def compiled(self, kind: Callable[..., Compiled], texts: tuple[str, ...]) -> Compiled:
+        """Return what `kind` makes of a list of terms, which is kept for its next use."""
+        made: Compiled = self._compiled(kind, texts)
+        return made
 
     def neural_for(self, is_wanted: bool | None) -> NeuralModel | None:
         """Return the neural model if it is wanted. None wants it if there is one."""
@@ -148,37 +125,28 @@ class LoadedBundle:
     def phrases(self, texts: Sequence[str]) -> Phrases | None:
         """Compile a list of phrases for boosting, or return None if it is empty."""
         check_phrases(texts)
-        return self._phrases(tuple(texts)) if texts else None
+        return self.compiled(_phrases, tuple(texts)) if texts else None
 
-    def topic_words(self, topic: int) -> list[str]:
+    def nearest_topics(self, texts: list[str], forgetting: float, count: int) -> list[Topic]:
+        """Return the training topics nearest to the pseudodocument of some texts."""
+        arrays = self.common.arrays
+        vector = np.zeros(arrays["increments"].shape[1], np.float32)
+        pseudodocument.absorb(
+            vector, arrays["increments"], forgetting, self.vocabulary.encode(texts)
+        )
+        closeness = arrays["topic_centroids"] @ unit_rows(vector[1:])
+        return [
+            Topic(list(self._topic_words(int(topic))), float(value))
+            for topic in np.argsort(-closeness, kind="stable")[:count]
+            if (value := min(closeness[topic], 1)) > 0
+        ]
+
+    def _telling_words(self, topic: int) -> list[str]:
         """Return the words that say what one of the training topics is about."""
-        if topic not in self._topic_words:
-            arrays, vocabulary = self.common.arrays, self.vocabulary
-            kept = [vocabulary.spelling(word) for word in arrays["topic_words"][topic] if word]
-            weights = arrays["increments"][:, 1:] @ arrays["topic_centroids"][topic]
-            self._topic_words[topic] = telling_words(kept, weights, vocabulary, self.frequencies)
-        return list(self._topic_words[topic])
-
-    def describe(self) -> dict[str, Any]:
-        """Return what `/v1/model` reports."""
-        manifest = self._files.manifest
-        return {
-            "id": self._files.identity,
-            "format_version": manifest["format_version"],
-            "language": self.vocabulary.normaliser.language,
-            "order": self.engine.order,
-            "engine": "index" if self.engine is self.index else "kenlm",
-            "exact": self.index is not None,
-            "vocabulary": len(self.vocabulary) - FIRST_WORD,
-            "rank": len(self.common.arrays["singular_values"]),
-            "default_method": DEFAULT,
-            "methods": self.method_names,
-            "tuned": sorted({method for _, method, _ in self.tunings}),
-            "profiles": self.profiles,
-            "neural": self.neural and self.neural.settings.path.name,
-            "corpus": manifest["corpus"],
-            "settings": manifest["settings"],
-        }
+        arrays, vocabulary = self.common.arrays, self.vocabulary
+        kept = [vocabulary.spelling(word) for word in arrays["topic_words"][topic] if word]
+        weights = arrays["increments"][:, 1:] @ arrays["topic_centroids"][topic]
+        return telling_words(kept, weights, vocabulary, self.frequencies)
 
     def _zipf_in_corpus(self, word: str) -> float:
         """Return a word's Zipf frequency by the bundle's own unigram."""
@@ -190,13 +158,13 @@ class LoadedBundle:
         if name not in METHODS:
             message = f"{name!r} is not a method; choose from {', '.join(METHODS)}"
             raise InputError(message, field="method")
-        if name not in self.method_names and is_built_in(self._files.path):
-            message = f"the built-in model has only {', '.join(self.method_names)}"
+        if name not in self.methods and is_built_in(self.path):
+            message = f"the built-in model has only {', '.join(self.methods)}"
             raise InputError(f"{message}; for {name}, train a bundle of your own", field="method")
-        if name not in self.method_names and is_own_ngram(self._files.path):
-            message = f"an n-gram alone has only {', '.join(self.method_names)}"
+        if name not in self.methods and is_own_ngram(self.path):
+            message = f"an n-gram alone has only {', '.join(self.methods)}"
             raise InputError(f"{message}; for {name}, train a bundle with --ngram", field="method")
-        if name not in self.method_names:
+        if name not in self.methods:
             raise InputError(
                 f"this bundle was trained without {name}; add it with "
                 f"`multispan extend CORPUS --model DIR --method {name}`",
@@ -204,12 +172,5 @@ class LoadedBundle:
             )
 
 
-@lru_cache(1)
-def _reopened(
-    path: Path, engine: Literal["auto", "kenlm"], identity: str, neural: NeuralSettings | None
-) -> LoadedBundle:
-    """Open a bundle in a worker process, and check that it is the same one."""
-    bundle = LoadedBundle(path, None, engine, NeuralModel(neural) if neural else None)
-    if bundle.describe()["id"] != identity:
-        raise BundleError(f"{path} has been replaced since it was opened")
-    return bundle
+def _phrases(texts: Sequence[str], vocabulary: Vocabulary, _: Frequencies) -> Phrases:
+    return Phrases(parse_terms(texts), vocabulary)

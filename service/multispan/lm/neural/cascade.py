@@ -6,15 +6,15 @@ The second is the same ranking with the questions answered.
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from warnings import warn
 
 from multispan.errors import MultispanWarning
 from multispan.lm.neural.model import NeuralModel
 from multispan.lm.neural.opinion import WORDS_BEFORE, SecondOpinion
-from multispan.model.options import Options
-from multispan.ranking.outcome import Outcome
-from multispan.records import Ranking
+from multispan.options import Options
+from multispan.records import NeuralUse, Ranking
 from multispan.text.kernels.interruption import stop_if_abandoned
 from multispan.text.log import Log
 from multispan.text.vocabulary import Vocabulary
@@ -22,29 +22,36 @@ from multispan.text.vocabulary import Vocabulary
 _LETTERS_OF_CONTEXT = 40 * WORDS_BEFORE
 
 
-def cascaded(
-    ranked: Callable[[SecondOpinion], Outcome],
-    model: NeuralModel,
-    log: Log,
-    vocabulary: Vocabulary,
-    options: Options,
-) -> Outcome:
-    """Rank to collect the close calls, ask the neural model, and rank again with its answers."""
-    texts = (text[-_LETTERS_OF_CONTEXT:] for text in log.latest_texts(WORDS_BEFORE))
-    opinion = SecondOpinion(list(map(vocabulary.words, texts)), options.partial)
-    outcome = ranked(opinion)
-    if not opinion.has_questions:
-        outcome.ranking.neural = "not-needed"
-        return outcome
-    stop_if_abandoned()
-    try:
-        opinion.consult(model, time.monotonic() + (options.neural_budget or model.settings.budget))
-    except TimeoutError:
-        outcome.ranking.neural = "timeout"
-        return outcome
-    outcome = ranked(opinion)
-    outcome.ranking.neural = "judged"
-    return outcome
+@dataclass(slots=True)
+class Cascade:
+    """Yields the neural model's opinion for each ranking that an utterance needs."""
+
+    model: NeuralModel | None
+    vocabulary: Vocabulary
+    log: Log
+    options: Options
+    use: NeuralUse | None = None
+    """What became of the request for the model."""
+
+    def __iter__(self) -> Iterator[SecondOpinion | None]:
+        if not (model := self.model):
+            yield None
+            return
+        texts = (text[-_LETTERS_OF_CONTEXT:] for text in self.log.latest_texts(WORDS_BEFORE))
+        opinion = SecondOpinion(list(map(self.vocabulary.words, texts)), self.options.partial)
+        yield opinion
+        if not opinion.has_questions:
+            self.use = "not-needed"
+            return
+        stop_if_abandoned()
+        budget = self.options.neural_budget or model.settings.budget
+        try:
+            opinion.consult(model, time.monotonic() + budget)
+        except TimeoutError:
+            self.use = "timeout"
+        else:
+            self.use = "judged"
+            yield opinion
 
 
 def warn_of_timeouts(rankings: Iterable[Ranking]) -> None:

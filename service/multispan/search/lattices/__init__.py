@@ -1,1 +1,1 @@
-"""Word lattices: the graph, its search, its best sentences and its confusion network."""
+"""The search of a lattice with the language model."""

@@ -23,10 +23,10 @@ from multispan.lm.ngram.prefix_tree import PrefixTree, child_slot, history_hash
 from multispan.lm.scorer import Scorer
 from multispan.ranking.weights import Weights
 from multispan.records import Lattice
-from multispan.search.lattices.graph import trimmed
 from multispan.search.lattices.search_graph import NO_WORD, SearchGraph, word_gains
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import inlined, kernel
+from multispan.text.lattices.graph import trimmed
 from multispan.text.word_keys import END, START
 
 # A token's estimate is its score with any unfinished phrase counted as finished.

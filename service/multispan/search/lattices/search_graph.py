@@ -9,10 +9,10 @@ from multispan.lm.phrases import UNKNOWN_WORD_UNITS
 from multispan.lm.scorer import Scorer
 from multispan.ranking.weights import Weights
 from multispan.records import Hypothesis, Lattice
-from multispan.search.lattices.best_paths import best_sentences
-from multispan.search.lattices.graph import best_scores
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import kernel
+from multispan.text.lattices.best_paths import best_sentences
+from multispan.text.lattices.graph import best_scores
 from multispan.text.word_keys import END, START
 
 NO_WORD = START

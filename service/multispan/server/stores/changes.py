@@ -15,12 +15,12 @@ from typing import Any, TypeAlias, TypeVar
 from weakref import WeakValueDictionary
 
 from multispan.errors import ConflictError, LimitError, OverloadError, UnknownUtteranceError
-from multispan.model.document import Document
 from multispan.server.stores.batching import Batcher
 from multispan.server.stores.encoding import Head, encoded_commit, encoded_settings
 from multispan.server.stores.manager import SessionManager
 from multispan.server.stores.recent import Rebuilt
 from multispan.server.stores.store import Write
+from multispan.session import Session
 
 Result = TypeVar("Result")
 Runner: TypeAlias = Callable[[Callable[[], Any]], Awaitable[Any]]
@@ -54,9 +54,9 @@ class Changes:
     async def make(
         self,
         key: str,
-        work: Callable[[Document], Result],
+        work: Callable[[Session], Result],
         in_thread: Runner,
-        is_quick: Callable[[Document], bool],
+        is_quick: Callable[[Session], bool],
     ) -> Result:
         """Apply `work` to a session, durably, trying again if another worker got in first.
 
@@ -105,14 +105,14 @@ class Changes:
 
     def _chain(self, key: str, chain: _Chain | None, is_retry: bool) -> _Chain | None:
         """Return the copies to build on, or None if the store must be read first."""
-        if chain and chain.latest.session.bundle is self._sessions.bundle:
+        if chain and chain.latest.session.model is self._sessions.model:
             return None if chain.is_broken or (is_retry and not chain.is_from_store) else chain
         known = None if is_retry else self._sessions.known(key)
         return _Chain(known, False) if known else None
 
 
 def _attempt(
-    base: Rebuilt, work: Callable[[Document], Result]
+    base: Rebuilt, work: Callable[[Session], Result]
 ) -> tuple[Rebuilt, Result | Exception]:
     """Do some work on a copy, and return the new state with the result or the refusal."""
     session = base.session.copy()
@@ -120,7 +120,7 @@ def _attempt(
         result = work(session)
     except _OF_THE_STATE as refusal:
         return base, refusal
-    if session.log.revision == base.head.revision:
+    if session.revision == base.head.revision:
         return base, result
     was_emptied = len(session.log.commits) < base.head.commits
     head = Head.of(session.log, None if was_emptied else base.head, session.touched)

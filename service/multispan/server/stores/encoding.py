@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
-from multispan.model.document import DocumentSettings
 from multispan.records import Correction
+from multispan.session import SessionSettings
 from multispan.text.log import Commit, Log
 
 _EDITS_KEPT = 8
@@ -59,16 +59,16 @@ def _nonce() -> str:
     return f"{random.getrandbits(48):012x}"
 
 
-def encoded_settings(settings: DocumentSettings) -> str:
+def encoded_settings(settings: SessionSettings) -> str:
     """Return a session's settings as a JSON object."""
     return json.dumps(asdict(settings))
 
 
-def decoded_settings(stored: str) -> DocumentSettings:
+def decoded_settings(stored: str) -> SessionSettings:
     """Read a session's settings from the string that `encoded_settings` gave."""
     fields = json.loads(stored)
     corrections = tuple(Correction(**each) for each in fields.pop("corrections", ()))
-    return DocumentSettings(**fields, corrections=corrections)
+    return SessionSettings(**fields, corrections=corrections)
 
 
 def encoded_commit(commit: Commit) -> str:

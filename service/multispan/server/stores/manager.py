@@ -6,14 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from multispan.errors import OverloadError, UnknownSessionError
-from multispan.lm.bundle.loaded import LoadedBundle
-from multispan.model.document import Document, DocumentSettings
+from multispan.model import Model
 from multispan.server.stores import encoding
 from multispan.server.stores.batching import Batcher
 from multispan.server.stores.encoding import Head
 from multispan.server.stores.recent import Rebuilt, RecentSessions
 from multispan.server.stores.store import Copy, Store, Stored
 from multispan.server.stores.watched import Watched
+from multispan.session import Session, SessionSettings
 from multispan.text.log import Commit
 
 
@@ -27,13 +27,13 @@ class SessionManager:
 
     def __init__(
         self,
-        bundle: LoadedBundle,
+        model: Model,
         store: Store,
         most_sessions: int,
         cache_bytes: int,
         observe: Callable[[str, float], None],
     ) -> None:
-        self.bundle, self.store, self.call = bundle, store, Watched(observe)
+        self.model, self.store, self.call = model, store, Watched(observe)
         self._most_sessions = most_sessions
         self.recent = RecentSessions(cache_bytes)
         self._checks = Batcher[Copy](
@@ -44,7 +44,7 @@ class SessionManager:
     def close(self) -> None:
         self._checks.close()
 
-    def create(self, owner: str, session: Document) -> str:
+    def create(self, owner: str, session: Session) -> str:
         """Store a new session, and return its id."""
         session_id, entry = secrets.token_urlsafe(24), Rebuilt.of(Head.of(session.log), session)
         key, commits = store_key(owner, session_id), session.log.commits
@@ -58,16 +58,16 @@ class SessionManager:
     def known(self, key: str) -> Rebuilt | None:
         """Return this worker's copy, which may be behind the store."""
         known = self.recent.get(key)
-        return known if known and known.session.bundle is self.bundle else None
+        return known if known and known.session.model is self.model else None
 
-    async def peek(self, key: str) -> Document | None:
+    async def peek(self, key: str) -> Session | None:
         """Return the session, if this worker's copy is current. Waiting requests share a check."""
         if (known := self.known(key)) is None:
             return None
         is_current = await self._checks.submit(Copy(key, known.stored_head, known.head.commits))
         return known.session if is_current else None
 
-    def load(self, key: str) -> Document:
+    def load(self, key: str) -> Session:
         """Return the current session, for scoring only: it is shared with other threads."""
         return self.current(key).session
 
@@ -83,10 +83,10 @@ class SessionManager:
                 if longer.head == stored.head:
                     return self._caught_up(key, known.session.copy(), longer)
         stored = self._read(key, 0)
-        fresh = Document(self.bundle, encoding.decoded_settings(stored.settings))
+        fresh = Session(self.model, encoding.decoded_settings(stored.settings))
         return self._caught_up(key, fresh, stored)
 
-    def export(self, key: str) -> tuple[DocumentSettings, Head, list[Commit]]:
+    def export(self, key: str) -> tuple[SessionSettings, Head, list[Commit]]:
         """Read a session's settings and text, even if the bundle lacks its method."""
         stored = self._read(key, 0)
         settings = encoding.decoded_settings(stored.settings)
@@ -107,7 +107,7 @@ class SessionManager:
     def sweep(self) -> None:
         self.call(self.store.sweep)
 
-    def _caught_up(self, key: str, session: Document, stored: Stored) -> Rebuilt:
+    def _caught_up(self, key: str, session: Session, stored: Stored) -> Rebuilt:
         """Apply the stored commits that a copy lacks."""
         head, held = Head.parse(stored.head), session.log.commits
         read = enumerate(encoding.decoded_commits(stored.commits), stored.skipped)
@@ -116,7 +116,7 @@ class SessionManager:
             {at: commit for at, commit in read if commit != held.get(at)}, head.revision
         )
         # A session of format 1 also counts words that its log had dropped.
-        session.log = replace(session.log, words=head.words)
+        session.context.log = replace(session.log, words=head.words)
         return self.recent.put(key, Rebuilt.of(head, session, stored.head))
 
     def _read(self, key: str, skip: int) -> Stored:

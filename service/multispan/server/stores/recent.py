@@ -4,8 +4,8 @@ import threading
 from collections import OrderedDict
 from typing import NamedTuple
 
-from multispan.model.document import Document
 from multispan.server.stores.encoding import Head
+from multispan.session import Session
 
 
 class Rebuilt(NamedTuple):
@@ -13,17 +13,17 @@ class Rebuilt(NamedTuple):
 
     head: Head
     stored_head: str
-    session: Document
+    session: Session
     """Never changed once it is here, so threads may score with it freely."""
     nbytes: int
 
     @classmethod
-    def of(cls, head: Head, session: Document, stored_head: str | None = None) -> "Rebuilt":
+    def of(cls, head: Head, session: Session, stored_head: str | None = None) -> "Rebuilt":
         """Measure `session`.
 
         `stored_head` is the store's own string for `head`, if that is known.
         """
-        return cls(head, stored_head or head.encoded(), session, session.nbytes)
+        return cls(head, stored_head or head.encoded(), session, session.context.nbytes)
 
 
 class RecentSessions:

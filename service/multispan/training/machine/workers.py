@@ -13,6 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+from joblib import cpu_count
+
 from multispan.errors import MissingExtraError, ResourceError
 
 Task = TypeVar("Task")
@@ -36,7 +38,7 @@ class Workers:
 
     def allowance(self, memory: int) -> tuple[int, int]:
         """Return the bytes and threads of one task, given the bytes that this process can spare."""
-        return memory, cores()
+        return memory, cpu_count()
 
 
 class _Cluster(Workers):
@@ -151,10 +153,3 @@ def _check_workers(client: Any, shared: Path) -> None:
                 f"the Dask worker {worker} cannot write in {shared}; put the corpus and --out on "
                 "storage that every machine has at the same path"
             )
-
-
-def cores() -> int:
-    """Count the cores that this process may use, within any container's quota."""
-    from joblib import cpu_count
-
-    return int(cpu_count())

@@ -7,12 +7,13 @@ letter, which every hypothesis is charged, so that none gains by being shorter o
 
 from collections.abc import Mapping
 
-from multispan.lm.ngram.prefix_tree import BOOST, LETTERS, NGRAM, SURPRISES, UNIGRAM, WORDS
+from multispan.lm.ngram.prefix_tree import BOOST, LETTERS, NGRAM, UNIGRAM
 from multispan.lm.scorer import History
 from multispan.ranking.features import Kind, usual_proportions
+from multispan.ranking.untuned.trust import trust_in_list
 from multispan.ranking.weights import Weights
 from multispan.text.kernels.arrays import Floats
-from multispan.text.kernels.compiler import inlined, kernel
+from multispan.text.kernels.compiler import kernel
 
 _STRENGTH: dict[Kind, float] = {"nbest": 0.25, "lattice": 1.0, "graph": 0.5}
 _FIXED: dict[Kind, dict[str, float]] = {
@@ -27,15 +28,10 @@ _BESIDE_A_GIVEN_NGRAM: dict[Kind, dict[str, float]] = {
     "graph": {"semantic": 0.5, "old_lm": -0.5},
 }
 
-# These were chosen on LibriSpeech's dev lists, ESPnet's and Whisper's.
-_FAMILIAR = 0.12
-"""Up to this share of surprising words, the model has its full say."""
-_FOREIGN = 0.2
-"""From this share on, it has `_LEAST_TRUST` of it."""
-_LEAST_TRUST = 0.12
-_PRIOR_WORDS = 20
-_PRIOR_SHARE = 0.1
-"""A document starts as if it had `_PRIOR_WORDS` words, with this share of surprises."""
+VOTING = Weights(
+    {"ngram": 0.1, "semantic": 0.1, "unigram": -0.06, "letters": 0.03, "boost": 0.3, "scale": 3.0}
+)
+"""For combining recognisers, whose votes are three in all."""
 _LIST_BOOST = _FIXED["nbest"]["boost"]
 _LETTER_BONUS = 0.25 * _STRENGTH["nbest"]
 """Offsets the weight on `words`."""
@@ -43,35 +39,6 @@ _END_LETTERS = 5
 """`</s>` costs about as much as so many letters."""
 _MORE_LIFT = 0.15
 """The default method damps what a word's history adds, which suits perplexity and not a list."""
-
-
-@inlined
-def surprising_share(surprises: float, words: float, prior_words: int = _PRIOR_WORDS) -> float:
-    """Return the share of a document's words that surprise the n-gram, drawn toward the usual."""
-    return (surprises + _PRIOR_SHARE * prior_words) / (words + prior_words)
-
-
-@inlined
-def trust_at(
-    share: float,
-    familiar: float = _FAMILIAR,
-    foreign: float = _FOREIGN,
-    least: float = _LEAST_TRUST,
-) -> float:
-    """Return how much of its usual say the language model gets, at this share of surprises."""
-    return float(min(max((foreign - share) / (foreign - familiar), least), 1))
-
-
-@inlined
-def trust_in_model(surprises: float, words: float, features: Floats, answer: int) -> float:
-    """Return how much of its usual say the language model gets, from 0 to 1.
-
-    A list's least surprising sentence counts, since the others' surprises may be errors.
-    """
-    fewest = features[SURPRISES, 0]
-    for sentence in range(features.shape[1]):
-        fewest = min(fewest, features[SURPRISES, sentence])
-    return trust_at(surprising_share(surprises + fewest, words + features[WORDS, answer]))
 
 
 def usual_weights(kind: Kind, trust: float = 1) -> Weights:
@@ -104,7 +71,7 @@ def list_weights(history: History, features: Floats, answer: int) -> tuple[float
 @kernel
 def _adapt(vector: Floats, surprises: float, words: float, features: Floats, answer: int) -> float:
     """Scale the weights by the trust, which is returned, and set the rate for each letter."""
-    trust, gain = trust_in_model(surprises, words, features, answer), 0.0
+    trust, gain = trust_in_list(surprises, words, features, answer), 0.0
     for row in range(len(vector)):
         gain += vector[row] * features[row, answer]
         vector[row] *= trust

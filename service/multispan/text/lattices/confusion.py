@@ -14,11 +14,11 @@ import numpy as np
 
 from multispan.errors import LimitError
 from multispan.records import Lattice, Slot
-from multispan.search.lattices.best_paths import narrowed, word_numbers
-from multispan.search.lattices.graph import within
 from multispan.text import letters
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import inlined, kernel
+from multispan.text.lattices.best_paths import narrowed, word_numbers
+from multispan.text.lattices.graph import within
 
 _LEAST_POSTERIOR = 1e-4
 """A less probable word is left out of its slot. Set by hand."""

@@ -3,10 +3,10 @@
 import numpy as np
 
 from multispan.records import Hypothesis, Lattice
-from multispan.search.lattices.graph import within
 from multispan.text import letters
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import kernel, wrapping
+from multispan.text.lattices.graph import within
 
 _MOST_ENTRIES = 4_000_000
 """Partial paths kept over all nodes, which bounds memory to about 100 MB. Set by hand."""

@@ -11,26 +11,17 @@ import numpy as np
 
 from multispan.errors import InputError
 from multispan.lm.ngram.prefix_tree import BOOST, NGRAM, ROWS, UNIGRAM, UNKNOWNS, WORDS
-from multispan.lm.phrases import LIST_SHARE
-from multispan.lm.scorer import History, Scorer
-from multispan.ranking.own_text import OwnText
-from multispan.ranking.untuned import set_by_client, surprising_share, trust_at
+from multispan.lm.scorer import Scorer
+from multispan.ranking.untuned.lists import set_by_client
+from multispan.ranking.untuned.own_text import OwnText
+from multispan.ranking.untuned.trust import ctc_doubt
 from multispan.ranking.weights import LARGEST, Weights
 from multispan.records import Decoder
 from multispan.text.kernels.arrays import Floats
-from multispan.text.language import is_foreign
-from multispan.text.sentence import Sentence
 from multispan.text.word_keys import UNKNOWN
 
 _UNKNOWN = -12.0
 """The log probability that the weights take an unknown word to have. Models' own differ widely."""
-_LOOSE_FIT = 0.25, 0.45
-"""The shares of surprising words in a document between which trust falls. Set by hand."""
-_PRIOR_WORDS = 100
-"""A document starts as if it had so many words, of which `LIST_SHARE` were listed terms."""
-_USUAL_RATE = LIST_SHARE / 1000
-"""The uses of each term for each word, at which the boost is as it stands below."""
-_BOOST_SLOPE, _LEAST_BOOST, _MOST_BOOST = 0.4, 0.25, 1.2
 
 
 def _weights(**values: float) -> Weights:
@@ -85,53 +76,11 @@ _DOUBTED_LETTERS = 0, 4.5, 5.5
 _CTC_WEIGHTS = [
     _weights(**dict(zip(_CTC, own, strict=True))) for own in zip(*_CTC.values(), strict=True)
 ]
-_PRIOR_DOUBT, _PRIOR_LETTERS = 0.03, 10
-_OTHER_LANGUAGE = 0.35, 0.55
-"""The shares of surprising words, less those that doubt explains, between which trust falls."""
-_NOT_MISSPELLED = 0.15
-"""Above this such share, a text that looks like another language is taken to be one."""
 
 
-def ctc_doubt(loss: float = 0, letters: int = 0) -> float:
-    """Return the log loss of a matrix's likeliest tokens, in nats a letter, drawn to the usual."""
-    return (loss + _PRIOR_DOUBT * _PRIOR_LETTERS) / (letters + _PRIOR_LETTERS)
-
-
-def trust_in_utterance(scorer: Scorer, said: Sentence, doubt: float = 0) -> float:
-    """Return the model's say over an utterance, from the decoder's own text of it.
-
-    It has none in another language. A matrix with much `doubt` misspells many words in any
-    language, so that much is allowed for.
-    """
-    share = surprising_share(scorer.surprises_in(said), len(said.keys) - 1, 3) - 2 * doubt
-    if share > _NOT_MISSPELLED and is_foreign(said.words, scorer.vocabulary.normaliser.language):
-        return 0.0
-    return trust_at(share, *_OTHER_LANGUAGE, least=0)
-
-
-def trust_in_document(history: History) -> float:
-    """Return the model's say in a document, which falls as more of its words are surprising."""
-    return trust_at(surprising_share(history.surprises, history.words), *_LOOSE_FIT, least=0)
-
-
-def trust_in_terms(scorer: Scorer) -> float:
-    """Return a factor for the terms' boost, from how often each may be expected to be said.
-
-    That is less in a long list, and in one that the document has made little use of so far.
-    Only use raises it above 1, since a short list is no more likely to be right.
-    """
-    if scorer.phrases is None:
-        return 1.0
-    said = np.frombuffer(scorer.history.keys, np.int64)
-    share = (scorer.phrases.uses_in(said) + LIST_SHARE * _PRIOR_WORDS) / (len(said) + _PRIOR_WORDS)
-    rate = share / max(len(scorer.phrases.terms), 1)
-    by_rate, by_use = (
-        1 + _BOOST_SLOPE * math.log(ratio) for ratio in (rate / _USUAL_RATE, share / LIST_SHARE)
-    )
-    return min(max(by_rate, _LEAST_BOOST), max(by_use, 1), _MOST_BOOST)
-
-
-def fusion_weights(decoder: Decoder, scorer: Scorer, own: OwnText, trust: float) -> Weights:
+def fusion_weights(
+    decoder: Decoder, scorer: Scorer, own: OwnText, trust: float, term_trust: float
+) -> Weights:
     """Return the untuned weights of fusion, under which the decoder's `own` words cost nothing.
 
     If words cost something on average, a beam search would find it cheapest to leave them out.
@@ -146,15 +95,16 @@ def fusion_weights(decoder: Decoder, scorer: Scorer, own: OwnText, trust: float)
     gain, lift = _WORD_GAIN, 0.0
     if decoder == "attention":
         gain, lift, trust = 0, _USUAL_LIFT, trust * _ATTENTION_STRENGTH
-    vector = _adapted(_ctc_vector(ctc_doubt()) if decoder == "ctc" else usual.vector, scorer, trust)
+    full = _ctc_vector(ctc_doubt()) if decoder == "ctc" else usual.vector
+    vector = _adapted(full, scorer, trust, term_trust)
     shortfall = trust * gain - vector[: len(ROWS)] @ own.mean_word(lift)
     vector[WORDS] += max(shortfall, 0) if decoder == "ctc" else shortfall
     return usual.with_vector(vector)
 
 
-def matrix_weights(scorer: Scorer, trust: float, doubt: float) -> Weights:
+def matrix_weights(scorer: Scorer, trust: float, term_trust: float, doubt: float) -> Weights:
     """Return the untuned weights of the CTC search, for a matrix with this `ctc_doubt`."""
-    return Weights({}).with_vector(_adapted(_ctc_vector(doubt), scorer, trust))
+    return Weights({}).with_vector(_adapted(_ctc_vector(doubt), scorer, trust, term_trust))
 
 
 def doubted_letters(doubt: float) -> int:
@@ -167,11 +117,11 @@ def slack_in_matrix(doubt: float) -> float:
     return 10 * float(_ctc_vector(doubt)[NGRAM] - _CTC_WEIGHTS[0]["ngram"])
 
 
-def _adapted(full: Floats, scorer: Scorer, trust: float) -> Floats:
+def _adapted(full: Floats, scorer: Scorer, trust: float, term_trust: float) -> Floats:
     """Scale some weights by the trust, and suit them to the model's `<unk>` and to the terms."""
     vector = full * trust
     vector[UNKNOWNS] += (vector[NGRAM] + vector[UNIGRAM]) * (_UNKNOWN - scorer.log_unigram[UNKNOWN])
-    vector[BOOST] = full[BOOST] * trust_in_terms(scorer)
+    vector[BOOST] = full[BOOST] * term_trust
     return vector
 
 
@@ -186,4 +136,4 @@ def overridden(usual: Weights, changes: Mapping[str, float] | None) -> Weights:
     """Apply a user's weights. One who sets `ngram` gets just what `rescore` would use."""
     if changes and "ngram" in changes:
         return set_by_client("nbest", {"clear_lead": usual.clear_lead, **changes})
-    return usual.updated(changes) if changes else usual
+    return usual.updated(changes)

@@ -1,0 +1,1 @@
+"""Every weight that holds when nobody has tuned, and the trust that scales them."""

@@ -1,0 +1,1 @@
+"""Word graphs, with no language model: best paths, confusion networks and voting."""
