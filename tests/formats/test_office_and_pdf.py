@@ -56,6 +56,7 @@ FILES = {
 
 
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.filterwarnings("ignore:.*old.html is not UTF-8")
 def test_a_document_gives_its_prose_once(tmp_path, name):
     found = " ".join(read_documents(write(tmp_path / name, FILES[name])))
     assert found.split() == ["Rosé", "pumps", "feed", "tanks"]

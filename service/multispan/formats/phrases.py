@@ -1,6 +1,5 @@
 """Lists of terms as people keep them: lines, commas, bullets, CSV or JSON."""
 
-import csv
 import math
 import re
 import warnings
@@ -9,13 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from multispan.errors import FormatError, MultispanWarning
+from multispan.errors import MultispanWarning
 from multispan.formats.source import ReadOptions, Source
 from multispan.formats.term_dialects import keys_with_aliases, own_lines
 from multispan.repair.terms import MOST_WORDS
-from multispan.text.files.encodings import looks_western, read_bytes
 from multispan.text.files.folders import uncompressed_name
-from multispan.text.files.tables import find_header, rows_below
+from multispan.text.files.tables import csv_parser, find_header, rows_below
 from multispan.text.letters import lowered
 from multispan.text.phrase_syntax import Term, parse_terms, rule_line
 
@@ -44,7 +42,7 @@ _MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html)", re.IGNORECASE)
 
 def read_phrases(path: Path, encoding: str | None = None) -> list[str]:
     """Read a list of terms, and return each as a line that a session's `phrases` takes."""
-    source = _source(path, encoding)
+    source = Source.read(path, ReadOptions(encoding))
     source.lines = ["" if _NO_CONTENT.match(line) else line for line in source.lines]
     text = "\n".join(source.lines)
     if _MARKUP.match(text):
@@ -68,19 +66,6 @@ def read_phrases(path: Path, encoding: str | None = None) -> list[str]:
         message = f"{path} has nothing to write for {', '.join(deleted)}, so that will be deleted"
         warnings.warn(message, MultispanWarning, stacklevel=2)
     return [rule_line(term) for term in terms]
-
-
-def _source(path: Path, encoding: str | None) -> Source:
-    """Read a file in the encodings that a transcript may have."""
-    data = read_bytes(path)
-    try:
-        return Source.read(path, ReadOptions(encoding), data)
-    except FormatError:
-        if encoding or not looks_western(data):
-            raise
-    message = f"{path} is not UTF-8, and was read as Windows-1252; --encoding names another"
-    warnings.warn(message, MultispanWarning, stacklevel=3)
-    return Source.read(path, ReadOptions("cp1252"), data)
 
 
 def _of_json(source: Source, line: int, value: Any) -> Iterator[str]:
@@ -182,7 +167,9 @@ def _of_table(source: Source) -> list[str] | None:
         lines = [line if line.count('"') % 2 else line + padding for line in source.lines]
         return [_of_record(row) or "" for _, row in rows_below(source.path, lines, header)]
     rows = [
-        row for row in csv.reader(source.lines, delimiter=max(",;\t", key=first.count)) if any(row)
+        row
+        for row in csv_parser().reader(source.lines, delimiter=max(",;\t", key=first.count))
+        if any(row)
     ]
     if not is_named or len(rows) < 2 or not any(cell.strip() for row in rows for cell in row[1:]):
         return None

@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +31,7 @@ from multispan.formats.vendors import (
     whisper,
 )
 from multispan.records import Lattice, Utterance
-from multispan.text.files.encodings import BinaryFileError, looks_western, read_bytes, split_lines
+from multispan.text.files.encodings import BinaryFileError, read_bytes, split_lines
 from multispan.text.files.folders import files_under, uncompressed_name
 from multispan.text.files.tables import is_event_stream
 
@@ -213,24 +212,20 @@ def _read_files(
 
 def _source(path: Path, options: ReadOptions) -> Source:
     """Read a file as text, or raise an error that says what to do with it."""
-    data, is_typed = read_bytes(path), path.suffix.lower() in _TYPED
+    data = read_bytes(path)
     if hint := hint_for(path, data):
         raise BinaryFileError(path, None, hint)
     try:
         return Source.read(path, options, data)
     except BinaryFileError:
-        if is_typed:
+        if uncompressed_name(path).suffix.lower() in _TYPED:
             raise
         cause = "write a Kaldi archive as text with `lattice-copy ark:- ark,t:-`"
         raise BinaryFileError(path, None, f"this is a binary file; {cause}") from None
     except FormatError:
         if not options.encoding and (source := whisper.with_split_characters(path, data)):
             return source
-        # Windows programs still save so, and a transcript is written back as it was read.
-        if options.encoding or not (is_typed and looks_western(data)):
-            raise
-    _warn(f"{path} is not UTF-8, and was read as Windows-1252; --encoding names another")
-    return Source.read(path, replace(options, encoding="cp1252"), data)
+        raise
 
 
 def _read_as_any(

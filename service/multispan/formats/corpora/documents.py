@@ -15,7 +15,6 @@ from multispan.text.files import archives
 from multispan.text.files.encodings import (
     BinaryFileError,
     head_of,
-    is_compressed,
     read_bytes,
     read_lines,
 )
@@ -85,13 +84,12 @@ def _documents_in(
             raise NoProseError(path, None, "an archive within an archive is not read; unpack it")
         for name, content in archives.members(path, head):
             member = Path(f"{path}/{name}")
-            if is_compressed(content):
+            if head_of(member, content) != content[:4096]:
                 message = f"{member} is compressed within an archive; unpack it; left out"
                 warnings.warn(message, MultispanWarning, stacklevel=2)
             else:
                 yield from read_documents(member, encoding, column, may_skip=True, data=content)
     else:
-        encoding = _encoding_of(path, head, data) or encoding
         yield from _of_text(path, read_lines(path, encoding, data), suffix, column)
 
 
@@ -103,17 +101,6 @@ def _is_office(head: bytes, suffix: str) -> bool:
     return archives.is_zip(head) and (
         suffix in office.SUFFIXES or (suffix != ".zip" and head[30:].startswith(_OFFICE_MEMBERS))
     )
-
-
-def _encoding_of(path: Path, head: bytes, data: bytes | None) -> str | None:
-    """Return the encoding that a web page declares, unless it has since been saved as UTF-8."""
-    if not (declared := markup.declared_encoding(head)):
-        return None
-    try:
-        read_bytes(path, data).decode()
-    except UnicodeDecodeError:
-        return declared
-    return None
 
 
 def _of_text(path: Path, rest: Iterator[str], suffix: str, column: str) -> Iterator[str]:

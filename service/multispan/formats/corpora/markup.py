@@ -1,6 +1,5 @@
 """The prose of HTML, Markdown and RTF, without their markup, code and addresses."""
 
-import codecs
 import re
 from html.parser import HTMLParser
 
@@ -22,9 +21,6 @@ _HTML = re.compile(
 )
 _ADDRESS = re.compile(r"\b(?:https?://|www\.)[^\s<>]*[^\s<>.,;:!?)]")
 _FRONT_MATTER = re.compile(r"\A---\n.*?\n---\n", re.DOTALL)
-_CHARSET = re.compile(
-    rb"""<(?:meta[^<>]*charset|\?xml[^<>]*encoding)\s*=\s*["']?([\w-]+)""", re.IGNORECASE
-)
 
 
 class NoProseError(FormatError):
@@ -83,18 +79,6 @@ def from_rtf(data: bytes) -> str:
         text = escaped.decode().replace("\0", "")
     prose: str = rtf_to_text(text, errors="replace")  # type: ignore[no-untyped-call]
     return without_addresses(prose.replace("\n", "\n\n"))
-
-
-def declared_encoding(head: bytes) -> str | None:
-    """Return the encoding that a web page's `head` names. Latin-1 is read as Windows-1252."""
-    found = _CHARSET.search(head)
-    try:
-        name = codecs.lookup(found[1].decode()).name if found else None
-    except LookupError:
-        return None
-    if name is None or name.startswith("utf"):
-        return None
-    return "cp1252" if name in ("iso8859-1", "ascii") else name
 
 
 def without_addresses(text: str) -> str:

@@ -1,9 +1,10 @@
 """Taking a corpus file of any size a few megabytes at a time, cut where no record is broken."""
 
-import csv
 import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+
+from multispan.text.files.tables import csv_parser
 
 PORTION = 1 << 22
 """The characters that are taken at a time, which bounds memory. Set by hand."""
@@ -64,8 +65,7 @@ def of_table(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
             size += len(line) + 1
             yield line
 
-    csv.field_size_limit(2**31 - 1)
-    for _ in csv.reader(noted(), delimiter=delimiter, skipinitialspace=delimiter != "\t"):
+    for _ in csv_parser().reader(noted(), delimiter=delimiter, skipinitialspace=delimiter != "\t"):
         if size > PORTION:
             yield portion
             portion, size = [], 0

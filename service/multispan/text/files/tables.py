@@ -4,6 +4,8 @@ import csv
 import json
 import re
 from collections.abc import Iterator, Sequence
+from functools import cache
+from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +15,18 @@ _TITLE_LINES = 10
 """A table's header is looked for within this many lines. Set by hand."""
 _NOT_SPACE = re.compile(r"\S")
 _EVENT_STREAM = re.compile(r'(?:\s|(?:event|id|retry)?:.*\n)*+data: ?\{\s*"')
+
+
+@cache
+def csv_parser() -> Any:
+    """Return our own instance of the `csv` module's parser, whose cells may be of any length.
+
+    That limit belongs to the instance, so the process's own `csv` keeps its.
+    """
+    spec: Any = find_spec(csv.reader.__module__)
+    spec.loader.exec_module(parser := module_from_spec(spec))
+    parser.field_size_limit(2**31 - 1)
+    return parser
 
 
 def json_records(path: Path, lines: Sequence[str]) -> Iterator[tuple[int, Any]]:
@@ -106,8 +120,7 @@ def _parsed(
     path: Path, lines: Sequence[str], header: Header, quoting: Any
 ) -> list[tuple[int, list[str]]]:
     """Parse the rows below `header` strictly, with one of the `csv` module's ways of `quoting`."""
-    csv.field_size_limit(2**31 - 1)
-    reader = csv.reader(
+    reader = csv_parser().reader(
         (line + "\n" for line in lines[header.line :]),
         strict=True,
         delimiter=header.delimiter,
@@ -116,5 +129,5 @@ def _parsed(
     )
     try:
         return [(header.line + reader.line_num, row) for row in reader]
-    except csv.Error as error:
+    except csv_parser().Error as error:
         raise FormatError(path, header.line + reader.line_num, f"bad quoting ({error})") from None
