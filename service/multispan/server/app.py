@@ -1,9 +1,7 @@
 """One worker's application."""
 
 import asyncio
-import gc
 import logging
-import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any, cast
@@ -82,8 +80,6 @@ def app_for(service: Service, **options: Any) -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     """Start the upkeep and any watch on the bundle, and close the service at the end."""
     service: Service = app.state.service
-    # A thread that parses a large lattice then yields to short requests within a millisecond.
-    sys.setswitchinterval(0.001)
     tasks = [asyncio.create_task(_upkeep(service))]
     if service.settings.watch:
         watching = service.reloader.watch(service.sessions, service.admission)
@@ -105,7 +101,7 @@ async def _upkeep(service: Service) -> None:
     except Exception:
         _log.exception("the model failed its first use, so this worker will never be ready")
         raise
-    gc.freeze()  # The compiler's many objects would slow every later collection.
+    service.on_warm()
     service.is_warm = True
     if fault := await service.watch.run(service.store_fault):
         _log.warning("not ready: %s", fault)

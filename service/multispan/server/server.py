@@ -1,6 +1,7 @@
 """Starting the workers and their log, after every check that can be made beforehand."""
 
 import ctypes
+import gc
 import ipaddress
 import json
 import logging
@@ -71,7 +72,7 @@ class JsonFormatter(logging.Formatter):
 
 def run(settings: ServerSettings) -> None:
     """Serve with `settings` until a signal stops it: in this process, or in several workers."""
-    _share_one_heap()
+    _suit_the_process()
     # uvicorn raises the signal again once it has drained; this way the folder below is removed.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     # Counters live in memory where they can, so that a full disk does not stop them.
@@ -116,9 +117,9 @@ def worker() -> ASGIApp:
 
     log_as_json()
     exit_with_parent()
-    _share_one_heap()
+    _suit_the_process()
     settings = ServerSettings(**json.loads(os.environ[_HANDED_OVER]))
-    return app_for(Service(settings), telemetry=_NO_TELEMETRY)
+    return app_for(Service(settings, gc.freeze), telemetry=_NO_TELEMETRY)
 
 
 def check_exposure(settings: ServerSettings) -> None:
@@ -140,9 +141,15 @@ def log_as_json() -> None:
     warnings.showwarning = lambda message, *_: _log.warning("%s", message)
 
 
-def _share_one_heap() -> None:
-    """Limit glibc to one heap. Each thread's own would keep its share of the evicted sessions."""
+def _suit_the_process() -> None:
+    """Make the settings that are for a process of our own, and not for one that embeds the app.
+
+    Its service also freezes the compiler's many objects, which would slow every later collection.
+    """
+    # A thread that parses a large lattice then yields to short requests within a millisecond.
+    sys.setswitchinterval(0.001)
     if platform.libc_ver()[0] == "glibc":
+        # Each thread's own heap would keep its share of the evicted sessions.
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
@@ -153,7 +160,7 @@ def _checked_service(settings: ServerSettings) -> "Service":
     """
     from multispan.server.service import Service
 
-    service = Service(settings)
+    service = Service(settings, gc.freeze)
     with suppress(UnavailableError):  # The cause has been logged.
         service.sessions.probe()
         if caution := service.sessions.store.caution():

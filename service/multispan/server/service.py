@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -54,8 +54,10 @@ _PROBE_SECONDS = 0.2
 
 
 class Service:
-    def __init__(self, settings: ServerSettings) -> None:
-        self.settings = settings
+    def __init__(
+        self, settings: ServerSettings, on_warm: Callable[[], None] = lambda: None
+    ) -> None:
+        self.settings, self.on_warm = settings, on_warm
         if settings.model is None:
             raise InputError("name a bundle as `model`, or in MULTISPAN_MODEL", field="model")
         self.reloader = Reloader(settings.model, settings)
