@@ -38,7 +38,7 @@ async def transcribe(request: Request, call: Caller) -> Response:
         return await audio.lane.run_while(call.hang_up(), work)
 
     with audio.admitted():
-        upload = await read_form(request, service.settings)
+        upload = await read_form(request, service)
         form = upload.form
         session, duration = await in_lane(partial(_prepared, call, audio, form))
         if audio.upstream:

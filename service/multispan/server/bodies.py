@@ -5,7 +5,7 @@ import io
 import re
 import time
 import zlib
-from typing import Any, cast, get_args, get_origin
+from typing import Any, NamedTuple, cast, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel
@@ -43,12 +43,12 @@ class BodyReader:
         self._settings = settings
         self._waiting: dict[asyncio.Task[Any] | None, float] = {}
 
-    async def read(self, receive: Receive, declared_size: bytes) -> bytes:
-        """Read a whole body, refusing it as soon as it is too large."""
+    async def read(self, receive: Receive, declared_size: bytes, most: int) -> bytes | None:
+        """Read a whole body, or return None as soon as it is past `most` bytes."""
         chunks: list[bytes] = []
         size, has_more, task = 0, True, asyncio.current_task()
         expected = int(declared_size) if declared_size.isdigit() else 0
-        while max(size, expected) <= self._settings.max_body_bytes:
+        while max(size, expected) <= most:
             if not has_more:
                 return b"".join(chunks)
             self._waiting[task] = time.monotonic()
@@ -64,7 +64,7 @@ class BodyReader:
                 raise Refusal(HUNG_UP, "the client hung up")
             chunks.append(message.get("body", b""))
             size, has_more = size + len(chunks[-1]), message.get("more_body", False)
-        raise past_limit("the body's size in bytes", "max_body_bytes", self._settings)
+        return None
 
     def refuse_stalled(self) -> None:
         """Cancel the requests whose bodies have stopped arriving."""
@@ -81,10 +81,16 @@ def decompressed(body: bytes, encoding: bytes, settings: ServerSettings) -> byte
     return _inflated(body, settings) if encoding == b"gzip" else body
 
 
-def form_fields(
-    body: bytes, content_type: bytes, schema: type[BaseModel], settings: ServerSettings
-) -> dict[str, Any]:
-    """Return a multipart form's fields as `schema` takes them. All but text and files are JSON."""
+class Part(NamedTuple):
+    """One part of a form. Only a file has a `file_name`."""
+
+    name: str
+    value: bytes
+    file_name: str | None
+
+
+def form_parts(body: bytes, content_type: bytes) -> list[Part]:
+    """Parse a multipart form."""
     kind, parameters = parse_options_header(content_type)
     if kind != b"multipart/form-data" or not parameters.get(b"boundary"):
         raise Refusal(415, "the body must be multipart/form-data")
@@ -92,13 +98,20 @@ def form_fields(
         raise LimitError(
             f"a form may have at most {_MOST_PARTS} parts; send phrases as one JSON list"
         )
-    parts: list[tuple[bytes | None, bytes]] = []
+    parts: list[Part] = []
+
+    def add(name: bytes | None, value: bytes, file_name: bytes | None) -> None:
+        named = None if file_name is None else file_name.decode(errors="replace")
+        parts.append(Part((name or b"").decode(errors="replace"), value, named))
+
     try:
         parser = FormParser(
             kind.decode(),
-            lambda field: parts.append((field.field_name, field.value or b"")),
-            lambda file: parts.append(
-                (file.field_name, cast(io.BytesIO, file.file_object).getvalue())
+            lambda field: add(field.field_name, field.value or b"", None),
+            lambda file: add(
+                file.field_name,
+                cast(io.BytesIO, file.file_object).getvalue(),
+                file.file_name or b"",
             ),
             boundary=parameters[b"boundary"],
             config={"MAX_MEMORY_FILE_SIZE": len(body) + 1},
@@ -107,9 +120,15 @@ def form_fields(
         parser.finalize()
     except ValueError:
         raise Refusal(400, "the body is not a valid multipart form") from None
+    return parts
+
+
+def form_fields(
+    body: bytes, content_type: bytes, schema: type[BaseModel], settings: ServerSettings
+) -> dict[str, Any]:
+    """Return a multipart form's fields as `schema` takes them. All but text and files are JSON."""
     fields: dict[str, Any] = {}
-    for key, value in parts:
-        name = (key or b"").decode(errors="replace")
+    for name, value, _ in form_parts(body, content_type):
         wanted = field.annotation if (field := schema.model_fields.get(name)) else str
         try:
             if wanted is bytes:

@@ -18,7 +18,7 @@ from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from multispan.errors import MultispanError
-from multispan.server.bodies import decompressed, form_fields, json_text
+from multispan.server.bodies import decompressed, form_fields, json_text, past_limit
 from multispan.server.caller import Caller
 from multispan.server.problems import problem_from
 from multispan.server.service import Service
@@ -72,7 +72,10 @@ class ServiceRoute(APIRoute):
             fields = {name: given.getlist(name) if name in lists else given[name] for name in given}
             arguments["query"] = self._query.model_validate(fields)
         if self._validator:
-            raw = await service.bodies.read(receive, headers.get(b"content-length", b""))
+            declared, settings = headers.get(b"content-length", b""), service.settings
+            raw = await service.bodies.read(receive, declared, settings.max_body_bytes)
+            if raw is None:
+                raise past_limit("the body's size in bytes", "max_body_bytes", settings)
             parse = partial(self._parse, raw, headers, service)
             is_slow = b"content-encoding" in headers or len(raw) > _SLOW_TO_PARSE_BYTES
             size, arguments["body"] = await service.short.run(parse) if is_slow else parse()

@@ -1,27 +1,23 @@
 """Reading the form of `POST /v1/audio/transcriptions`, within its limits."""
 
-import asyncio
 import re
-from collections.abc import AsyncGenerator
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, field_validator
 from pydantic_core import from_json
-from starlette.formparsers import MultiPartException, MultiPartParser
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 
 from multispan.audio.languages import language_code, suggestion_for
 from multispan.audio.upstream import Fields
 from multispan.errors import InputError
 from multispan.formats.term_dialects import spaced_terms
 from multispan.options import TranscriptOptions, takes_options
-from multispan.server.bodies import is_json_list, past_limit
-from multispan.server.problems import Refusal
+from multispan.server.bodies import form_parts, is_json_list, past_limit
 from multispan.server.schemas import Asking
 from multispan.server.settings import ServerSettings
 
 _LISTS = ("timestamp_granularities", "languages", "keywords", "hotwords", "include", "phrases")
-_MOST_FIELDS = 2000
 _BESIDE_THE_FILE = 8 << 20
 """Bytes allowed for the other fields. Samples of known speakers are among them."""
 
@@ -93,53 +89,32 @@ def _checked_code(tag: str) -> str | None:
     return code
 
 
-async def read_form(request: Request, settings: ServerSettings) -> Upload:
+async def read_form(request: Request, service: Service) -> Upload:
     """Read and check a request's form."""
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+    settings, headers = service.settings, dict(request.scope["headers"])
+    if not (kind := headers.get(b"content-type", b"")).lower().startswith(b"multipart/form-data"):
         raise InputError("send the audio as the field `file` of multipart/form-data", field="file")
-    parser = MultiPartParser(
-        request.headers, _chunks(request, settings), max_files=1, max_fields=_MOST_FIELDS
-    )
-    parser.max_part_size = _BESIDE_THE_FILE
-    try:
-        parts = await parser.parse()
-    except (MultiPartException, ValueError) as error:
-        raise InputError(f"the form cannot be read: {error}") from None
-    try:
-        upload = parts.get("file")
-        if upload is None or isinstance(upload, str):
-            raise InputError("send the audio as a file, in the field `file`", field="file")
-        if (upload.size or 0) > settings.max_audio_bytes:
-            raise _too_large(settings)
-        fields: dict[str, Any] = {name: value for name, value in parts.items() if value != ""}
-        fields |= {name: parts.getlist(name) + parts.getlist(f"{name}[]") for name in _LISTS}
-        fields["file"] = await upload.read()
-        form, passed_on = TranscriptionForm.model_validate(fields), Fields()
-        for name, value in parts.multi_items():
-            is_ours = name.removesuffix("[]") in (*OwnFields.model_fields, "stream", "language")
-            if isinstance(value, str) and value and not is_ours:
-                passed_on.setdefault(name, []).append(value)
-        passed_on |= {"language": [form.language]} if form.language else {}
-        return Upload(form, upload.filename or "", passed_on)
-    finally:
-        await parts.close()
-
-
-async def _chunks(request: Request, settings: ServerSettings) -> AsyncGenerator[bytes, None]:
-    """Yield an upload's bytes as they come, refusing one that is too large or too slow."""
-    declared, size, stream = request.headers.get("content-length", ""), 0, request.stream()
-    expected = int(declared) if declared.isdecimal() else 0
-    while max(size, expected) <= settings.max_audio_bytes + _BESIDE_THE_FILE:
-        try:
-            async with asyncio.timeout(settings.body_timeout):
-                chunk = await anext(stream, None)
-        except (TimeoutError, ClientDisconnect):
-            raise Refusal(400, "the body stopped arriving") from None
-        if chunk is None:
-            return
-        size += len(chunk)
-        yield chunk
-    raise _too_large(settings)
+    most = settings.max_audio_bytes + _BESIDE_THE_FILE
+    body = await service.bodies.read(request.receive, headers.get(b"content-length", b""), most)
+    if body is None:
+        raise _too_large(settings)
+    parts = await service.short.run(partial(form_parts, body, kind))
+    files = [part for part in parts if part.file_name is not None]
+    if [file.name for file in files] != ["file"]:
+        raise InputError("send the audio as one file, in the field `file`", field="file")
+    if len(files[0].value) > settings.max_audio_bytes:
+        raise _too_large(settings)
+    texts = Fields()
+    for name, value, file_name in parts:
+        if value and file_name is None:
+            texts.setdefault(name, []).append(value.decode(errors="replace"))
+    fields: dict[str, Any] = {name: values[-1] for name, values in texts.items()}
+    fields |= {name: texts.get(name, []) + texts.get(f"{name}[]", []) for name in _LISTS}
+    form = TranscriptionForm.model_validate(fields | {"file": files[0].value})
+    ours = (*OwnFields.model_fields, "stream", "language")
+    passed_on = {name: own for name, own in texts.items() if name.removesuffix("[]") not in ours}
+    passed_on |= {"language": [form.language]} if form.language else {}
+    return Upload(form, files[0].file_name or "", passed_on)
 
 
 def _too_large(settings: ServerSettings) -> InputError:
