@@ -17,8 +17,7 @@ from weakref import WeakValueDictionary
 from multispan.errors import ConflictError, LimitError, OverloadError, UnknownUtteranceError
 from multispan.server.stores.batching import Batcher
 from multispan.server.stores.encoding import Head, encoded_commit, encoded_settings
-from multispan.server.stores.manager import SessionManager
-from multispan.server.stores.recent import Rebuilt
+from multispan.server.stores.manager import Rebuilt, SessionManager
 from multispan.server.stores.store import Write
 from multispan.session import Session
 

@@ -4,17 +4,36 @@ import hashlib
 import secrets
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from multispan.errors import OverloadError, UnknownSessionError
 from multispan.model import Model
 from multispan.server.stores import encoding
 from multispan.server.stores.batching import Batcher
 from multispan.server.stores.encoding import Head
-from multispan.server.stores.recent import Rebuilt, RecentSessions
 from multispan.server.stores.store import Copy, Store, Stored
 from multispan.server.stores.watched import Watched
 from multispan.session import Session, SessionSettings
 from multispan.text.log import Commit
+from multispan.text.recent import Recent
+
+
+class Rebuilt(NamedTuple):
+    """A session as rebuilt from the store, with the head that it stands at and its size."""
+
+    head: Head
+    stored_head: str
+    session: Session
+    """Never changed once it is here, so threads may score with it freely."""
+    nbytes: int
+
+    @classmethod
+    def of(cls, head: Head, session: Session, stored_head: str | None = None) -> "Rebuilt":
+        """Measure `session`.
+
+        `stored_head` is the store's own string for `head`, if that is known.
+        """
+        return cls(head, stored_head or head.encoded(), session, session.context.nbytes)
 
 
 def store_key(owner: str, session_id: str) -> str:
@@ -35,7 +54,7 @@ class SessionManager:
     ) -> None:
         self.model, self.store, self.call = model, store, Watched(observe)
         self._most_sessions = most_sessions
-        self.recent = RecentSessions(cache_bytes)
+        self.recent = Recent(cache_bytes)
         self._checks = Batcher[Copy](
             lambda copies: self.call(store.peek, copies),
             "multispan-checker" if store.is_remote else None,
@@ -57,7 +76,7 @@ class SessionManager:
 
     def known(self, key: str) -> Rebuilt | None:
         """Return this worker's copy, which may be behind the store."""
-        known = self.recent.get(key)
+        known: Rebuilt | None = self.recent.get(key)
         return known if known and known.session.model is self.model else None
 
     async def peek(self, key: str) -> Session | None:
@@ -117,7 +136,8 @@ class SessionManager:
         )
         # A session of format 1 also counts words that its log had dropped.
         session.context.log = replace(session.log, words=head.words)
-        return self.recent.put(key, Rebuilt.of(head, session, stored.head))
+        self.recent.put(key, entry := Rebuilt.of(head, session, stored.head))
+        return entry
 
     def _read(self, key: str, skip: int) -> Stored:
         """Read a session from the store, less its first `skip` commits."""
