@@ -8,6 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import multispan
 from multispan.cli.options import Encoding
 
 
@@ -21,9 +22,8 @@ def classify(
 ) -> None:
     """Map each utterance to the nearest action."""
     from multispan.formats.corpora.examples import read_examples
-    from multispan.lm.semantic.inference import Classifier
 
-    classifier = Classifier(read_examples(examples, encoding))
+    classifier = multispan.Classifier(read_examples(examples, encoding))
     for utterance in utterances or filter(None, map(str.strip, sys.stdin)):
         nearest = classifier.classify(utterance)[:top_k]
         action = nearest[0].action if nearest else None

@@ -15,7 +15,7 @@ from multispan.formats.references import attach_references
 from multispan.formats.source import ReadOptions
 from multispan.formats.symbols import read_symbols
 from multispan.lm.ngram.kenlm_engine import Kenlm
-from multispan.records import Utterance
+from multispan.records import Lattice, Utterance
 from multispan.search.lattices.old_model import sentence_logprob, with_old_model
 from multispan.text.alphabet import Alphabet, Tokens
 
@@ -95,7 +95,9 @@ def read_utterances(
         message = f"ids stand for more than one utterance ({len(repeated)} in all); the first is"
         warnings.warn(f"{message} {repeated[0]!r}", MultispanWarning, stacklevel=2)
     if old_lm:
-        _subtract(utterances, Kenlm.from_any(Path(old_lm), encoding), options)
+        old = OldModel(Path(old_lm), encoding)
+        for utterance in utterances:
+            old.score(utterance, options.max_links)
     for utterance in utterances:
         if utterance.error and not keep_going:
             raise utterance.error
@@ -107,13 +109,22 @@ def read_utterances(
     return utterances
 
 
-def _subtract(utterances: list[Utterance], old: Kenlm, options: ReadOptions) -> None:
-    """Give each hypothesis and Kaldi lattice its `language` score under the `old` model."""
-    for utterance in utterances:
+class OldModel:
+    """The first pass's n-gram, whose part in a decoder's scores is to be known."""
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self._model = Kenlm.from_any(path, encoding)
+
+    def applied(self, lattice: Lattice, most_links: int) -> Lattice:
+        """Give a Kaldi lattice its `language` scores. Any other has them already."""
+        is_kaldis = lattice.kind == "graph"
+        return with_old_model(lattice, self._model, most_links) if is_kaldis else lattice
+
+    def score(self, utterance: Utterance, most_links: int) -> None:
+        """Give an utterance's hypotheses, or its lattice, their `language` scores."""
         for hypothesis in utterance.hypotheses:
-            hypothesis.language = sentence_logprob(old, hypothesis.text)
-        if utterance.lattice and utterance.lattice.kind == "graph":
-            try:
-                utterance.lattice = with_old_model(utterance.lattice, old, options.max_links)
-            except InputError as error:
-                utterance.lattice, utterance.error = None, InputError(f"{utterance.id}: {error}")
+            hypothesis.language = sentence_logprob(self._model, hypothesis.text)
+        try:
+            utterance.lattice = utterance.lattice and self.applied(utterance.lattice, most_links)
+        except InputError as error:
+            utterance.lattice, utterance.error = None, InputError(f"{utterance.id}: {error}")

@@ -12,8 +12,9 @@ import numpy as np
 
 from multispan.errors import FormatError, InputError
 from multispan.formats.source import ReadOptions, Source
-from multispan.records import Hypothesis, Utterance
+from multispan.records import Hypothesis, Matrix, Utterance
 from multispan.search.matrices import checked_matrix
+from multispan.text.alphabet import parse_tokens
 from multispan.text.files.encodings import STANDARD_INPUT, head_of, read_bytes
 from multispan.text.letters import one_field
 
@@ -105,3 +106,8 @@ def _header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, Any]:
     ):
         raise InputError(f"the array is cut off: it should be {shape}", field="log_probs")
     return shape, is_fortran, kind
+
+
+def parse_matrix(data: bytes, tokens: str, blank: int | None) -> Matrix:
+    """Read the matrix that a request holds, from the contents of its two files."""
+    return checked_matrix(parse_npy(data), parse_tokens(tokens), blank)

@@ -9,12 +9,12 @@ import numpy as np
 
 from multispan.errors import ConflictError, InputError, LimitError, MultispanError
 from multispan.formats.corpora.examples import read_examples
+from multispan.formats.inputs import OldModel
 from multispan.formats.lattices.writers import slf_text
-from multispan.formats.matrices import parse_npy
+from multispan.formats.matrices import parse_matrix
 from multispan.formats.reading import parse_lattice
 from multispan.formats.source import ReadOptions
 from multispan.formats.symbols import read_symbols
-from multispan.lm.ngram.kenlm_engine import Kenlm
 from multispan.lm.semantic.inference import Classifier
 from multispan.model import Model
 from multispan.options import Options
@@ -26,8 +26,6 @@ from multispan.records import (
     Lattice,
     unknown_fields_warning,
 )
-from multispan.search.lattices.old_model import with_old_model
-from multispan.search.matrices import checked_matrix
 from multispan.server import schemas
 from multispan.server.admission import Admission
 from multispan.server.answers import NextWords, Rescored
@@ -40,7 +38,6 @@ from multispan.server.stores.changes import Changes
 from multispan.server.stores.manager import SessionManager
 from multispan.server.stores.opening import open_store
 from multispan.session import Session, SessionSettings
-from multispan.text.alphabet import parse_tokens
 from multispan.text.language import is_foreign
 from multispan.text.lattices.best_paths import best_sentences
 from multispan.text.letters import lowered
@@ -73,7 +70,7 @@ class Service:
             Classifier(read_examples(settings.examples)) if settings.examples else None
         )
         self._symbols = read_symbols(settings.words) if settings.words else None
-        self._old_model = Kenlm.from_any(settings.old_lm) if settings.old_lm else None
+        self._old_model = OldModel(settings.old_lm) if settings.old_lm else None
         self.admission = Admission(settings)
         self.metrics, self.bodies = Metrics(self._is_foreign), BodyReader(settings)
         self._store = open_store(settings.store, settings.session_ttl)
@@ -225,7 +222,7 @@ class Service:
     def _decode(self, session: Session, body: schemas.MatrixScoring, options: Options) -> Outcome:
         """Read a request's matrix, check it against the limits, and decode it."""
         try:
-            matrix = checked_matrix(parse_npy(body.file), parse_tokens(body.tokens), body.blank)
+            matrix = parse_matrix(body.file, body.tokens, body.blank)
             if len(matrix.values) > self.settings.max_matrix_frames:
                 raise past_limit("the number of frames", "max_matrix_frames", self.settings, "file")
             if options.normalize:
@@ -271,9 +268,7 @@ class Service:
                 "the number of words in the lattice", "max_lattice_links", self.settings
             )
         self.check_words(lattice.labels, "lattice")
-        if self._old_model and lattice.kind == "graph":
-            return with_old_model(lattice, self._old_model, most)
-        return lattice
+        return self._old_model.applied(lattice, most) if self._old_model else lattice
 
     def next_words(self, session: Session, body: schemas.Next) -> NextWords:
         """Answer a request for next words."""
