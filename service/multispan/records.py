@@ -41,9 +41,9 @@ FileKind: TypeAlias = Literal["text", "srt", "vtt", "ass", "sbv", "tsv", "csv", 
 """The kinds of file that repairs are written back into. `csv` is a table whose text is quoted."""
 
 _MANY_UNKNOWN = 0.25
-"""The share of one list's words that must be unknown for a warning. Set by hand."""
+"""The share of one list's words that must be unknown for a warning."""
 A_FEW_NAMES = 3
-"""So many unknown words say nothing about the model, however short the text. Set by hand."""
+"""So many unknown words say nothing about the model, however short the text."""
 
 
 @dataclass(slots=True)

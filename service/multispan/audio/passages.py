@@ -13,7 +13,7 @@ from multispan.text.kernels.arrays import Floats
 from multispan.text.letters import capitalised
 
 MARGIN: Seconds = 0.3
-"""Heard on each side of a passage, since times are never exact. Set by hand."""
+"""Heard on each side of a passage, since times are never exact."""
 _FOLLOWING = regex.compile(r"\S*(?:\s+\S+){0,3}")
 """The rest of a word and three more. Later ones are barely touched by a change."""
 _LEAST_AGREEMENT = 0.2

@@ -11,7 +11,7 @@ from multispan.text.sentence import unwrapped
 _LEAST_LEAD = 0.1
 """In nats, of Whisper's own answer over any rival, so that it comes first."""
 _LONGEST_DIFFERENCE = 4
-"""In words. A longer one is a beam that lost its place. Set by hand."""
+"""In words. A longer one is a beam that lost its place."""
 
 
 def lists_of(answers: Sequence[str], beams: Sequence[tuple[str, float]]) -> list[list[Hypothesis]]:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from multispan.text.files.folders import writing
 
 _SECONDS_BETWEEN_LINES = 5
-"""Of progress, where there is no terminal for a bar. Set by hand."""
+"""Of progress, where there is no terminal for a bar."""
 
 
 def say(message: str) -> None:

@@ -8,7 +8,7 @@ from traceback import walk_stack
 from types import FrameType
 
 _RETRY_SECONDS = 0.05
-"""Before a signal that could not be raised is tried again. Set by hand."""
+"""Before a signal that could not be raised is tried again."""
 
 
 @contextmanager

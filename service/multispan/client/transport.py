@@ -24,11 +24,11 @@ Outcome: TypeAlias = httpx.Response | httpx.TransportError
 
 _RETRIED_STATUSES = {429, 502, 503, 504}
 _FIRST_PAUSE = 0.1
-"""Seconds before the first retry. Set by hand."""
+"""Seconds before the first retry."""
 _LONGEST_PAUSE = 2
-"""The pause stops doubling at this many seconds. Set by hand."""
+"""The pause stops doubling at this many seconds."""
 _LONGEST_RETRY_AFTER = 30
-"""The most seconds of a server's `Retry-After` that are honoured. Set by hand."""
+"""The most seconds of a server's `Retry-After` that are honoured."""
 
 
 class ServerError(MultispanError):

@@ -13,19 +13,19 @@ from multispan.ranking.weights import Weights
 from multispan.text.kernels.arrays import Floats, Ints
 
 _FEATURE_PENALTY = 8.0
-"""The L2 penalty on one feature's standardised weight. Set by hand."""
+"""The L2 penalty on one feature's standardised weight."""
 _MIX_PENALTY = 0.02
-"""The L2 penalty on the weights of the usual mix and of the first pass. Set by hand."""
+"""The L2 penalty on the weights of the usual mix and of the first pass."""
 _MARGIN_PER_ERROR = 3.0
-"""The lead that is asked for over a hypothesis, for each error more that it has. Set by hand."""
+"""The lead that is asked for over a hypothesis, for each error more that it has."""
 _MOST_ERRORS = 5
-"""The margin stops growing at this many errors. Set by hand."""
+"""The margin stops growing at this many errors."""
 _SHARPENING = 6
-"""Posteriors sharpened by this factor are nearly the choice that is made. Set by hand."""
+"""Posteriors sharpened by this factor are nearly the choice that is made."""
 _DOUBLING_PENALTY = 2
-"""The errors that doubling one weight must save, in `fit_one`. Set by hand."""
+"""The errors that doubling one weight must save, in `fit_one`."""
 _CLIPPING_PERCENTILE = 99.5
-"""Each feature is clipped here, so that one wild hypothesis decides nothing. Set by hand."""
+"""Each feature is clipped here, so that one wild hypothesis decides nothing."""
 
 
 class Lists:

@@ -14,7 +14,7 @@ from multispan.text.sentences import sentences
 from multispan.text.word_keys import END
 
 _LETTERS_AT_ONCE = 3000
-"""Sentences are scored in batches of about this length, to bound memory. Set by hand."""
+"""Sentences are scored in batches of about this length, to bound memory."""
 
 
 @dataclass

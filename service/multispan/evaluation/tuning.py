@@ -57,7 +57,7 @@ _CTC_STEPS: list[dict[str, float]] = [
 ]
 """Each moves some weights together. `letters` makes up for what a log probability takes."""
 _LEAST_SIGNIFICANCE = 0.5
-"""In standard errors. Set by hand."""
+"""In standard errors."""
 
 
 @dataclass

@@ -9,7 +9,7 @@ from multispan.formats.corpora.documents import read_documents
 from multispan.text.files.folders import files_under
 
 MOST_CHARACTERS = 5_000_000
-"""About a million words. More than that is a corpus, to train a model on. Set by hand."""
+"""About a million words. More than that is a corpus, to train a model on."""
 
 
 def read_context(paths: Iterable[Path], encoding: str | None = None) -> str:

@@ -80,7 +80,7 @@ _COMPANION = re.compile(
 )
 _SPEECH_KEY = re.compile(r"(?:full_?|pred_|display)?(?:text|transcript)|display|lexical|partial")
 _HEAD = 65536
-"""The most characters that a format is recognised by. Set by hand."""
+"""The most characters that a format is recognised by."""
 
 
 class UnrecognisedError(FormatError):

@@ -23,7 +23,7 @@ from multispan.text.letters import joined
 _TRN = re.compile(r"(.*)\(([^()]+)\)")
 _ALTERNATION = re.compile(r"\{([^{}]*/[^{}]*)\}")
 _WORDS_AROUND = 30
-"""An alternation is settled by aligning this many words on each side of it. Set by hand."""
+"""An alternation is settled by aligning this many words on each side of it."""
 _TRANSCRIPT_SUFFIXES = ("", ".txt", ".text", ".md", ".lab", ".ref", ".srt", ".vtt", ".ass", ".sbv")
 
 

@@ -17,11 +17,11 @@ from multispan.text.files.tables import event_data, is_event_stream, json_record
 from multispan.text.letters import one_field
 
 _IMPOSSIBLE_MARGIN = 100
-"""A score of -inf is put this many nats below its list's lowest. Set by hand."""
+"""A score of -inf is put this many nats below its list's lowest."""
 _RECORDS_SAMPLED = 200
-"""Records at each end of a JSON file whose keys are collected. Set by hand."""
+"""Records at each end of a JSON file whose keys are collected."""
 _ITEMS_SAMPLED = 10
-"""The same for the items of a list within a record. Set by hand."""
+"""The same for the items of a list within a record."""
 
 
 class ShapeError(FormatError):

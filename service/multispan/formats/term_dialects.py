@@ -20,7 +20,7 @@ from multispan.text.sounds.distance import sound_alike
 from multispan.text.tokeniser import words_in
 
 _NEAR_A_TERM, _NEAR_A_HEADING = 0.55, 0.35
-"""The distance in sound, for each phone, within which a string may be an alias. Set by hand."""
+"""The distance in sound, for each phone, within which a string may be an alias."""
 _NO_WEIGHT = r"(?!\s*[-−+]?[\d.]+\s*(?:[,;]|$))"
 _ALIASES = re.compile(rf"\s*(?:[-*•] +)?([^:：,;>→(]+?)\s*(?:: |：){_NO_WEIGHT}\s*(.+)")
 _SPELLINGS = re.compile(r"\s*([^_,;>:]+)_([^,;>:]+)")

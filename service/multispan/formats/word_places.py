@@ -8,7 +8,7 @@ from multispan.records import Hypothesis, Seconds, share_of
 from multispan.text import letters
 
 _FARTHEST = 200
-"""A word is looked for within so many characters of the one before. Set by hand."""
+"""A word is looked for within so many characters of the one before."""
 _OPENING_MARKS = regex.compile(r"[\p{Ps}\p{Pi}]+$")
 
 

@@ -43,7 +43,7 @@ def weighted_rows(
 
 
 def log_spelling_share(index: NgramIndex | None, memory: Memory) -> float:
-    """Return one unknown word's log share of `<unk>`. With no cache it is all, as in KenLM."""
+    """Return the log of one unknown word's share of `<unk>`. With no cache it has all."""
     return index.log_spelling_share if index and memory.cache else 0.0
 
 

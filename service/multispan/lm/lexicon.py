@@ -27,11 +27,11 @@ _BUCKET = 24
 _NEIGHBOURS = 12
 """A search keeps this many of its likeliest."""
 _NATS_AN_EDIT = 5.0
-"""With half a word's log probability, this says which are likeliest. Set by hand."""
+"""With half a word's log probability, this says which are likeliest."""
 _NATS_FROM_CONTEXT = 6.0
 """On the dev sets, the context makes up no more than this for 97% of the edits that help."""
 _BY_SPELLING = 0.4
-"""Added to a distance in spelling, since recognisers err by sound. Set by hand."""
+"""Added to a distance in spelling, since recognisers err by sound."""
 _NATS_A_SPLIT = 6.0
 """Two words are proposed for one unless together they are this much rarer."""
 _LONGEST_HALF = 30
@@ -155,7 +155,7 @@ def _buckets(codes: Ints, starts: Ints, word: int, size: int, found: Ints) -> in
 def _file(
     codes: Ints, starts: Ints, buckets: Ints, filled: Ints, bounds: Ints, words: Ints
 ) -> None:
-    """Count each bucket's words in `filled`, and if `words` has room, list them there."""
+    """Count the words in each bucket into `filled`. On a second call, list them in `words`."""
     for word in range(FIRST_WORD, len(starts) // 3):
         for number in range(_buckets(codes, starts, word, len(filled), buckets)):
             bucket = buckets[number]

@@ -25,7 +25,7 @@ from multispan.lm.ngram.prefix_tree import (
     UNKNOWNS,
     WORDS,
 )
-from multispan.lm.phrases import LIFT_A_LETTER, Phrases, floor_of, promised_units
+from multispan.lm.phrases import LIFT_A_LETTER, Phrases, floor_of, pending_boost
 from multispan.lm.semantic.cache import slot_of
 from multispan.lm.step import LETTERS_ON_TRUST
 from multispan.text.kernels.arrays import Floats, Ints
@@ -137,7 +137,7 @@ def of_terms(phrases: Phrases | None) -> Beginnings:
 
 
 class LookAhead(NamedTuple):
-    """The three tables, and the model's log probability of `<unk>`."""
+    """The tables of word beginnings, and the model's log probability of `<unk>`."""
 
     model: Ints
     document: Ints
@@ -152,14 +152,17 @@ def _key(digest: int, after: int) -> int:
 
 @inlined
 def share_if_whole(look: LookAhead, log_unigram: Floats, digest: int, key: int) -> float:
-    """Return the chance that some letters, which spell the known word `key`, will end there."""
+    """Return the chance that letters which spell the known word `key` are the whole word."""
     mass = look.model[slot_of(look.model, _key(digest, 0))]["mass"]
     return min(math.exp(log_unigram[key]) / mass, _MOST_SHARE) if mass > 0 else 0.0
 
 
 @inlined
-def in_context(expected: float, if_whole: float, share: float, weights: Floats) -> float:
-    """Mix an unfinished word's `expected` gain with its true gain, were it to end here."""
+def mixed_with_whole_word(expected: float, if_whole: float, share: float, weights: Floats) -> float:
+    """Mix an unfinished word's `expected` gain with its exact gain if it ends here.
+
+    `share` is the chance that it does.
+    """
     unit = max(weights[NGRAM], _LEAST_UNIT)
     odds = math.exp(min((if_whole - expected) / unit, 30))
     return float(expected + unit * math.log(1 - share + share * odds))
@@ -197,7 +200,7 @@ def expected_gain(
     while len(states) > 1:
         term = look.terms[slot_of(look.terms, _key(digest, state))]
         if term["key"]:
-            boost = term["boost"] + promised_units(states, state)
+            boost = term["boost"] + pending_boost(states, state)
             lift = min(max(math.log(term["mass"]) - log_mass, 0.0), LIFT_A_LETTER * letters)
             gain = max(gain, plain + weights[BOOST] * boost + weights[LISTED] * lift)
         if not state:

@@ -39,7 +39,7 @@ def score_candidates(
 
 
 def _logprobs(scorer: Scorer, tree: PrefixTree, first: int, normalize: bool) -> list[float]:
-    """Return the log probability of each node from `first` on, with the terms' say."""
+    """Return the log probability of each node from `first` on, adjusted for the terms."""
     logprobs: list[float] = (tree.ngram + tree.ratio)[first:].tolist()
     if scorer.phrases and not normalize:
         return list(map(scorer.phrases.adjusted, tree.phrase[first:].tolist(), logprobs))
@@ -49,7 +49,7 @@ def _logprobs(scorer: Scorer, tree: PrefixTree, first: int, normalize: bool) -> 
 def _after(
     scorer: Scorer, prefix: str, parent: Ints, word: Ints, texts: Sequence[str]
 ) -> tuple[PrefixTree, int]:
-    """Score a tree whose root is the end of `prefix`. Returns that root's node too."""
+    """Score some continuations of `prefix`. Returns the tree, and the node where they branch."""
     stem = PrefixTree.chain(scorer.vocabulary.encode([prefix])[:-1])
     fork = len(stem) - 1
     parent = np.concatenate([stem.parent, parent + fork], dtype=np.int32)

@@ -65,7 +65,7 @@ _STATE = np.dtype(
 
 
 class Automaton(NamedTuple):
-    """A state is a node of the terms' own prefix tree."""
+    """The arrays of the Aho-Corasick automaton. A state is a node of the terms' prefix tree."""
 
     parent: Ints
     word: Ints
@@ -98,7 +98,7 @@ class Phrases:
         self._compile(0, math.inf)
 
     def in_search(self, doubted_letters: int = 0) -> "Phrases":
-        """Return the terms as a search has them, where no weight may outbid the sound.
+        """Return a copy whose boosts are capped by the terms' letters, for use inside a search.
 
         `doubted_letters` of each word earn nothing: an unsure decoder spells so many by chance.
         """
@@ -112,7 +112,7 @@ class Phrases:
         return found
 
     def _compile(self, doubted_letters: int, most_units_a_letter: float) -> None:
-        """Build the automaton."""
+        """Build the automaton, with each term's boost capped by its letters."""
         (parent, word, leaves), terms = self._tree, self.terms
         letters = {
             key: max(letters_of(spelling) - doubted_letters, 0)
@@ -181,7 +181,7 @@ class Phrases:
         return _uses(self.packed, keys)
 
     def adjusted(self, state: int, logprob: float) -> float:
-        """Return the log probability of a word that led to `state`, with the terms' say."""
+        """Raise a word's log probability to its term's floor, or lower it if it is suppressed."""
         states = self.automaton.states
         own, ended = states[state], states[states[state]["term"]]
         if ended["weight"] < 0:
@@ -192,11 +192,11 @@ class Phrases:
         )
 
     def promises(self) -> Floats:
-        """Return the units of boost that each state's unfinished term has all but earned."""
+        """Return, for each state, the boost that its words earn once their term is finished."""
         return _promises(self.automaton.states)
 
     def earning(self, tree: PrefixTree, nodes: Sequence[int]) -> dict[int, range]:
-        """Return the words of each term that earns along a path, by the place where it is paid."""
+        """Find the boosted terms on a path: the position where each is paid, and its words."""
         states, found = self.automaton.states, {}
         for at in np.flatnonzero(tree.scores[BOOST, nodes] > 0).tolist():
             stop = at if tree.word[nodes[at]] == END else at + 1
@@ -272,17 +272,20 @@ def unfinished(states: Ints, state: int) -> int:
 
 
 @inlined
-def promised_units(states: Ints, state: int) -> float:
+def pending_boost(states: Ints, state: int) -> float:
     """Return the boost that the words of an unfinished term would earn if it were finished."""
     own = states[state]
     return float(max(own["units"] * own["reach"] - own["paid"], 0.0))
 
 
 @inlined
-def owed(
+def unpaid_lift(
     automaton: Automaton, parent: Ints, scores: Floats, node: int, state: int, weight: float
 ) -> tuple[float, float]:
-    """Return what the words of `state`, which end at `node`, are owed in `listed` and `novel`."""
+    """Return a term's `listed` and `novel` features, less what its words have already got.
+
+    Its words are those of `state`, and end at `node`.
+    """
     own, lift, paid, letters = automaton.states[state], 0.0, 0.0, 0.0
     for depth in range(own["depth"] - 1, -1, -1):
         logprob = scores[NGRAM, node] + scores[RATIO, node]
@@ -294,7 +297,7 @@ def owed(
 
 
 @inlined
-def favour(
+def score_terms(
     automaton: Automaton,
     parent: Ints,
     word: Ints,
@@ -303,7 +306,7 @@ def favour(
     node: int,
     is_partial: bool,
 ) -> None:
-    """Run the automaton on to `node`, whose other rows are filled, and note what it earns.
+    """Step the automaton by the word at `node`, and fill that node's rows for the terms.
 
     At the end of a sentence that `is_partial`, an unfinished term earns for its words so far.
     """
@@ -314,7 +317,7 @@ def favour(
     boost = states[term]["units"] * weight
     if is_partial and word[node] == END:
         term, last = unfinished(states, reached[source]), source
-        weight, boost = states[term]["reach"], promised_units(states, term)
+        weight, boost = states[term]["reach"], pending_boost(states, term)
     elif weight > 0:
         before = node
         for _ in range(states[term]["depth"]):
@@ -323,7 +326,7 @@ def favour(
             return
     scores[BOOST, node] = boost
     if weight > 0:
-        lift, letters = owed(automaton, parent, scores, last, term, weight)
+        lift, letters = unpaid_lift(automaton, parent, scores, last, term, weight)
         scores[LISTED, node] = lift
         scores[NOVEL, node] += letters
 
@@ -369,5 +372,5 @@ def _uses(automaton: Automaton, keys: Ints) -> int:
 def _promises(states: Ints) -> Floats:
     promises = np.empty(len(states))
     for state in range(len(states)):
-        promises[state] = promised_units(states, unfinished(states, state))
+        promises[state] = pending_boost(states, unfinished(states, state))
     return promises

@@ -48,7 +48,7 @@ class History:
 
 @dataclass(slots=True)
 class Scorer:
-    """The models, with one document's memory."""
+    """The n-gram, a method and the terms, with the method's memory of one document."""
 
     vocabulary: Vocabulary
     engine: Engine
@@ -63,7 +63,7 @@ class Scorer:
 
     @property
     def is_compiled(self) -> bool:
-        """Whether the compiled step does all. KenLM and the lesser methods go before it."""
+        """True if one kernel scores a word. KenLM and the other methods need Python first."""
         return self.engine is self.index and type(self.method) in (Multispan, Method)
 
     def extend(self, tree: PrefixTree, first: int, stop: int) -> None:
@@ -79,7 +79,7 @@ class Scorer:
         self.method.extend(self.memory, tree, first, stop)
 
     def step(self, tree: PrefixTree) -> Step:
-        """Return all that `score_nodes` reads and writes, as a plain tuple."""
+        """Pack the arrays that the kernel `score_nodes` reads and writes for a tree."""
         trie, history, triggers, state = NO_TRIE, NO_HISTORY, NO_TRIGGERS, NO_STATE
         index, method, memory = self.index, self.method, self.memory
         if index and self.is_compiled:
@@ -128,7 +128,7 @@ class Scorer:
         )
 
     def forget(self) -> None:
-        """Undo every `remember`."""
+        """Empty the method's memory."""
         self.memory = self.method.start(self.memory.forgetting)
         self.history.keys = b""
 
@@ -145,7 +145,7 @@ class Scorer:
         )
 
     def surprises_in(self, sentence: Sentence) -> float:
-        """Count the words that the n-gram finds very unlikely. A ranking has, for its winner."""
+        """Count a sentence's words that the n-gram finds very unlikely, and cache the count."""
         if sentence.surprises is None:
             tree = PrefixTree.chain(sentence.keys, [sentence.text])
             self.without_document().extend(tree, 1, len(tree))
@@ -171,7 +171,7 @@ class Scorer:
         return tree, leaves
 
     def normalise(self, tree: PrefixTree, nodes: Ints | None = None) -> None:
-        """Divide each ratio by its Z, or only those of `nodes`."""
+        """Divide the ratios at `nodes`, or at all nodes, by Z, so that they are exact."""
         index = required_index(self.index, "an exact probability")
         nodes = np.arange(1, len(tree)) if nodes is None else nodes
         nodes = nodes[tree.word[nodes] != END] if self.is_partial else nodes
@@ -179,11 +179,11 @@ class Scorer:
         self.share_out_unknown(tree, nodes)
 
     def share_out_unknown(self, tree: PrefixTree, nodes: Ints) -> None:
-        """Give each unknown word at `nodes` its own share of `<unk>`, in place of the whole."""
+        """Lower each unknown word at `nodes` from all of `<unk>`'s probability to one word's."""
         tree.ratio[nodes[tree.word[nodes] < 0]] += exact.log_spelling_share(self.index, self.memory)
 
     def weighted_row(self, tree: PrefixTree, node: int) -> Floats:
-        """Return P_ngram · r for every word after `node`."""
+        """Return the unnormalised probability, P_ngram · r, of every word after `node`."""
         index = required_index(self.index, "a distribution over the vocabulary")
         return next(exact.weighted_rows(index, self.method, self.memory, tree, np.array([node])))
 

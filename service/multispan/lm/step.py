@@ -25,7 +25,7 @@ from multispan.lm.ngram.prefix_tree import (
     UNKNOWN_LETTERS,
     UNKNOWNS,
 )
-from multispan.lm.phrases import Automaton, favour
+from multispan.lm.phrases import Automaton, score_terms
 from multispan.lm.semantic.cache import FADED, Trail, WordCache, committed_uses
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import borrowed, inlined, kernel, packed
@@ -92,7 +92,9 @@ def score_nodes(step: Step, first: int, stop: int) -> None:
             scores[NGRAM, node] = scores[RATIO, node] = 0
             scores[UNIGRAM, node] = scores[SURPRISES, node] = 0
         if len(automaton.word) > 1:
-            favour(automaton, trail.parent, trail.word, step.phrase, scores, node, step.is_partial)
+            score_terms(
+                automaton, trail.parent, trail.word, step.phrase, scores, node, step.is_partial
+            )
 
 
 @inlined

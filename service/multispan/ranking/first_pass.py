@@ -22,14 +22,14 @@ LEAST_CONFIDENCE = 1e-4
 SCORE_KINDS: tuple[ScoreKind, ...] = get_args(ScoreKind)
 
 _NATS_A_RANK = 0.6
-"""The gap that is assumed between neighbours in a list with no scores. Set by hand."""
+"""The gap that is assumed between neighbours in a list with no scores."""
 _TOKENS_A_WORD = 1.3
 """Typical of sub-word vocabularies for English."""
 _TOKEN = re.compile(r"\w+|\S")
 
 
 class Unscored(NamedTuple):
-    """Sentences to rank, with the numbers that do not come from our own models."""
+    """Tokenised sentences, with the numbers that came with them from the decoder."""
 
     hypotheses: Sequence[Hypothesis]
     sentences: Sentences
@@ -184,7 +184,7 @@ def own_confidences(hypothesis: Hypothesis, sentence: Sentence) -> list[float] |
 
 
 def pieces_of_each(values: int, sentence: Sentence) -> list[int] | None:
-    """Count the pieces that each of some values is for, if there is one a piece or one a token."""
+    """Return how many pieces each of a decoder's per-word `values` covers, or None if unclear."""
     if values == len(sentence.pieces):
         return [1] * values
     counts, previous_end = list[int](), -1

@@ -41,7 +41,7 @@ _ECHO_WORDS = 3
 """A sentence this long that the document has just had is taken for an echo."""
 _UNLIKE_LETTERS = 7
 _UNLIKE_SHARE = 0.5
-"""Words sound nothing alike if so many of their letters differ, and this share. Set by hand."""
+"""Words sound nothing alike if so many of their letters differ, and this share."""
 _LONGEST_CODE = 8
 """Numbers or negations may repeat for so many words, as in a telephone number, and be no loop."""
 
@@ -196,15 +196,15 @@ def _is_unlike(old: Words, new: Words) -> bool:
 
 
 def resists_terms(logprob: float, excess: float) -> bool:
-    """Whether no term may replace real words of this unigram `logprob`.
+    """Whether the decoder is too sure of some real words for a term to replace them.
 
-    `excess` is the decoder's lead for them beyond a clear one, in nats. Rarer words need more.
+    `excess` is its lead beyond a clear one, in nats. Words of a lower `logprob` need more.
     """
     return excess > _LEAD_FOR_RARITY * (_COMMON - logprob)
 
 
 def turns_meaning(old: Words, new: Words, language: str) -> bool:
-    """Apply the rule of meaning, except where a decoder cannot have heard the difference."""
+    """Whether a change alters a negation, an opposite or a number. Homophones do not count."""
     if len(old) > _LONGEST_CODE and _is_loop(old):
         return False
     if len(old) == len(new):

@@ -10,7 +10,7 @@ from multispan.ranking.scored_list import ScoredList, Weighed
 from multispan.text.alignment import differences
 
 _CLOSE = 1.0
-"""A rival is close if the winner's log posterior leads it by less than this. Set by hand."""
+"""A rival is close if the winner's log posterior leads it by less than this."""
 _MOST_RIVALS = 8
 _OF_THE_HYBRID = 0.3
 """The share of the hybrid's own gain that the neural one replaces."""

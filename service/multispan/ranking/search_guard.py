@@ -78,7 +78,7 @@ class SearchGuard:
     def with_terms_of(
         self, plain: Sequence[HeardWord], listed: Sequence[HeardWord]
     ) -> list[HeardWord]:
-        """Return the words of a search with no terms, and the terms of one that had them `listed`.
+        """Take into the `plain` search's words only the terms that the `listed` search found.
 
         A list also moves hypotheses in and out of the beam where none of its terms is said.
         """

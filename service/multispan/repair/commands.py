@@ -23,7 +23,7 @@ from multispan.text.kernels.arrays import Floats
 class _Command(NamedTuple):
     marks: str
     rate: float
-    """In nats: how readily it is said where it fits. Set by hand, and lower for a rarer mark."""
+    """In nats: how readily it is said where it fits. It is lower for a rarer mark."""
 
 
 _NAMES = {

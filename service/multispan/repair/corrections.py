@@ -12,7 +12,7 @@ from multispan.text.sounds.distance import sound_alike
 LONGEST_MISTAKE = 4
 """In words. A longer change is a rewording."""
 _MOST_DISTANCE_A_PHONE = 0.55
-"""Words that are further apart were not mistaken for each other. Set by hand."""
+"""Words that are further apart were not mistaken for each other."""
 
 
 class LearnedCorrection(NamedTuple):

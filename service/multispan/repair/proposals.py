@@ -48,7 +48,7 @@ _LEAST_POSTERIOR = 0.05
 """Of a rival whose words are proposed."""
 _LONGEST_VARIANT = 3
 _SURE_IN_PLACE = 0.9
-"""That a correction of case applies again between the same neighbours. Set by hand."""
+"""That a correction of case applies again between the same neighbours."""
 _NATS_A_CORRECTION, _NATS_A_NEIGHBOUR = 5.0, 2.0
 """How much likelier a corrected name is than a listed one, and beside each old neighbour."""
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
-from multispan.search.fusion import Fusion, futures_of
+from multispan.search.fusion import Fusion, recombination_keys
 from multispan.text.kernels.interruption import stop_if_abandoned
 
 END = 1 << 30
@@ -36,7 +36,7 @@ class Step:
 
 
 class Steps(Protocol):
-    """A decoder at work on one stretch of sound."""
+    """A decoder with one stretch of sound, which lists the tokens that may follow a step."""
 
     root: Step
 
@@ -91,7 +91,7 @@ class BeamSearch:
         return sorted(self._waiting.get(END, ()), key=_SCORE, reverse=True)
 
     def take_best(self) -> list[Beam]:
-        """Remove the hypotheses at `place`, and return those that are to go on."""
+        """Prune the hypotheses at the earliest place, and hand over the survivors."""
         least = max(own.score for group in self._waiting.values() for own in group) - self._width
         rivals = [own for own in self._waiting.pop(self.place) if own.score >= least]
         rivals.sort(key=_SCORE, reverse=True)
@@ -140,7 +140,7 @@ def _leaders(best_first: list[Beam], fusion: Fusion) -> list[Beam]:
     if len(best_first) < 2:
         return best_first
     leaders: dict[int, Beam] = {}
-    futures = futures_of(fusion, [beam.state for beam in best_first])
+    futures = recombination_keys(fusion, [beam.state for beam in best_first])
     for beam, future in zip(best_first, futures, strict=True):
         leaders.setdefault(future, beam)
     return list(leaders.values())

@@ -19,7 +19,7 @@ from multispan.errors import InputError, LimitError
 from multispan.records import Hypothesis
 from multispan.search.matrices import Emissions, Probabilities
 from multispan.search.prefixes import Growth
-from multispan.search.states import Spelling, States, advance, future_of, price
+from multispan.search.states import Spelling, States, advance, recombination_key, score_new_states
 from multispan.text.heard_words import HeardWord
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import borrowed, inlined, kernel, packed, wide
@@ -101,7 +101,7 @@ class _Beam(NamedTuple):
 
 
 class Found:
-    """The texts in the beam at the end of a matrix, the most promising first."""
+    """The hypotheses in the beam at the end of a matrix, the most promising first."""
 
     def __init__(self, emissions: Emissions, states: States, beam: _Beam) -> None:
         self._emissions, self._paths = emissions, beam.paths
@@ -193,7 +193,7 @@ def _search(
         count = _likeliest(row, min(least * matrix.sums[frame], 1), tokens)
         if count:
             arrived = _propose(spelling, growth, beam, row, blank, tokens[:count], limits)
-            need = -arrived if arrived < 0 else price(spelling, growth)
+            need = -arrived if arrived < 0 else score_new_states(spelling, growth)
             if need:
                 counts[_FRAME] = frame
                 return need
@@ -231,7 +231,10 @@ def _propose(
     tokens: Ints,
     limits: Limits,
 ) -> int:
-    """Move each hypothesis on by a frame. Returns the number of arrivals, or minus a need."""
+    """Extend each hypothesis by a frame's blank and tokens. Returns how many result.
+
+    A negative result is minus a need: see `States.supply`.
+    """
     states, arrivals, arrived, size = spelling.states, beam.arrivals, 0, beam.counts[_SIZE]
     for at in range(size):
         own = beam.kept[at]
@@ -310,7 +313,7 @@ def _select(
         own["score"] -= top
         if own["score"] >= -limits.width:
             is_ended = own["in_token"] < own["in_blank"] / 20
-            own["future"] = future_of(growth, states[own["state"]]) ^ (
+            own["future"] = recombination_key(growth, states[own["state"]]) ^ (
                 0 if is_ended else own["token"] + 1
             )
             slot = first_slot(own["future"], slots)

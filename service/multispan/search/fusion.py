@@ -7,7 +7,14 @@ from numpy.typing import ArrayLike
 
 from multispan.ranking.weights import Weights
 from multispan.search.prefixes import Growth
-from multispan.search.states import COUNT, Spelling, States, advance, future_of, price
+from multispan.search.states import (
+    COUNT,
+    Spelling,
+    States,
+    advance,
+    recombination_key,
+    score_new_states,
+)
 from multispan.text.alphabet import check_pairs, out_of_range
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import borrowed, kernel
@@ -62,10 +69,12 @@ class Fusion:
         return gains
 
 
-def futures_of(fusion: Fusion, states: list[int]) -> list[int]:
-    """Return a number for each state, which is the same for those that will gain alike."""
+def recombination_keys(fusion: Fusion, states: list[int]) -> list[int]:
+    """Return a key for each state. States with one key will gain alike from now on."""
     own = fusion._states
-    found: list[int] = _futures(own.records, own.prefixes.growth, np.array(states)).tolist()
+    found: list[int] = _recombination_keys(
+        own.records, own.prefixes.growth, np.array(states)
+    ).tolist()
     return found
 
 
@@ -90,7 +99,7 @@ def _extend(spelling: Spelling, growth: Growth, states: Ints, tokens: Ints, gain
         gains[at] = following = advance(spelling, growth, states[at], tokens[at])
         if following < 0:
             return -following
-    need = price(spelling, growth)
+    need = score_new_states(spelling, growth)
     if need:
         return need
     for at in range(len(states)):
@@ -100,8 +109,8 @@ def _extend(spelling: Spelling, growth: Growth, states: Ints, tokens: Ints, gain
 
 
 @kernel
-def _futures(records: Ints, growth: Growth, states: Ints) -> Ints:
+def _recombination_keys(records: Ints, growth: Growth, states: Ints) -> Ints:
     growth = Growth(*borrowed(growth))
     for at in range(len(states)):
-        states[at] = future_of(growth, records[states[at]])
+        states[at] = recombination_key(growth, records[states[at]])
     return states

@@ -25,7 +25,7 @@ SIZE, SCORED, SUMMED = range(3)
 
 
 class Growth(NamedTuple):
-    """What a kernel needs to add nodes and to score them."""
+    """The arrays of `Prefixes`, as a kernel takes them."""
 
     step: Step
     parent: Ints
@@ -106,7 +106,7 @@ def child(growth: Growth, node: int, key: int) -> int:
 
 @inlined
 def complete(growth: Growth) -> bool:
-    """Score and sum the new nodes. False asks for `Prefixes.score_in_python`, and another call."""
+    """Score the new nodes and sum their totals. Returns False if Python must score first."""
     counts, sums, step = growth.counts, growth.sums, Step(*growth.step)
     first, stop, scores = counts[SUMMED], counts[SIZE], step.scores
     if first == stop:

@@ -5,17 +5,17 @@ same text is the same state, however it was cut into tokens. Its score is the fi
 plus the look-ahead. A step gains the difference of two scores, so a sentence's steps add up.
 
 Kernels read ordinary words themselves. For anything else they stop, say what they need, and are
-called again: see `States.supply`. Making a state twice makes it once, so that is safe.
+called again: see `States.supply`. That is safe, since a state that exists is not made again.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from multispan.lm.look_ahead import LookAhead, expected_gain, in_context, share_if_whole
+from multispan.lm.look_ahead import LookAhead, expected_gain, mixed_with_whole_word, share_if_whole
 from multispan.lm.ngram.index import is_among
 from multispan.lm.ngram.prefix_tree import BOOST, LETTERS, NODE
-from multispan.lm.phrases import Automaton, promised_units, unfinished
+from multispan.lm.phrases import Automaton, pending_boost, unfinished
 from multispan.lm.step import Step
 from multispan.search.prefixes import SIZE, Growth, Prefixes, child, complete
 from multispan.text import characters as kinds
@@ -63,12 +63,12 @@ _LIKELY = 0.1
 _SPACE = ord(" ")
 
 DONE, NEEDS_ROOM, NEEDS_CHARACTER, NEEDS_READING, NEEDS_SCORES = range(5)
-COUNT, _PRICED, _ASKED = range(3)
+COUNT, _SCORED, _ASKED = range(3)
 """The counts: of states, of those that have a score, and the size or character that is needed."""
 
 
 class Spelling(NamedTuple):
-    """What a kernel needs to add states and to score them."""
+    """The arrays of `States`, as a kernel takes them."""
 
     states: Ints
     slots: Ints
@@ -131,7 +131,7 @@ class States:
         return int(self._counts[COUNT])
 
     def supply(self, need: int) -> None:
-        """Do what a kernel has stopped for."""
+        """Do the Python work that a kernel stopped for: grow, learn a character, read or score."""
         if need == NEEDS_SCORES:
             self.prefixes.score_in_python()
         elif need == NEEDS_CHARACTER:
@@ -142,7 +142,7 @@ class States:
                 self.records = enlarged(self.records, 3 * len(self))
                 self._index()
         else:
-            new = self.records[(first := self._counts.item(_PRICED)) : len(self)]
+            new = self.records[(first := self._counts.item(_SCORED)) : len(self)]
             unread = first + np.flatnonzero(new["is_unread"])
             self.records["node"][unread] = self.read(self.texts(unread, is_whole=False))
             new["is_unread"] = False
@@ -159,7 +159,7 @@ class States:
         return self.prefixes.sums[nodes]
 
     def read(self, texts: list[str], is_finished: bool = False) -> Ints:
-        """Return the node of each text, read by every rule, just as a list's sentences are."""
+        """Tokenise texts in Python, as a list's sentences are, and return each one's node."""
         prefixes = self.prefixes
         if prefixes.scorer.engine.may_know_more:
             prefixes.texts += texts
@@ -183,9 +183,9 @@ def _slot_of(slots: Ints, states: Ints, text: int) -> int:
 
 @inlined
 def advance(spelling: Spelling, growth: Growth, state: int, token: int) -> int:
-    """Return the state after one more token, or else minus what is needed first.
+    """Return the state of the text after one more token, creating it if it is new.
 
-    A new state has no score until `price`.
+    A negative result is minus a need: see `States.supply`. `score_new_states` gives it a score.
     """
     states, slots, counts, letters = spelling[:4]
     first, stop = spelling.starts[token], spelling.starts[token + 1]
@@ -284,10 +284,10 @@ def _add_letter(own: Record, form: int) -> None:
 
 
 @inlined
-def price(spelling: Spelling, growth: Growth) -> int:
+def score_new_states(spelling: Spelling, growth: Growth) -> int:
     """Give the new states their scores. Returns `DONE`, or what is needed first."""
     states, counts, step = spelling.states, spelling.counts, Step(*growth.step)
-    first, stop = counts[_PRICED], counts[COUNT]
+    first, stop = counts[_SCORED], counts[COUNT]
     for state in range(first, stop):
         if states[state]["is_unread"]:
             return NEEDS_READING
@@ -309,7 +309,7 @@ def price(spelling: Spelling, growth: Growth) -> int:
         own = states[state]
         reached, ahead = step.phrase[own["node"]], 0.0
         if not own["letters"]:
-            ahead = growth.weights[BOOST] * promised_units(terms, unfinished(terms, reached))
+            ahead = growth.weights[BOOST] * pending_boost(terms, unfinished(terms, reached))
         else:
             ahead = expected_gain(
                 look, growth.weights, terms, reached, own["digest"], own["letters"]
@@ -318,16 +318,19 @@ def price(spelling: Spelling, growth: Growth) -> int:
             gain = growth.sums[own["if_whole"]]["total"] - growth.sums[own["node"]]["total"]
             key = growth.word[own["if_whole"]]
             gain -= growth.weights[LETTERS] * _unwritten(spelling, key, own["letters"])
-            ahead = in_context(ahead, gain, own["share"], growth.weights)
+            ahead = mixed_with_whole_word(ahead, gain, own["share"], growth.weights)
         ahead -= growth.weights[LETTERS] * own["unwritten"]
         own["score"] = growth.sums[own["node"]]["total"] + ahead
-    counts[_PRICED] = stop
+    counts[_SCORED] = stop
     return DONE
 
 
 @inlined
-def future_of(growth: Growth, own: Record) -> int:
-    """Return a hash of what a state's later scores depend on, the pseudodocument aside."""
+def recombination_key(growth: Growth, own: Record) -> int:
+    """Return a hash of a state's n-gram history and unfinished word.
+
+    States that share it will score alike from now on, but for the pseudodocument.
+    """
     word = own["text"] if own["place"] == _IRREGULAR or own["missing"] else own["digest"]
     return wrapping(growth.sums[own["node"]]["history"], 0x5851F42D4C957F2D, word + own["place"])
 

@@ -17,7 +17,7 @@ from multispan.server.warmup import warm_up
 Stamp: TypeAlias = tuple[int, int, int] | None
 
 _POLL_SECONDS = 1
-"""Between two checks of the files. Set by hand."""
+"""Between two checks of the files."""
 _log = logging.getLogger("multispan")
 
 

@@ -24,7 +24,7 @@ from multispan.server.problems import problem_from
 from multispan.server.service import Service
 
 _LONG_BODY_BYTES = 32_768
-"""A larger request is scored in a thread, and not on the event loop. Set by hand."""
+"""A larger request is scored in a thread, and not on the event loop."""
 _SLOW_TO_PARSE_BYTES = 262_144
 """A larger one is parsed in a thread too."""
 

@@ -30,10 +30,9 @@ if TYPE_CHECKING:
 
 _HANDED_OVER = "MULTISPAN_WORKER_SETTINGS"
 _SHUTDOWN_SECONDS = 60
-"""How long requests in flight may take to finish after SIGTERM. Set by hand."""
+"""How long requests in flight may take to finish after SIGTERM."""
 _SILENT_SECONDS = 15
-"""A worker that answers no ping for this long, beside its time to load, is restarted. Set by
-hand."""
+"""A worker that answers no ping for this long, beside its time to load, is restarted."""
 _NO_TELEMETRY = {"tracing": False, "metrics": False, "logs": False}
 """FastAPI's own looks for a collector at each request, and would send it session ids."""
 _M_ARENA_MAX = -8

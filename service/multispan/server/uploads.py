@@ -15,6 +15,7 @@ from multispan.formats.term_dialects import spaced_terms
 from multispan.options import TranscriptOptions, takes_options
 from multispan.server.bodies import form_parts, is_json_list, past_limit
 from multispan.server.schemas import Asking
+from multispan.server.service import Service
 from multispan.server.settings import ServerSettings
 
 _LISTS = ("timestamp_granularities", "languages", "keywords", "hotwords", "include", "phrases")

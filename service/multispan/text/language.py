@@ -19,7 +19,7 @@ _ENGLISH_WORDS = frozenset(
 )
 _LETTERS_TO_READ = 200_000
 _FEW_WORDS = 50
-"""Fewer words than this, all in ASCII, are taken for English. Set by hand."""
+"""Fewer words than this, all in ASCII, are taken for English."""
 COMMON_WORDS_FILE = Path(__file__).with_name("common_words.txt.gz")
 _UNLISTED = 35
 """Ten times the Zipf frequency that is assumed of a word outside a language's list."""

@@ -14,7 +14,7 @@ from immutables import Map
 from multispan.errors import UnknownUtteranceError
 
 _CHARACTERS_A_WORD = 16
-"""So many characters take a word's room, whatever they hold. Set by hand, above any prose."""
+"""So many characters take a word's room, whatever they hold. Prose has fewer."""
 _UNNAMED = "~"
 """An utterance that was given no id is known by this and its place."""
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from multispan.text.files.tables import csv_parser
 
 PORTION = 1 << 22
-"""The characters that are taken at a time, which bounds memory. Set by hand."""
+"""The characters that are taken at a time, which bounds memory."""
 
 
 def first_portion(lines: Iterator[str]) -> list[str]:

@@ -12,7 +12,7 @@ from multispan.formats.source import Source
 from multispan.text.files.tables import Header, find_header, json_records, rows_below
 
 _FEWEST_WORDS = 3
-"""A column whose cells have fewer words on average is not prose. Set by hand."""
+"""A column whose cells have fewer words on average is not prose."""
 
 
 def of_table(first: Source, lines: Iterable[str], column: str) -> Iterator[str]:

@@ -19,7 +19,7 @@ from multispan.text.sentences import sentence_ends
 from multispan.text.vocabulary import Vocabulary
 
 _LONGEST_PAUSE = 1.0
-"""A name is not said across a pause of more seconds than this. Set by hand."""
+"""A name is not said across a pause of more seconds than this."""
 _LIKELY_SILENCE = 0.5
 """A segment that is likelier than this to be silence is judged on its own."""
 _CLOSING_MARKS = regex.compile(r"(?:['’]\p{L}{1,2}\b)?\p{P}*\s*")

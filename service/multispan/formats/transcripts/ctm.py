@@ -11,8 +11,7 @@ from multispan.records import Hypothesis, Seconds, Utterance
 _ROW = re.compile(r"\S+\s+\S+(?:\s+[0-9]*[.,][0-9]+){2}\s+\S+(?:\s+\S+){0,3}")
 _NO_CONFIDENCE = ("NA", "-", "<NA>")
 _OVERLAP = 0.5
-"""A word may start this many seconds before the one above it, and still come after it. Set by
-hand."""
+"""A word may start this many seconds before the one above it, and still come after it."""
 
 
 def recognises(head: str) -> bool:

@@ -23,7 +23,7 @@ _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _COMMENT = re.compile(r"(?:NOTE|STYLE|REGION|WEBVTT)(?:\s|$)")
 _EVENT_FIELDS = "layer start end style name marginl marginr marginv effect text"
 _OPENING_LINES = 4
-"""An SRT file has its first times within this many lines. Set by hand."""
+"""An SRT file has its first times within this many lines."""
 
 
 class Cue(NamedTuple):

@@ -21,7 +21,7 @@ from multispan.formats.transcripts.speech import Line, Passage, Row, Run, rows_o
 from multispan.records import Seconds, Utterance
 
 _LONGEST_PAUSE = 10
-"""A passage ends at most this many seconds after it would at half the usual pace. Set by hand."""
+"""A passage ends at most this many seconds after it would at half the usual pace."""
 _TIME = rf"(?:{CLOCK}|\d+\.\d+s?)"
 _TO = r"\s*(?:--?>|[-–—])\s*"
 _RANGE = rf"(?P<start>{_TIME}){_TO}(?P<end>{_TIME})"

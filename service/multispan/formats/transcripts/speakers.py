@@ -34,7 +34,7 @@ _POSSIBLE = regex.compile(
     rf"(?:\]|\*\*)?(?:\s?[\[(]{CLOCK}[\])])?(?:\s?:(?:\*\*)?(?=\s|$)|：)\s*"
 )
 _LONGEST_LABEL = 60
-"""The most characters in a speaker's name. Set by hand."""
+"""The most characters in a speaker's name."""
 
 
 def seconds_of(clock: str) -> Seconds:

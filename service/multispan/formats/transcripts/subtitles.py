@@ -11,9 +11,9 @@ from multispan.formats.transcripts.speech import Line, Passage, Run, trimmed, ut
 from multispan.records import Utterance
 
 _HEAD = 65536
-"""The most characters that the kind of subtitles is recognised by. Set by hand."""
+"""The most characters that the kind of subtitles is recognised by."""
 _NEARLY_ALL = 0.8
-"""Names alone on the first line of this share of the cues are taken for labels. Set by hand."""
+"""Names alone on the first line of this share of the cues are taken for labels."""
 
 
 def recognises(head: str) -> bool:

@@ -18,7 +18,7 @@ _ESCAPE_OR_RUN = re.compile(
 _SPEECH_KEY = re.compile("text|word|transcript|sentence|content", re.IGNORECASE)
 _NOT_THE_ANSWER = re.compile(r"\bref|truth|prompt|translat|expected|target", re.IGNORECASE)
 _MOST_DIFFERENT = 0.1
-"""The share of its letters in which a copy may differ from the segments. Set by hand."""
+"""The share of its letters in which a copy may differ from the segments."""
 
 
 class JsonSpeech:

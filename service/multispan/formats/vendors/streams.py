@@ -10,7 +10,7 @@ from multispan.records import Seconds, Utterance
 from multispan.text.letters import joined
 
 _SLACK: Seconds = 0.25
-"""Results that follow one another may overlap by this much. Set by hand."""
+"""Results that follow one another may overlap by this much."""
 
 
 @dataclass

@@ -11,7 +11,7 @@ from multispan.text import letters, marks
 from multispan.text.alignment import differences
 
 _RESPELLED = 4
-"""One spelling may take this many more words than another, as `$125` does. Set by hand."""
+"""One spelling may take this many more words than another, as `$125` does."""
 
 
 def compare_with_whole(source: Source, line: int, whole: object, texts: Iterable[str]) -> None:

@@ -108,11 +108,11 @@ class BundleWriter:
         self._parts[name] = {"arrays": list(part.arrays), "parameters": dict(part.scalars)}
 
     def adopt(self, name: str, keys: Sequence[str]) -> None:
-        """Note for the manifest a part whose arrays were already written at `file_of`."""
+        """List in the manifest a part whose arrays are already at `file_of`."""
         self._parts[name] = {"arrays": list(keys), "parameters": {}}
 
     def seal(self, description: Mapping[str, Any]) -> None:
-        """Write the manifest. `description` is all else that it says: any parts in it stay."""
+        """Write the manifest, from `description` and the parts that have been written."""
         manifest = {"format_version": FORMAT_VERSION, "parts": {}, "files": {}, **description}
         names = [name for name in (ARPA, BINARY) if (self.folder / name).exists()]
         for name, entry in sorted(self._parts.items()):

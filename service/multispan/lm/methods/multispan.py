@@ -38,21 +38,20 @@ from multispan.text.kernels.compiler import borrowed, inlined, kernel, packed, s
 from multispan.text.word_keys import END, FIRST_WORD, START, UNKNOWN
 
 FAST_POWER = 25.0
-"""The quick half forgets at λ to this power. Set by hand."""
+"""The quick half forgets at λ to this power."""
 SLOW_PRIOR = 25.0
-"""The slow half is divided by its word count plus this, so a short context says little. Set by
-hand."""
+"""The slow half is divided by its word count plus this, so a short context says little."""
 FAST_PRIOR = 5.0
-"""The same for the quick half. Set by hand."""
+"""The same for the quick half."""
 # A list of keywords pushes the products far beyond anything in prose, so log r is bounded.
 _FLOOR = -8.0
-"""The least log r. Set by hand."""
+"""The least log r."""
 _LOG_SHARE = -4.0
-"""The ceiling is what would give a word this share of the text. Set by hand."""
+"""The ceiling is what would give a word this share of the text."""
 _LOWEST_CEILING = 2.0
-"""The ceiling on log r for the commonest words. Set by hand."""
+"""The ceiling on log r for the commonest words."""
 _LEAST_LIFT = -10.0
-"""So that a word that the n-gram rules out stays ruled out. Set by hand."""
+"""So that a word that the n-gram rules out stays ruled out."""
 _LEAST_PROBABILITY = np.float32(1e-37)
 GATE, QUICK, DAMPED, REPORT_WIDTH = range(INPUTS, INPUTS + 4)
 """The columns of a report that follow the network's inputs: see `Multispan.extend`."""
@@ -72,7 +71,7 @@ class Triggers(NamedTuple):
 
 
 class Multispan(Method):
-    """The default method: see the top of this module."""
+    """The default method: r comes from the pseudodocument, a word cache and a small network."""
 
     def __init__(self, part: Parameters, common: Parameters, index: NgramIndex | None) -> None:
         super().__init__(part, common, index)
@@ -162,7 +161,7 @@ def _network_inputs(
 
 @inlined
 def _damped_lift(remembered: float, confidence: float, lift: float) -> float:
-    """Return what a word would lose at a damping of 1: more in a long context, and if bursty."""
+    """Return how much of the n-gram's own lift a word loses at full damping."""
     grown = remembered / (remembered + single(SLOW_PRIOR))
     return grown * confidence * max(lift, single(_LEAST_LIFT))
 
@@ -176,7 +175,7 @@ def _bounded(semantic: float, log_unigram: float) -> float:
 
 @inlined
 def _gate(count: float) -> float:
-    """Return the network's say, from 0 to 1, for a word with this decayed count."""
+    """Return the weight of the network's output, from 0 to 1, given a word's decayed count."""
     return min(count * single(1 / FADED), single(1))
 
 
@@ -240,7 +239,7 @@ def extend_multispan(
 
 @kernel
 def _complete(model: Triggers, remembered: float, ngram: Floats, semantic: Floats) -> None:
-    """Make each word's product its log r, were it unused."""
+    """Turn each word's product with the pseudodocument into log r, ignoring the cache."""
     for word in range(len(semantic)):
         rarity = model.log_unigram[word]
         damped = _damped_lift(remembered, model.confidence[word], ngram[word] - rarity)

@@ -47,7 +47,7 @@ class Memory:
 
 
 class Method:
-    """A way of weighing the n-gram by the document. This base ignores it: it is `ngram`."""
+    """A way to weigh the n-gram by the document. This base class is `ngram`, which does not."""
 
     is_quick: ClassVar[bool] = True
     """Whether a short list takes so little time that a server need not use a thread."""
@@ -140,7 +140,7 @@ def scaled_rows(rows: Iterator[Floats], log_ratios: Floats) -> Iterator[Floats]:
 
 
 def maturity(documents: Floats) -> Floats:
-    """Return 0 for an empty context, rising toward 1 as it outgrows ten words."""
+    """Return how full each pseudodocument is: 0 if empty, and near 1 well past ten words."""
     remembered: Floats = documents[..., 0]
     return remembered / (remembered + np.float32(10))
 

@@ -22,13 +22,13 @@ from multispan.errors import FormatError, MissingExtraError, UnavailableError
 Tokens: TypeAlias = tuple[int, ...]
 
 _CACHED_TOKENS = 1024
-"""The size of the key-value cache, which a batch's sequences share. Set by hand."""
+"""The size of the key-value cache, which a batch's sequences share."""
 _LONGEST_SEQUENCE = 512
-"""Tokens in one text, whatever the model allows. Set by hand, to half of the cache."""
+"""Tokens in one text, whatever the model allows. It is half of the cache."""
 _MOST_SEQUENCES = 32
-"""Sequences that are fed together. Set by hand."""
+"""Sequences that are fed together."""
 _BATCH = 96
-"""Tokens in one call of `llama_decode`. The deadline is checked between calls. Set by hand."""
+"""Tokens in one call of `llama_decode`. The deadline is checked between calls."""
 _ERROR_LEVEL = 4
 """The level of an error in llama.cpp's log."""
 _recent_errors: deque[str] = deque(maxlen=8)

@@ -12,7 +12,7 @@ from multispan.errors import InputError
 from multispan.lm.neural.llama import Llama, Tokens, shared_length
 
 USUAL_BUDGET = 2.0
-"""Seconds that an utterance may wait for the neural model, by default. Set by hand."""
+"""Seconds that an utterance may wait for the neural model, by default."""
 
 
 @dataclass(frozen=True)

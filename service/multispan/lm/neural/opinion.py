@@ -17,15 +17,15 @@ from multispan.text.kernels.arrays import Floats
 from multispan.text.letters import joined
 
 WORDS_BEFORE = 8
-"""Words of left context that the model reads before a change. Set by hand."""
+"""Words of left context that the model reads before a change."""
 _WORDS_AFTER = 5
-"""Words after a change that are scored with it. Set by hand."""
+"""Words after a change that are scored with it."""
 _LONGEST_PASSAGE = 60
-"""Nearby changes share their left context for up to this many words. Set by hand."""
+"""Nearby changes share their left context for up to this many words."""
 _LONGEST_CHANGE = 12
-"""A change of more words is not scored. Set by hand."""
+"""A change of more words is not scored."""
 _MOST_CHANGES = 48
-"""Changes scored for one utterance, which bounds its time. Set by hand."""
+"""Changes scored for one utterance, which bounds its time."""
 _STOP = "."
 
 
@@ -38,7 +38,7 @@ class Change(NamedTuple):
 
 
 class _Question(NamedTuple):
-    """A change by its words and their neighbours, so that it is known again in a rival."""
+    """A change, keyed by its words and their neighbours, so that rivals share its answer."""
 
     before: tuple[str, ...]
     old: tuple[str, ...]

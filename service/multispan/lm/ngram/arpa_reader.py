@@ -25,7 +25,7 @@ from multispan.text.word_keys import END, FIRST_WORD, START, UNKNOWN
 
 HIGHEST_ORDER = 6
 _PIECES_SHARE = 0.2
-"""A vocabulary with a greater share of sub-word pieces is refused. Set by hand."""
+"""A vocabulary with a greater share of sub-word pieces is refused."""
 _COUNT = re.compile(r"ngram\s+([0-9]{1,3})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
 _SECTION = re.compile(r"\\([0-9]{1,3})-grams:?", re.IGNORECASE)
 _FIELD = re.compile(r"[^ \t]+")

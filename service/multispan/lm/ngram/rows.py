@@ -24,7 +24,7 @@ class Rows(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """A model's sizes, and a way to stream its n-grams."""
+    """An n-gram model as a stream: the size of each order, and blocks of its rows."""
 
     sizes: Sequence[int]
     """The number of n-grams of each order."""

@@ -20,17 +20,17 @@ _ENTRY = np.dtype([("key", np.int64), ("count", np.float32), ("time", np.int32)]
 _PAIR_BIT = 1 << 62
 """Set in the key of a word pair, and in no single word's."""
 FADED = 0.1
-"""Below this decayed count, the cache's say fades in proportion. Set by hand."""
+"""Below this decayed count, the cache's say fades in proportion."""
 
 _BUCKETS = 16
-"""Hash buckets in each node of the trail. Set by hand."""
+"""Hash buckets in each node of the trail."""
 EARLIER, TIME, COUNT, PAIR_COUNT, REMEMBERED = range(_BUCKETS, _BUCKETS + 5)
 TRAIL_WIDTH = _BUCKETS + 8
 """Columns in a node's row: the buckets, the five fields above, and padding."""
 
 
 class Trail(NamedTuple):
-    """The cache as it stands at every node of a tree of prefixes."""
+    """The word cache's state at each node of a prefix tree, as a kernel takes it."""
 
     table: Ints
     time: int
@@ -162,10 +162,7 @@ def recall(trail: Trail, node: int, word: int, log_rate: float) -> Recalled:
 
 @inlined
 def latest_uses(trail: Trail, node: int, places: Ints, words: int) -> Ints:
-    """Find the nodes that `recall` looks for, for many words at once.
-
-    `places` gives the number among them of each node's word.
-    """
+    """Find the last node on a path that has each of many words."""
     found = np.zeros((words + 1, 2), np.int64)
     earlier = node if trail.caches_itself else 0
     while earlier > 0:
@@ -188,10 +185,7 @@ def _follows_alike(trail: Trail, earlier: int, node: int) -> bool:
 def recalled(
     trail: Trail, node: int, word: int, uses: tuple[int, int], log_rate: float
 ) -> Recalled:
-    """Return the counts and age of `word` after `node`, given where the path has used it.
-
-    `uses` are the path's latest node with the word, and its latest after the same word, or 0.
-    """
+    """Do as `recall`, given the nodes at which the path last used the word."""
     table, rows, (use, pair_use) = trail.table, trail.rows, uses
     now = rows[node, TIME]
     count = age = pair_count = single(0)
@@ -217,7 +211,7 @@ def recalled(
 
 @inlined
 def extend_trail(trail: Trail, node: int, seen: Recalled) -> None:
-    """Record the word at `node`, given what `recall` said of it."""
+    """Store the count of the word at `node`, so that later nodes of its path can recall it."""
     rows, source, word, rate = trail.rows, trail.parent[node], trail.word[node], trail.forgetting
     for column in range(TRAIL_WIDTH):
         rows[node, column] = rows[source, column]

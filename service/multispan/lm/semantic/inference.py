@@ -15,9 +15,9 @@ from multispan.lm.semantic.space import decompose, unit_rows, weighted_matrix
 from multispan.text.normaliser import WrittenNormaliser
 
 _RANK = 200
-"""At most: a space has no more dimensions than there are actions. Set by hand."""
+"""At most: a space has no more dimensions than there are actions."""
 _LONGEST_TUPLE = 3
-"""Words in the longest run that is a row of the space. Set by hand."""
+"""Words in the longest run that is a row of the space."""
 _NORMALISER = WrittenNormaliser()
 
 

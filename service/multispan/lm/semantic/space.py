@@ -18,7 +18,7 @@ Sparse: TypeAlias = Any
 Weighting: TypeAlias = Literal["log", "linear"]
 
 _CELLS_AT_ONCE = 1 << 20
-"""Cells of a sparse matrix that are worked on at a time, to bound memory. Set by hand."""
+"""Cells of a sparse matrix that are worked on at a time, to bound memory."""
 
 
 @dataclass(frozen=True)

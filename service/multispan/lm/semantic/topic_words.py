@@ -14,7 +14,7 @@ from multispan.text.language import ENGLISH
 from multispan.text.vocabulary import Vocabulary
 
 _EVERYDAY = 5.6
-"""Words of a higher Zipf frequency, such as `said` and `her`, tell no topic. Set by hand."""
+"""Words of a higher Zipf frequency, such as `said` and `her`, tell no topic."""
 _NEAREST = 200
 
 

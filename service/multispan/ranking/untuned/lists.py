@@ -49,7 +49,7 @@ def usual_weights(kind: Kind, trust: float = 1) -> Weights:
     return usual.with_vector(vector)
 
 
-def _of_the_model_in_a_list() -> Floats:
+def _weights_at_full_trust() -> Floats:
     """Return the weights at full trust, without those on letters and phrases."""
     vector = usual_weights("nbest").vector
     vector[UNIGRAM] -= _MORE_LIFT * vector[NGRAM]
@@ -58,19 +58,21 @@ def _of_the_model_in_a_list() -> Floats:
     return vector
 
 
-_IN_A_LIST = _of_the_model_in_a_list()
+_IN_A_LIST = _weights_at_full_trust()
 
 
 def list_weights(history: History, features: Floats, answer: int) -> tuple[float, Weights]:
     """Return the trust and the weights for one list, given the place of the decoder's answer."""
     vector = _IN_A_LIST.copy()
-    trust = _adapt(vector, float(history.surprises), float(history.words), features, answer)
+    trust = _scale_to_list(vector, float(history.surprises), float(history.words), features, answer)
     return trust, _USUAL["nbest"].with_vector(vector)
 
 
 @kernel
-def _adapt(vector: Floats, surprises: float, words: float, features: Floats, answer: int) -> float:
-    """Scale the weights by the trust, which is returned, and set the rate for each letter."""
+def _scale_to_list(
+    vector: Floats, surprises: float, words: float, features: Floats, answer: int
+) -> float:
+    """Scale the weights by the trust, and offset the answer's gain per letter. Returns trust."""
     trust, gain = trust_in_list(surprises, words, features, answer), 0.0
     for row in range(len(vector)):
         gain += vector[row] * features[row, answer]
@@ -81,5 +83,5 @@ def _adapt(vector: Floats, surprises: float, words: float, features: Floats, ans
 
 
 def set_by_client(kind: Kind, given: Mapping[str, float]) -> Weights:
-    """Complete the weights of a client that sets `ngram`. Nothing is adapted behind its back."""
+    """Fill in the weights that a user who sets `ngram` leaves out. Trust does not scale them."""
     return Weights({**_BESIDE_A_GIVEN_NGRAM[kind], **_FIXED[kind], **given})

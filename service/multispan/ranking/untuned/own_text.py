@@ -42,7 +42,10 @@ class OwnText(NamedTuple):
         return cls(words.sum(1), words.shape[1], whole.islower() or whole.isupper())
 
     def mean_word(self, prior_lift: float) -> Floats:
-        """Return each feature's mean, drawn to a word that its history lifts by `prior_lift`."""
+        """Return each feature's mean for a word, smoothed toward a usual word.
+
+        `prior_lift` is how many nats that word's history adds to its log probability.
+        """
         prior = _PRIOR_WORD.copy()
         prior[NGRAM] += prior_lift
         mean: Floats = (self.sums + _PRIOR_WORDS * prior) / (self.words + _PRIOR_WORDS)

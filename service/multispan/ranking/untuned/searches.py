@@ -113,7 +113,7 @@ def doubted_letters(doubt: float) -> int:
 
 
 def slack_in_matrix(doubt: float) -> float:
-    """Return the guard's slack, which grows with the help that a matrix needs beyond the least."""
+    """Return the extra nats by which the guard lets a search overrule an unsure matrix."""
     return 10 * float(_ctc_vector(doubt)[NGRAM] - _CTC_WEIGHTS[0]["ngram"])
 
 
@@ -133,7 +133,7 @@ def _ctc_vector(doubt: float) -> Floats:
 
 
 def overridden(usual: Weights, changes: Mapping[str, float] | None) -> Weights:
-    """Apply a user's weights. One who sets `ngram` gets just what `rescore` would use."""
+    """Apply a user's changes to untuned weights. With `ngram` among them, none are untuned."""
     if changes and "ngram" in changes:
         return set_by_client("nbest", {"clear_lead": usual.clear_lead, **changes})
     return usual.updated(changes)

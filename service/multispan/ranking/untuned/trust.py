@@ -22,7 +22,7 @@ _PRIOR_WORDS = 20
 _PRIOR_SHARE = 0.1
 """A document starts as if it had `_PRIOR_WORDS` words, with this share of surprises."""
 _LOOSE_FIT = 0.25, 0.45
-"""The shares of surprising words in a document between which trust falls. Set by hand."""
+"""The shares of surprising words in a document between which trust falls."""
 _PRIOR_LISTED = 100
 """A document starts as if it had so many words, of which `LIST_SHARE` were listed terms."""
 _USUAL_RATE = LIST_SHARE / 1000
@@ -48,7 +48,7 @@ def trust_at(
     foreign: float = _FOREIGN,
     least: float = _LEAST_TRUST,
 ) -> float:
-    """Return how much of its usual say the language model gets, at this share of surprises."""
+    """Map a share of surprising words to trust: 1 up to `familiar`, and `least` from `foreign`."""
     return float(min(max((foreign - share) / (foreign - familiar), least), 1))
 
 
@@ -65,15 +65,15 @@ def trust_in_list(surprises: float, words: float, features: Floats, answer: int)
 
 
 def ctc_doubt(loss: float = 0, letters: int = 0) -> float:
-    """Return the log loss of a matrix's likeliest tokens, in nats a letter, drawn to the usual."""
+    """Return how unsure a matrix is: its log loss in nats a letter, smoothed toward the usual."""
     return (loss + _PRIOR_DOUBT * _PRIOR_LETTERS) / (letters + _PRIOR_LETTERS)
 
 
 def trust_in_utterance(scorer: Scorer, said: Sentence, doubt: float = 0) -> float:
-    """Return the model's say over an utterance, from the decoder's own text of it.
+    """Return the trust, from 0 to 1, that the decoder's own text of an utterance warrants.
 
-    It has none in another language. A matrix with much `doubt` misspells many words in any
-    language, so that much is allowed for.
+    It is 0 in another language. A matrix with much `doubt` misspells many words in any language,
+    so that much is allowed for.
     """
     share = surprising_share(scorer.surprises_in(said), len(said.keys) - 1, 3) - 2 * doubt
     if share > _NOT_MISSPELLED and is_foreign(said.words, scorer.vocabulary.normaliser.language):
@@ -82,7 +82,7 @@ def trust_in_utterance(scorer: Scorer, said: Sentence, doubt: float = 0) -> floa
 
 
 def trust_in_document(history: History) -> float:
-    """Return the model's say in a document, which falls as more of its words are surprising."""
+    """Return the trust, from 0 to 1, which falls as more of a document's words surprise."""
     return trust_at(surprising_share(history.surprises, history.words), *_LOOSE_FIT, least=0)
 
 

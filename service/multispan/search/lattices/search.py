@@ -43,7 +43,7 @@ _STEP = np.dtype([*_ARRIVAL, ("gain", "f8"), ("before", "i4"), ("after", "i4")])
 
 @dataclass(frozen=True)
 class Pruning:
-    """The limits of the lattice search. The defaults were set by hand."""
+    """The limits of the lattice search."""
 
     beam: float = 14.0
     """In nats of language score."""

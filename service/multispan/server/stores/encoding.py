@@ -13,7 +13,7 @@ from multispan.session import SessionSettings
 from multispan.text.log import Commit, Log
 
 _EDITS_KEPT = 8
-"""A worker whose copy is more edits behind than this reads the whole log. Set by hand."""
+"""A worker whose copy is more edits behind than this reads the whole log."""
 
 
 class Head(NamedTuple):

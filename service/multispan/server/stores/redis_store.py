@@ -21,7 +21,7 @@ from multispan.server.stores.store import (
 )
 
 _TIMEOUT_SECONDS = 1.5
-"""To connect, and for each answer, so that an outage gives a 503 soon. Set by hand."""
+"""To connect, and for each answer, so that an outage gives a 503 soon."""
 
 # Redis's own clock is used throughout, so that the machines' clocks need not agree.
 _PRELUDE = """

@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 
 _RESPITE_SECONDS = 0.25
-"""After a failure, calls of the same kind are refused for this long. Set by hand."""
+"""After a failure, calls of the same kind are refused for this long."""
 _WRITES = {"create", "write", "delete", "probe", "sweep"}
 _REMINDER_SECONDS = 60
 """A store that stays down is logged this often."""

@@ -12,13 +12,13 @@ from multispan.errors import FormatError
 from multispan.text.files.encodings import opened
 
 LARGEST_MEMBER = 1 << 30
-"""Bytes in one member, which is read into memory. Set by hand."""
+"""Bytes in one member, which is read into memory."""
 MOST_MEMBERS = 1_000_000
-"""Files in one archive. Set by hand."""
+"""Files in one archive."""
 _MOST_GROWTH = 200
-"""An archive may unpack to this many times its size. Set by hand, against zip bombs."""
+"""An archive may unpack to this many times its size. That stops zip bombs."""
 _ALWAYS_ALLOWED = 1 << 26
-"""Any archive may unpack to this many bytes. Set by hand."""
+"""Any archive may unpack to this many bytes."""
 
 
 def is_zip(head: bytes) -> bool:

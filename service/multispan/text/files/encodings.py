@@ -46,7 +46,9 @@ def opened(path: Path, data: bytes | None = None) -> Iterator[Any]:
     try:
         with (
             # By its descriptor, so that xopen goes by the content and not by the name.
-            open(os.open(path, os.O_RDONLY), "rb") if data is None else io.BytesIO(data) as raw,
+            os.fdopen(os.open(path, os.O_RDONLY), "rb")
+            if data is None
+            else io.BytesIO(data) as raw,
             xopen(raw, "rb", threads=0) as stream,
         ):
             yield io.BufferedReader(stream, _SAMPLE)

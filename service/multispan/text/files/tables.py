@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from multispan.errors import FormatError
 
 _TITLE_LINES = 10
-"""A table's header is looked for within this many lines. Set by hand."""
+"""A table's header is looked for within this many lines."""
 _NOT_SPACE = re.compile(r"\S")
 _EVENT_STREAM = re.compile(r'(?:\s|(?:event|id|retry)?:.*\n)*+data: ?\{\s*"')
 

@@ -7,7 +7,7 @@ import threading
 import time
 
 _POLL_SECONDS = 0.5
-"""Between two looks at the parent. Set by hand."""
+"""Between two looks at the parent."""
 
 
 def exit_with_parent() -> None:

@@ -9,11 +9,11 @@ from multispan.text.kernels.compiler import kernel, wrapping
 from multispan.text.lattices.graph import within
 
 _MOST_ENTRIES = 4_000_000
-"""Partial paths kept over all nodes, which bounds memory to about 100 MB. Set by hand."""
+"""Partial paths kept over all nodes, which bounds memory to about 100 MB."""
 _WIDEST_BEAM = 16.0
-"""The first beam, in nats, by which too large a lattice is pruned. Set by hand."""
+"""The first beam, in nats, by which too large a lattice is pruned."""
 _NARROWEST_BEAM = 0.01
-"""That beam is halved until the lattice fits, or it is this narrow. Set by hand."""
+"""That beam is halved until the lattice fits, or it is this narrow."""
 _ENTRY = np.dtype([("total", "f8"), ("sentence", "i8"), ("link", "i4"), ("rank", "i4")])
 
 

@@ -21,22 +21,22 @@ from multispan.text.lattices.best_paths import narrowed, word_numbers
 from multispan.text.lattices.graph import within
 
 _LEAST_POSTERIOR = 1e-4
-"""A less probable word is left out of its slot. Set by hand."""
+"""A less probable word is left out of its slot."""
 _LEAST_SPOKEN = 1e-3
-"""A place whose words have less posterior than this gets no slot. Set by hand."""
+"""A place whose words have less posterior than this gets no slot."""
 _BEAM = 10.0
-"""Paths further than this from the best, in nats of posterior, are pruned first. Set by hand."""
+"""Paths further than this from the best, in nats of posterior, are pruned first."""
 _ROUNDS = 5
-"""The most times that the pivot is replaced. Set by hand."""
+"""The most times that the pivot is replaced."""
 _MATCH, _INSERT, _DELETE = range(3)
 _BAND = 256
-"""The number of pivot places that a node is compared with. Set by hand."""
+"""The number of pivot places that a node is compared with."""
 _MOST_CELLS = 50_000_000
-"""Nodes times band, which bounds each of two tables to 400 MB. Set by hand."""
+"""Nodes times band, which bounds each of two tables to 400 MB."""
 _OUT_OF_BAND = 1e6
 """The edit cost of a place outside the band: more than any real one."""
 _LEAST_FLOW = 1e-12
-"""Less posterior mass than this is not traced back. Set by hand, to save time."""
+"""Less posterior mass than this is not traced back, to save time."""
 
 
 class _Alignment(NamedTuple):

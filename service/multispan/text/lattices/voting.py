@@ -23,7 +23,7 @@ Slot: TypeAlias = list[int | None]
 """For each transcript, the number of its word here, if it has one."""
 
 _MOST_CELLS = 10_000
-"""A larger stretch of disagreement is paired in order, without alignment. Set by hand."""
+"""A larger stretch of disagreement is paired in order, without alignment."""
 _GAP = 1.0
 """The cost of leaving a word out. Set on Earnings-21's dev calls."""
 _PAIRING = 0.4
@@ -33,15 +33,15 @@ _LIKENESS = 0.5
 _SILENCE = 0.8
 """What a vote is worth to no word at all. Set on the same calls."""
 _TOTAL_VOTES = 3
-"""What all the recognisers' votes add up to, in nats of first-pass score. Set by hand."""
+"""What all the recognisers' votes add up to, in nats of first-pass score."""
 _LEAST_ERROR_RATE = 0.02
-"""The floor on a recogniser's estimated error rate, which bounds its vote. Set by hand."""
+"""The floor on a recogniser's estimated error rate, which bounds its vote."""
 _MOST_ERROR_RATE = 0.6
-"""The ceiling on that rate, so that every recogniser has some vote. Set by hand."""
+"""The ceiling on that rate, so that every recogniser has some vote."""
 LONG_GAP = 6
-"""A transcript abstains where it lacks this many words in a row. Set by hand."""
+"""A transcript abstains where it lacks this many words in a row."""
 _LOST_BY_MOST = 30
-"""Where most transcripts lack fewer words than this, the others have made them up. Set by hand."""
+"""Where most transcripts lack fewer words than this, the others have made them up."""
 
 
 class Network:

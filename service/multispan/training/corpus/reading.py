@@ -23,12 +23,12 @@ from multispan.training.machine.workers import Workers
 from multispan.training.settings import Reading
 
 _WRITTEN_FORM_SHARE = 0.001
-"""Of words that are digits, past which there is a warning. Set by hand."""
+"""Of words that are digits, past which there is a warning."""
 # The language is guessed from the corpus's opening, up to the first of these limits.
 _DOCUMENTS_TO_GUESS_FROM = 50
-"""The most documents that the language is guessed from. Set by hand."""
+"""The most documents that the language is guessed from."""
 _LETTERS_TO_GUESS_FROM = 4_000_000
-"""The guess takes no more documents once it has this much text. Set by hand."""
+"""The guess takes no more documents once it has this much text."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from multispan.text.word_keys import END
 _HELD_OUT_SHARE = 0.05
 """Of the text. A judgement: the fits have few parameters."""
 _MOST_SPARED = 0.25
-"""The largest share of the text that one held-out document may be. Set by hand."""
+"""The largest share of the text that one held-out document may be."""
 _MOST_HELD_OUT = 2_000_000
 """Words, which are several times what the fits use."""
 

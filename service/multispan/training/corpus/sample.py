@@ -16,7 +16,7 @@ from multispan.training.settings import Settings
 _A_DOCUMENT = 150
 """Each has a vector, which takes as much memory as this many words do."""
 _SHORT_DOCUMENT = 25
-"""There is a warning if the median document has fewer words. Set by hand."""
+"""There is a warning if the median document has fewer words."""
 
 
 @dataclass(frozen=True)

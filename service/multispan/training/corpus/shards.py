@@ -25,9 +25,9 @@ Cutter: TypeAlias = Callable[[str], list[str]]
 
 # A shard is closed once it passes either.
 _SHARD_BYTES = 1 << 22
-"""Small files share a task until they have this many bytes. Set by hand."""
+"""Small files share a task until they have this many bytes."""
 _SHARD_FILES = 5000
-"""The most files in one task. Set by hand."""
+"""The most files in one task."""
 
 
 class File(NamedTuple):

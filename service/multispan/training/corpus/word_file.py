@@ -12,7 +12,7 @@ import numpy as np
 from multispan.text.kernels.arrays import Ints
 
 BLOCK = 1 << 21
-"""Word ids that are read at a time: 8 MB. Set by hand."""
+"""Word ids that are read at a time: 8 MB."""
 
 
 @dataclass(frozen=True)

@@ -20,12 +20,11 @@ from multispan.text.word_keys import END
 from multispan.training.held_out.sampling import draw_words
 
 _FROM_NGRAM = 7
-"""Noise words drawn from the n-gram at each position. Set by hand."""
+"""Noise words drawn from the n-gram at each position."""
 _FROM_DOCUMENT = 4
-"""Noise words drawn from those already used, so that the cache has wrong ones to learn from. Set by
-hand."""
+"""Noise words drawn from those already used, so that the cache has wrong ones to learn from."""
 _FEWEST_POSITIONS = 1000
-"""With less held-out text, nothing is fitted. Set by hand."""
+"""With less held-out text, nothing is fitted."""
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from multispan.training.settings import Settings
 _MB = 1 << 20
 _SIZE = re.compile(r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+)\s*(?:([KMGT])I?B?|B?|(%))", re.IGNORECASE)
 _USUAL_SHARE = 0.7
-"""Of the machine's memory, when `--memory` is not given. Set by hand."""
+"""Of the machine's memory, when `--memory` is not given."""
 _SMALL_MACHINE = 1 << 30
-"""The least that is taken by default, if the machine has it. Set by hand."""
+"""The least that is taken by default, if the machine has it."""
 _GROUPS = Path("/sys/fs/cgroup")
 
 # Bytes, measured by `benchmarks/training.py`, and rounded up. The process includes the compiler.
@@ -32,9 +32,9 @@ _DISK_A_WORD_AN_ORDER = 25
 _OF_THE_SORTERS_SHARE = 0.7
 """DuckDB's limit covers its buffers, and not all else that it holds."""
 _MOST_SAMPLED = 60_000_000
-"""Words for the semantic models, which bounds their time. Set by hand."""
+"""Words for the semantic models, which bounds their time."""
 _FEWEST_SAMPLED = 4_000_000
-"""A budget that holds fewer words of a larger corpus is refused. Set by hand."""
+"""A budget that holds fewer words of a larger corpus is refused."""
 
 
 @dataclass(frozen=True)

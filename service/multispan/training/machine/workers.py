@@ -21,9 +21,9 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _PATIENCE_SECONDS = 30
-"""For a scheduler to answer, and for a cluster with no workers to get one. Set by hand."""
+"""For a scheduler to answer, and for a cluster with no workers to get one."""
 _POLL_SECONDS = 1
-"""Between checks that the cluster still has a worker. Set by hand."""
+"""Between checks that the cluster still has a worker."""
 _OTHER_CODE = "does not have the same Multispan code as this process; install it and restart"
 
 

@@ -11,7 +11,7 @@ from multispan.training.semantic.data import TrainingData
 _BANDS = np.array([0.04, 0.08, 0.13, 0.2, 0.28, 0.36, 0.45, 0.55, 0.7])
 _UNFITTED = np.array([-0.4, 3.0, 0.0])
 _SPANS = (50, 100, 200, 400)
-"""The lengths of memory, in words, that λ is chosen from. Set by hand."""
+"""The lengths of memory, in words, that λ is chosen from."""
 
 
 def train(data: TrainingData) -> Parameters:

@@ -8,7 +8,7 @@ from multispan.training import fitting
 from multispan.training.semantic.data import TrainingData
 
 _SAMPLE = 256
-"""Word directions that are kept, to estimate a document's normaliser. Set by hand."""
+"""Word directions that are kept, to estimate a document's normaliser."""
 _UNFITTED = {"gamma": 7.0, "trust": 0.5}
 
 

@@ -21,11 +21,11 @@ from multispan.training.semantic.data import TrainingData
 _UNFITTED = np.array([0.4, 0, 0, -0.2, 0, 0.2, 0, 0, 0, 0, 0.5])
 """The network's linear term, for a corpus with too little text to fit it on."""
 _SPANS = (200, 333, 500)
-"""The lengths of memory, in words, that λ is chosen from. Set by hand."""
+"""The lengths of memory, in words, that λ is chosen from."""
 _POSITIONS_FOR_RATE = 40_000
-"""Held-out words on which λ is chosen. Set by hand, to bound the time."""
+"""Held-out words on which λ is chosen, to bound the time."""
 _POSITIONS_FOR_SCALES = 100_000
-"""Held-out words on which the probes' scales are fitted. Set by hand, likewise."""
+"""Held-out words on which the probes' scales are fitted, likewise."""
 # Columns of the network's inputs.
 _REMEMBERED = 2
 _SEMANTIC = 7

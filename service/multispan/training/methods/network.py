@@ -9,11 +9,11 @@ from multispan.text.kernels.arrays import Flags, Floats
 from multispan.training import fitting
 
 _BATCH = 1024
-"""Examples in one step of Adam. Set by hand."""
+"""Examples in one step of Adam."""
 _EPOCHS = 8
-"""Passes over the examples. Set by hand."""
+"""Passes over the examples."""
 _STEP = 0.01
-"""Adam's first step size, which falls to 0 by the last batch. Set by hand."""
+"""Adam's first step size, which falls to 0 by the last batch."""
 
 
 def linear_network(weights: Floats) -> Floats:

@@ -12,7 +12,7 @@ from multispan.training.semantic.data import TrainingData
 from multispan.training.semantic.mixtures import USUAL_SLOPE, Clusters
 
 _FORGETTING = 0.99
-"""The λ of every mixture over clusters: a memory of 100 words. Set by hand."""
+"""The λ of every mixture over clusters: a memory of 100 words."""
 
 
 def train_word(data: TrainingData) -> Parameters:

@@ -10,7 +10,7 @@ from multispan.training.fitting import weight_by_em
 from multispan.training.semantic.data import TrainingData
 
 _GENERAL_SHARE = 0.1
-"""Of the general unigram in each topic's. Set by hand."""
+"""Of the general unigram in each topic's."""
 
 
 def train(data: TrainingData) -> Parameters:

@@ -9,13 +9,13 @@ from multispan.training.methods.maxent_constraints import Constraints
 from multispan.training.semantic.data import TrainingData
 
 _NGRAM_VARIANCE = 2.0
-"""Of the Gaussian prior on an n-gram feature's weight. Set by hand."""
+"""Of the Gaussian prior on an n-gram feature's weight."""
 _TOPIC_VARIANCE = 0.3
-"""Of the Gaussian prior on a topic feature's weight. Set by hand."""
+"""Of the Gaussian prior on a topic feature's weight."""
 _ITERATIONS = 80
-"""The most steps of L-BFGS. Set by hand."""
+"""The most steps of L-BFGS."""
 _TOPICAL_COUNT = 5
-"""A word seen less often than this has no topic features. Set by hand."""
+"""A word seen less often than this has no topic features."""
 
 
 def train(data: TrainingData) -> Parameters:

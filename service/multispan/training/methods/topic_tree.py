@@ -17,9 +17,9 @@ from multispan.training.semantic.data import TrainingData
 _TREE_DOCUMENTS = 4000
 """The most runs that the tree is grown on. Set by hand; the paper has 10,000."""
 _FUNCTION_WORDS = 150
-"""So many of the commonest words count as function words. Set by hand."""
+"""So many of the commonest words count as function words."""
 _OWN_UNIGRAM_SHARE = 0.5
-"""Of a node's own counts in its smoothed unigram. Set by hand."""
+"""Of a node's own counts in its smoothed unigram."""
 _UNFITTED = {"bigram_odds": 0.2, "unigram_odds": 0.02, "prior_count": 30.0, "gamma": 10.0}
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 _LEAST_FOR_A_THREAD = 150 << 20
-"""Bytes of the budget for each of DuckDB's threads. Set by hand."""
+"""Bytes of the budget for each of DuckDB's threads."""
 
 
 @dataclass(frozen=True)

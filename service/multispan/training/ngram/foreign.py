@@ -20,7 +20,7 @@ from multispan.training.corpus.reading import Corpus
 from multispan.training.corpus.shards import Cutter
 
 _LOW_COVERAGE = 0.8
-"""There is a warning if the n-gram knows less of the corpus's running words. Set by hand."""
+"""There is a warning if the n-gram knows less of the corpus's running words."""
 
 
 class Adopted(NamedTuple):

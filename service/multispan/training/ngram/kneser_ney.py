@@ -26,7 +26,7 @@ from multispan.training.ngram.database import Database
 FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
 """For counts 0 to 3, where they cannot be estimated. Those of `lmplz --discount_fallback`."""
 _PARTITION_WORDS = 4_000_000
-"""Words of text for each partition of the n-grams. Set by hand."""
+"""Words of text for each partition of the n-grams."""
 _MOST_PARTITIONS = 128
 """Each partition's task reads the whole text, so past this they grow, and spill, instead."""
 _STEPS = 1 << 20

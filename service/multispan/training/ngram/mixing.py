@@ -18,7 +18,7 @@ from multispan.text.word_keys import START, UNKNOWN
 from multispan.training.fitting import weight_by_em
 
 _LEAST_SHARE = 0.01
-"""The corpus's least weight in the mixture, so that its words keep some mass. Set by hand."""
+"""The corpus's least weight in the mixture, so that its words keep some mass."""
 
 
 def own_share(own: NgramIndex, general: NgramIndex, text: Ints, is_new: Ints) -> float:

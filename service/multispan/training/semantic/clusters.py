@@ -10,9 +10,9 @@ from multispan.text.kernels.arrays import Floats, Ints
 _MOST_POINTS = 30_000
 """More are thinned before k-means, to bound its time."""
 _POINTS_AT_ONCE = 5000
-"""Points that are compared with the centres at a time, to bound memory. Set by hand."""
+"""Points that are compared with the centres at a time, to bound memory."""
 _TOP_WORDS = 10
-"""Words that are kept to describe each topic. Set by hand."""
+"""Words that are kept to describe each topic."""
 
 
 def k_means(directions: Floats, count: int, seed: int, weights: Floats | None = None) -> Floats:

@@ -21,7 +21,7 @@ from multispan.training.semantic.clusters import Topics, find_topics
 from multispan.training.settings import Settings
 
 _TRIAL_POSITIONS = 300_000
-"""The most held-out words that methods are fitted on. Set by hand, to bound the time."""
+"""The most held-out words that methods are fitted on, to bound the time."""
 
 
 @dataclass

@@ -9,7 +9,7 @@ from multispan.text.word_keys import END, START, UNKNOWN
 from multispan.training.corpus.word_file import BLOCK, WordFile
 
 _COMMON_HISTORY = 100
-"""A history seen less often gives way to a shorter one. Set by hand."""
+"""A history seen less often gives way to a shorter one."""
 
 
 class Followers:

@@ -15,7 +15,7 @@ _FEWEST_FOR_OWN_VECTORS = 5_000_000
 _SHAPE_OF_THE_SPACE = ("rank", "space_words", "weighting", "run_words", "topics")
 _ROW_FOR_EACH_WORD = ("increments", "probes", "directions", "confidence")
 _RARE_WORDS = 1000
-"""A new word gets the mean vector of so many of the rarest words. Set by hand."""
+"""A new word gets the mean vector of so many of the rarest words."""
 
 
 def should_inherit(parts: Mapping[str, Parameters], settings: Settings, words: int) -> bool:

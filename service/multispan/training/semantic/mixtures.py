@@ -12,23 +12,21 @@ from multispan.training.semantic.clusters import k_means
 
 # The slopes, the steps and the counts were chosen by perplexity on LibriSpeech's `dev_clean`.
 _WORD_SLOPE = 20
-"""Of a word's softmax over clusters, for a word of full confidence. Set by hand."""
+"""Of a word's softmax over clusters, for a word of full confidence."""
 _SHARP_SLOPE = 40.0
 """Of a document's softmax in the first count, which gives it nearly all to its nearest cluster."""
 USUAL_SLOPE = 9.0
-"""Of a document's softmax thereafter, and where its fit starts. Set by hand."""
+"""Of a document's softmax thereafter, and where its fit starts."""
 _EM_STEPS = 3
-"""Steps of EM after the first count. Set by hand."""
+"""Steps of EM after the first count."""
 _HEAD_START = 1.5
-"""The power to which the first count's ratios are raised, so that EM needs fewer steps. Set by
-hand."""
+"""The power to which the first count's ratios are raised, so that EM needs fewer steps."""
 _ROWS_AT_ONCE = 4000
-"""Rows that are worked on at a time, to bound memory. Set by hand."""
+"""Rows that are worked on at a time, to bound memory."""
 _MOST_RUNS = 40_000
 """A larger sample is thinned, to bound the time."""
 _PRIOR_COUNTS = (0.3, 0.03)
-"""Added to each word's seen and expected counts in a cluster: at the start, and in each step. Set
-by hand."""
+"""Added to each word's seen and expected counts in a cluster: at the start, and in each step."""
 
 
 @dataclass(frozen=True)

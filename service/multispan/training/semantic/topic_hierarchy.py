@@ -11,7 +11,7 @@ from multispan.lm.semantic.space import Sparse, unit_rows
 from multispan.text.kernels.arrays import Floats, Ints
 
 BALANCE = 0.3
-"""The paper's α, by which merges of small clusters are favoured. Set by hand."""
+"""The paper's α, by which merges of small clusters are favoured."""
 
 
 def agglomerate(directions: Floats, balance: float = BALANCE) -> Ints:

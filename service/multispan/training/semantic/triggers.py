@@ -26,21 +26,20 @@ from multispan.training.corpus.word_file import WordFile
 from multispan.training.semantic.followers import Followers
 
 TRAINING_RATE = 0.997
-"""The λ at which the vectors are learned: a memory of 333 words. Set by hand."""
+"""The λ at which the vectors are learned: a memory of 333 words."""
 
 _EPOCHS = 2
-"""Passes over the text. Set by hand."""
+"""Passes over the text."""
 _NOISE_WORDS = 3
-"""For each real word. Set by hand."""
+"""For each real word."""
 _COMMON_WORD = 1e-3
-"""Words more probable than this are tried less often, as both the real word and noise. Set by
-hand."""
+"""Words more probable than this are tried less often, as both the real word and noise."""
 _PROBE_STEP = 1.6
-"""AdaGrad's step size for the probes. Set by hand."""
+"""AdaGrad's step size for the probes."""
 _INCREMENT_STEP = 2.5
-"""AdaGrad's step size for the increments. Set by hand."""
+"""AdaGrad's step size for the increments."""
 _SEGMENTS_AT_ONCE = 200
-"""Segments between two reports of progress. Set by hand."""
+"""Segments between two reports of progress."""
 
 
 @dataclass(frozen=True)
