@@ -5,6 +5,7 @@ import io
 import json
 import logging
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -110,3 +111,11 @@ def flags():
         name: {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
         for name, command in typer.main.get_command(app).commands.items()
     }
+
+
+def assert_alike(one, other):
+    """Compare two results but for rounding, in which a kernel may differ between compilations."""
+    parts = [re.split(r"(-?\d+\.\d+(?:e-?\d+)?)", str(own)) for own in (one, other)]
+    assert parts[0][::2] == parts[1][::2]
+    numbers = [list(map(float, own[1::2])) for own in parts]
+    assert numbers[0] == pytest.approx(numbers[1], abs=1e-5)

@@ -37,7 +37,7 @@ def test_metrics_are_right_across_workers_and_outlive_one(model, tmp_path):
             paused.resume()
         server.http.post("/v1/sessions/none/undo")
         # A worker counts a request just after answering it, and logs it once it is counted.
-        wait_until(lambda: server.log.read_text().count('"event": "request"') == 22)
+        wait_until(lambda: server.log.read_text().count('"route": "/v1/sessions/{id}/') == 21)
         paused.kill()
         wait_until(server.is_ready)
         route = "/v1/sessions/{id}/rescore"

@@ -8,7 +8,7 @@ import pytest
 import toy
 from http_calls import PAIR, assert_problem
 from lattice_texts import FORK
-from support import cli, json_lines
+from support import assert_alike, cli, json_lines
 
 
 def test_the_server_chooses_as_the_cli_does(server, model, dev):
@@ -22,7 +22,7 @@ def test_the_server_chooses_as_the_cli_does(server, model, dev):
         ][0]
         found.append((best["text"], best["total"]))
     wanted = json_lines(cli("rescore", dev, "--model", model.path).stdout)
-    assert found == [(record["text"], record["total"]) for record in wanted]
+    assert_alike(found, [(record["text"], record["total"]) for record in wanted])
 
 
 @pytest.mark.parametrize(

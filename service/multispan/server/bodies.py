@@ -92,8 +92,10 @@ class Part(NamedTuple):
 def form_parts(body: bytes, content_type: bytes) -> list[Part]:
     """Parse a multipart form."""
     kind, parameters = parse_options_header(content_type)
-    if kind != b"multipart/form-data" or not parameters.get(b"boundary"):
+    if kind != b"multipart/form-data":
         raise Refusal(415, "the body must be multipart/form-data")
+    if not parameters.get(b"boundary"):
+        raise Refusal(400, "the form's Content-Type names no boundary")
     if body.count(b"--" + parameters[b"boundary"]) > _MOST_PARTS:
         raise LimitError(
             f"a form may have at most {_MOST_PARTS} parts; send phrases as one JSON list"

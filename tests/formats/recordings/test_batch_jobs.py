@@ -9,20 +9,20 @@ import pytest
 import multispan
 from multispan import Model
 from processes import has_ended, wait_until
-from support import cli
+from support import assert_alike, cli
 
 
 @pytest.mark.parametrize("command", [("rescore", "--n-best", 3), ("evaluate", "--json")])
 def test_jobs_give_the_same_output(model, dev, command):
     options = [*command, dev, "--model", model.path, "--recombine"]
-    assert cli(*options, "--jobs", 2).stdout == cli(*options).stdout
+    assert_alike(cli(*options, "--jobs", 2).stdout, cli(*options).stdout)
 
 
 def test_jobs_use_the_weights_that_the_model_has_in_memory(model, dev, tmp_path):
     tuned, utterances = Model(model.path), multispan.read_utterances(dev)
     multispan.tune(tuned, utterances, methods=["multispan"], out=tmp_path / "w.json")
     found = multispan.rescore(tuned, utterances, repair=True, jobs=2)
-    assert found == multispan.rescore(tuned, utterances, repair=True)
+    assert_alike(found, multispan.rescore(tuned, utterances, repair=True))
     assert found != multispan.rescore(model, utterances, repair=True)
 
 
