@@ -14,13 +14,13 @@ from rapidfuzz.distance import Levenshtein
 
 from chapters import distractor_pool, rare_words
 from corpora import BUILD, DATA, audio_chapters, audio_clips
-from multispan.text.alphabet import read_tokens
+from multispan.text.token_files import read_tokens
 from transducer import Transducer
 
 DECODERS = DATA / "decoders"
 TOKENS = {
-    "letters": read_tokens(DECODERS / "letters.json"),
-    "pieces": read_tokens(DECODERS / "tokens.txt"),
+    "letters": read_tokens(DECODERS / "letters.json").names,
+    "pieces": read_tokens(DECODERS / "tokens.txt").names,
     "wav2vec2": ["<pad>", "<s>", "</s>", "<unk>", *"|ETAONIHSRDLUMWCFGYPBVK'XJQZ"],
 }
 

@@ -3,6 +3,8 @@
 import io
 import json
 import string
+from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
@@ -104,3 +106,34 @@ def matrix_upload(matrix=None, tokens=None):
     """The files of a request to `/decode`."""
     file = npy(matrix_of("they had no sail")) if matrix is None else matrix
     return {"file": file, "tokens": tokens or json.dumps(LETTERS)}
+
+
+def bigram_of(path, sentences):
+    """Write an ARPA file of some sentences, whose words are whatever stands between spaces."""
+    ones, twos = Counter(), Counter()
+    for words in (["<s>", *sentence.split(" "), "</s>"] for sentence in sentences):
+        ones.update(words), twos.update(pairwise(words))
+    lines = ["\\data\\", f"ngram 1={len(ones) + 1}", f"ngram 2={len(twos)}", "", "\\1-grams:"]
+    lines += ["-5\t<unk>\t0"]
+    lines += [f"{np.log10(n / ones.total()):.4f}\t{word}\t-0.7" for word, n in ones.items()]
+    lines += ["", "\\2-grams:"]
+    lines += [f"{np.log10(0.8 * n / ones[a]):.4f}\t{a} {b}" for (a, b), n in twos.items()]
+    path.write_text("\n".join([*lines, "", "\\end\\", ""]), "utf-8")
+    return str(path)
+
+
+def frames_for(steps, tokens, blank=0, columns=None):
+    """Log probabilities with a frame for each step, a token or their chances, and then a blank."""
+    values = np.full((2 * len(steps), columns or len(tokens)), 1e-6)
+    values[1::2, blank] = 1
+    for row, step in zip(values[::2], steps, strict=True):
+        for token, chance in (step if isinstance(step, dict) else {step: 1}).items():
+            row[tokens.index(token)] = chance
+    return np.log(values / values.sum(1, keepdims=True))
+
+
+def misheard(said, heard):
+    """Return letters and a matrix that leans to `heard` wherever that differs from `said`."""
+    tokens = ["<pad>", *sorted({*said, *heard})]
+    steps = [a if a == b else {a: 0.4, b: 0.6} for a, b in zip(said, heard, strict=True)]
+    return tokens, frames_for(steps, tokens)

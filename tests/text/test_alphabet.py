@@ -3,7 +3,8 @@ import json
 import pytest
 
 from multispan import InputError
-from multispan.text.alphabet import Alphabet, read_tokens
+from multispan.text.alphabet import Alphabet
+from multispan.text.token_files import read_tokens
 from spelling import LETTERS, byte_level
 from support import write
 
@@ -45,8 +46,10 @@ def test_byte_level_tokens_are_those_of_the_tokenizers_package():
         ([], "from 1 to"),
         ([1, 2], "list of strings"),
         (None, "list of strings"),
-        (LETTERS[2:], "none marks a word's end"),
-        ([*LETTERS[3:], "th", "ing", "er"], "none marks a word's end"),
+        (
+            [*LETTERS[3:], *(a + b for a in "bcdfghklmn" for b in "aeiou")],
+            "none marks a word's end",
+        ),
         (["▁to", "▁we", "##day", "##re"], "some are marked by ▁ and some by ##"),
         ({"a": 0, "b": 0}, "have one id"),
         ({"a": -1}, "whole number"),
@@ -84,7 +87,7 @@ def test_a_damaged_file_is_named(tmp_path):
 
 
 def test_a_line_of_spaces_does_not_hide_the_ids(tmp_path):
-    assert read_tokens(write(tmp_path / "tokens.txt", "<blk> 0\n  \na 1\n")) == ["<blk>", "a"]
+    assert read_tokens(write(tmp_path / "tokens.txt", "<blk> 0\n  \na 1\n")).names == ["<blk>", "a"]
 
 
 @pytest.mark.parametrize(

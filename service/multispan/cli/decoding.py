@@ -17,7 +17,7 @@ def decode(
     paths: Annotated[
         list[Path], Argument(metavar="FILE...", help="Matrices, as .npy or .npz: files or folders.")
     ],
-    tokens: Annotated[Path, "The model's vocab.json or tokens.txt."],
+    tokens: Annotated[Path, "The model's folder, or a file of its tokens."],
     bundle: shared.ModelOptions,
     known: shared.Knowledge,
     blank: Blank = None,

@@ -54,7 +54,7 @@ class InputOptions:
     old_lm: Annotated[Path | None, "The n-gram in Kaldi's graph costs."] = None
     manifest: Annotated[Path | None, "NeMo's manifest: ids and references."] = None
     beam_size: Annotated[int | None, "Rows for each utterance in NeMo's TSV."] = None
-    tokens: Annotated[Path | None, "vocab.json or tokens.txt, for CTC matrices."] = None
+    tokens: Annotated[Path | None, "A CTC model's folder, or its tokens."] = None
     blank: Blank = None
 
     def read(self) -> list["Utterance"]:

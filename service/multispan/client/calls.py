@@ -168,7 +168,7 @@ class SessionCalls:
 
         Args:
             log_probs: Log probabilities, logits or probabilities, with a row for each frame.
-            tokens: The model's, as a list, a mapping to ids, `vocab.json` or `tokens.txt`.
+            tokens: The model's folder or one of its token files; a list; or a mapping to ids.
             **options: Those of `Session.decode`, and `commit=True` to commit the winner.
         """
         file = io.BytesIO()
@@ -177,7 +177,9 @@ class SessionCalls:
             log_probs.detach().cpu().float() if hasattr(log_probs, "detach") else log_probs,
             allow_pickle=False,
         )
-        body = {"tokens": Alphabet.of(tokens).names, **options}
+        alphabet = Alphabet.of(tokens)
+        body = {"tokens": alphabet.names, **options}
+        body["blank"] = alphabet.blank if options.get("blank") is None else options["blank"]
         return self._ranked("decode", body, file.getvalue())
 
     def _fusion(

@@ -80,7 +80,7 @@ def read_utterances(
         Path(manifest) if manifest else None,
         beam_size,
         Path(references).resolve() if references else None,
-        None if tokens is None else Alphabet.of(tokens).names,
+        None if tokens is None else Alphabet.of(tokens),
         blank,
     )
     found = [item for path in as_paths(paths) for item in read_path(path, format, options)]

@@ -3,7 +3,6 @@
 import io
 import math
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -13,10 +12,15 @@ import numpy as np
 from multispan.errors import FormatError, InputError
 from multispan.formats.source import ReadOptions, Source
 from multispan.records import Hypothesis, Matrix, Utterance
+from multispan.search.emissions import greedy_text
 from multispan.search.matrices import checked_matrix
-from multispan.text.alphabet import parse_tokens
+from multispan.text.alphabet import Alphabet
+from multispan.text.files import archives
 from multispan.text.files.encodings import STANDARD_INPUT, head_of, read_bytes
 from multispan.text.letters import one_field
+from multispan.text.token_files import parse_tokens
+
+__all__ = ["greedy_text", "parse_matrix", "parse_npy", "read", "recognises"]
 
 _NPY = np.lib.format.MAGIC_PREFIX
 _USUAL_SHIFT = 0.02
@@ -37,14 +41,18 @@ def read(path: Path, options: ReadOptions) -> Iterator[Utterance]:
     shift = options.frame_shift or _USUAL_SHIFT
     for name, values in _arrays(path):
         is_batch = values.ndim == 3 and 1 not in values.shape[:2]
+        if is_batch and values.shape[0] > values.shape[1]:
+            cause = f"a batch of shape {values.shape} seems to have its frames first"
+            raise FormatError(path, None, f"{cause}; save it as (utterances, frames, tokens)")
         for number, own in enumerate(values if is_batch else [values]):
             utterance_id = f"{name}-{number}" if is_batch else name
             try:
                 matrix = checked_matrix(own, options.tokens, options.blank, shift)
+                greedy = Hypothesis(greedy_text(matrix))
             except InputError as error:
                 is_named = utterance_id != Source(path, []).name
                 raise FormatError(path, None, f"{utterance_id}: " * is_named + str(error)) from None
-            yield Utterance(utterance_id, [Hypothesis(matrix.text)], matrix=matrix)
+            yield Utterance(utterance_id, [greedy], matrix=matrix)
 
 
 def parse_npy(data: bytes) -> Any:
@@ -65,9 +73,8 @@ def _arrays(path: Path) -> Iterator[tuple[str, Any]]:
             and zipfile.is_zipfile(path)
             and path.suffix != ".npy"
         ):
-            with zipfile.ZipFile(path) as archive:
-                members = [member for member in archive.namelist() if member.endswith(".npy")]
-                found = {m[:-4]: parse_npy(archive.read(m)) for m in members}
+            members = archives.members(path, head_of(path))
+            found = {m[:-4]: parse_npy(data) for m, data in members if m.endswith(".npy")}
             if not (found := {key: array for key, array in found.items() if array.ndim > 1}):
                 raise InputError("the archive has no matrix")
             for key, array in found.items():
@@ -81,7 +88,7 @@ def _arrays(path: Path) -> Iterator[tuple[str, Any]]:
             yield name, parse_npy(read_bytes(path))
     except FormatError:
         raise
-    except (InputError, zipfile.BadZipFile, zlib.error, EOFError) as error:
+    except InputError as error:
         raise FormatError(path, None, str(error)) from None
 
 
@@ -110,4 +117,4 @@ def _header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, Any]:
 
 def parse_matrix(data: bytes, tokens: str, blank: int | None) -> Matrix:
     """Read the matrix that a request holds, from the contents of its two files."""
-    return checked_matrix(parse_npy(data), parse_tokens(tokens), blank)
+    return checked_matrix(parse_npy(data), Alphabet.of(parse_tokens(tokens)), blank)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from multispan.errors import FormatError, InputError
 from multispan.ranking.first_pass import LARGEST_SCORE, LEAST_CONFIDENCE
 from multispan.records import Hypothesis, Seconds
+from multispan.text.alphabet import Alphabet
 from multispan.text.files.encodings import STANDARD_INPUT, exact_text, read_bytes, read_lines
 from multispan.text.files.folders import uncompressed_name
 from multispan.text.files.tables import event_data, is_event_stream, json_records
@@ -62,7 +63,7 @@ class ReadOptions:
     beam_size: int | None = None
     references: Path | None = None
     """Not an input, though it may lie in the inputs' folder."""
-    tokens: Sequence[str] | None = None
+    tokens: Alphabet | None = None
     """Of the model that made a matrix. `blank` is its blank's column, if that is given."""
     blank: int | None = None
     max_links: int = 2_000_000

@@ -3,35 +3,36 @@
 The convention is worked out from the list. The client uses this too, so it needs no NumPy.
 """
 
-import json
 import os
 import re
 import unicodedata
 from array import array
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import accumulate
 from pathlib import Path
 from statistics import median
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Union
 
-from multispan.errors import FormatError, InputError
-from multispan.text.files.encodings import read_lines
+from multispan.errors import InputError
+from multispan.text.token_files import BYTE_OF, MOST_TOKENS, TokenList, by_id, read_tokens
 
-Tokens: TypeAlias = Sequence[str] | Sequence[bytes] | Mapping[str, int] | str | os.PathLike[str]
-"""A decoder's tokens in the order of their ids, a mapping to their ids, or a file of either."""
+Tokens: TypeAlias = Union[
+    Sequence[str], Sequence[bytes], Mapping[str, int], str, os.PathLike[str], "Alphabet"
+]
+"""A decoder's tokens in the order of their ids, a mapping to their ids, or its folder or file."""
 
-MOST_TOKENS = 1 << 20
 _SPECIAL = re.compile(rb"<\|[^ ]*\|>|<[^ <>]+>|<<[^ <>]+>>|\[[^ \[\]]+\]|#\d+|\xe2\x81\x87|")
+_OF_BYTE_LEVEL = re.compile(rb"<\|[^ ]*\|>|</?s>|[<\[]\w{3,}[>\]]|")
 _BYTE = re.compile(rb"<0x([0-9A-Fa-f]{2})>")
 _SPACES = re.compile(rb"\s")
 _SPACE_NAMES = (b"|", b"<space>", b"<SPACE>", b"[SPACE]", b"<sp>")
 _PIECE_MARK = "▁".encode()
-_VISIBLE = [*range(33, 127), *range(161, 173), *range(174, 256)]
-_BYTE_OF = {chr(byte): byte for byte in _VISIBLE} | {
-    chr(256 + place): byte for place, byte in enumerate(sorted({*range(256)} - {*_VISIBLE}))
-}
-"""Byte-level BPE writes each byte as a printable character, and a space as `Ġ`."""
+_SPARE = (c for c in map(chr, range(256, 500)) if unicodedata.normalize("NFKC", c) == c)
+_ICEFALL_BYTE_OF = {chr(byte) if 32 <= byte < 127 else next(_SPARE): byte for byte in range(256)}
+"""icefall's byte-level pieces write each byte beyond ASCII as a Latin letter."""
+_FEWEST_ICEFALL_LETTERS = 40
+"""No language has so many of those letters and no other."""
 _RIVAL_SHARE = 0.2
 """A list fits no convention if a second one's marks are this common beside the first's."""
 
@@ -44,20 +45,49 @@ class Alphabet:
         [b'', b' to', b'day']
     """
 
-    def __init__(self, writes: Sequence[bytes], names: Sequence[str] = ()) -> None:
+    def __init__(
+        self, writes: Sequence[bytes], names: Sequence[str] = (), blank: int | None = None
+    ) -> None:
         self.writes = writes
         self.names = names
         """The tokens as they were given."""
+        self.blank = blank
+        """Its id, if the model's files state it."""
+        self.derived: dict[str, Any] = {}
+        """What has been worked out from it, which lives as long as it does."""
 
     @staticmethod
-    def of(tokens: Tokens) -> "Alphabet":
+    def of(tokens: "Tokens | TokenList") -> "Alphabet":
         """Work out a list's convention. The result is kept, so a list may be given every time."""
+        if isinstance(tokens, Alphabet):
+            return tokens
         if isinstance(tokens, str | os.PathLike):
             tokens = read_tokens(Path(tokens))
+        if isinstance(tokens, TokenList):
+            return _worked_out(tuple(tokens.names), tokens.blank)
         try:
-            return _worked_out(tuple(_by_id(tokens) if isinstance(tokens, Mapping) else tokens))
+            listed = by_id(tokens.items()) if isinstance(tokens, Mapping) else tokens
+            return _worked_out(tuple(listed), None)
         except TypeError:
             raise InputError("the tokens must be a list of strings", field="tokens") from None
+
+    def bytes_of(self, tokens: Iterable[int]) -> bytes:
+        return b"".join(map(self.writes.__getitem__, tokens))
+
+    def text_of(self, tokens: Iterable[int]) -> str:
+        """Return what some tokens write, with single spaces between its words."""
+        text = self.bytes_of(tokens).decode(errors="replace")
+        return " ".join(filter(None, text.split(" ")))
+
+    @cached_property
+    def silent(self) -> "array[int]":
+        """The ids of the tokens that write nothing."""
+        return array("q", [at for at, own in enumerate(self.writes) if not own])
+
+    @cached_property
+    def longest(self) -> int:
+        """The most bytes that a token writes."""
+        return max(map(len, self.writes))
 
     def __len__(self) -> int:
         return len(self.writes)
@@ -93,7 +123,7 @@ def out_of_range(name: str) -> InputError:
 
 
 @lru_cache(16)
-def _worked_out(tokens: tuple[str | bytes, ...]) -> Alphabet:
+def _worked_out(tokens: tuple[str | bytes, ...], blank: int | None) -> Alphabet:
     if not 0 < len(tokens) <= MOST_TOKENS:
         raise InputError(f"there must be from 1 to {MOST_TOKENS:,} tokens", field="tokens")
     if not all(isinstance(token, str | bytes) for token in tokens):
@@ -102,6 +132,8 @@ def _worked_out(tokens: tuple[str | bytes, ...]) -> Alphabet:
     convention = _convention([t for t in raw if t in _SPACE_NAMES or not _SPECIAL.fullmatch(t)])
 
     def written(token: bytes) -> bytes:
+        if convention is _byte_level and not _OF_BYTE_LEVEL.fullmatch(token):
+            return convention(token)  # Its pieces may be any text, such as `[]` or `<b>`.
         if byte := _BYTE.fullmatch(token):
             return bytes([int(byte[1], 16)])
         if token in _SPACE_NAMES[1:]:
@@ -111,7 +143,7 @@ def _worked_out(tokens: tuple[str | bytes, ...]) -> Alphabet:
     names = [
         f"<0x{t[0]:02X}>" if len(t) == 1 and t[0] > 127 else t.decode(errors="replace") for t in raw
     ]
-    return Alphabet([_SPACES.sub(b" ", written(token)) for token in raw], names)
+    return Alphabet([_SPACES.sub(b" ", written(token)) for token in raw], names, blank)
 
 
 def _convention(tokens: list[bytes]) -> Callable[[bytes], bytes]:
@@ -136,15 +168,17 @@ def _convention(tokens: list[bytes]) -> Callable[[bytes], bytes]:
     first, second, *_ = sorted(counts, key=lambda mark: -counts[mark])
     if counts[second] > _RIVAL_SHARE * counts[first]:
         raise _no_convention(f"some are marked by {first} and some by {second}")
+    if first == "▁" and _are_icefalls(texts):
+        return _icefall_piece
     if counts[first]:
         return marked[first][1]
     if has_space and (is_letters or len(tokens) < 1000):
         return lambda token: b" " if token == b"|" else token
-    if 2 * sum(map(_is_unspaced, texts)) > len(texts):
-        return bytes
+    if is_letters or 2 * sum(map(_is_unspaced, texts)) > len(texts):
+        return bytes  # Phonemes, say, or Chinese.
     letters = sum(len(text) == 1 and text.isalpha() for text in texts)
-    if is_letters or (letters >= 15 and median(map(len, texts)) <= 3):
-        raise _no_convention("they are letters or pieces of words, and none marks a word's end")
+    if letters >= 15 and median(map(len, texts)) <= 3:
+        raise _no_convention("they are pieces of words, and none marks a word's end")
     return lambda token: b" " + token + b" "
 
 
@@ -152,9 +186,18 @@ def _sentence_piece(token: bytes) -> bytes:
     return token.replace(_PIECE_MARK, b" ")
 
 
+def _are_icefalls(texts: list[str]) -> bool:
+    others = {letter for letter in "".join(texts) if not letter.isascii()} - {"▁"}
+    return len(others) >= _FEWEST_ICEFALL_LETTERS and others <= _ICEFALL_BYTE_OF.keys()
+
+
+def _icefall_piece(token: bytes) -> bytes:
+    return bytes(_ICEFALL_BYTE_OF.get(letter, 32) for letter in token.decode(errors="replace"))
+
+
 def _byte_level(token: bytes) -> bytes:
     text = token.decode(errors="replace")
-    return bytes(map(_BYTE_OF.__getitem__, text)) if _BYTE_OF.keys() >= set(text) else token
+    return bytes(map(BYTE_OF.__getitem__, text)) if BYTE_OF.keys() >= set(text) else token
 
 
 def _word_piece(token: bytes) -> bytes:
@@ -177,80 +220,3 @@ def _no_convention(cause: str) -> InputError:
         "▁, Ġ, ## or @@, or whole words",
         field="tokens",
     )
-
-
-def _by_id(ids: Mapping[str, int]) -> list[str]:
-    """Put a mapping's tokens in the order of their ids. An id that it skips writes nothing."""
-    numbers = list(ids.values())
-    if not all(hasattr(n, "__index__") and 0 <= n < MOST_TOKENS for n in numbers):
-        raise InputError("each token's id must be a whole number from 0", field="tokens")
-    tokens = ["<unused>"] * (max(numbers, default=-1) + 1)
-    for token, number in ids.items():
-        if tokens[number] != "<unused>":
-            raise InputError(f"{tokens[number]!r} and {token!r} have one id", field="tokens")
-        tokens[number] = token
-    return tokens
-
-
-def read_tokens(path: Path, encoding: str | None = None) -> list[str]:
-    """Read a file of tokens: see `parse_tokens`."""
-    text = "\n".join(read_lines(path, encoding))
-    try:
-        return parse_tokens(text, path.suffix.lower() == ".json")
-    except InputError as error:
-        raise FormatError(path, None, str(error)) from None
-
-
-def parse_tokens(text: str, is_json: bool = False) -> list[str]:
-    """Read JSON such as `vocab.json`, or a token a line, each with its id or none with one."""
-    if not text.strip():
-        raise InputError("there are no tokens", field="tokens")
-    if not is_json and not re.match(r'\s*(?:\{\s*"|\[\s*")', text):
-        return _of_lines(text.replace("\r\n", "\n").rstrip("\n").split("\n"))
-    try:
-        return _of_json(json.loads(text))
-    except json.JSONDecodeError as error:
-        cause = f"the tokens are not valid JSON: {error.msg}, on line {error.lineno}"
-    except InputError:
-        raise
-    except (RecursionError, ValueError, KeyError, TypeError):
-        cause = "this JSON is not a list of tokens, nor an object that gives each token's id"
-    raise InputError(cause, field="tokens")
-
-
-def _of_json(content: Any) -> list[str]:
-    """Find the tokens in a list, a `vocab.json`, an `alphabet.json` or a `tokenizer.json`."""
-    if isinstance(content, list) and all(isinstance(token, str) for token in content):
-        return content
-    if isinstance(content, dict) and isinstance(content.get("labels"), list):
-        return _of_json(content["labels"])
-    if isinstance(content, dict) and isinstance(content.get("model"), dict):
-        vocabulary = content["model"].get("vocab")
-        if isinstance(vocabulary, list):  # A unigram model gives each piece with its score.
-            vocabulary = {piece: number for number, (piece, _) in enumerate(vocabulary)}
-        added = {token["content"]: token["id"] for token in content.get("added_tokens", [])}
-        return _by_id({**(vocabulary or {}), **added})
-    if isinstance(content, dict) and all(
-        k.isdecimal() and isinstance(v, str) for k, v in content.items()
-    ):
-        return _by_id({token: int(key) for key, token in content.items()})
-    if isinstance(content, dict) and all(isinstance(n, int) for n in content.values()):
-        return _by_id(content)
-    raise TypeError
-
-
-def _of_lines(lines: list[str]) -> list[str]:
-    """Read lines of `TOKEN ID`, SentencePiece's `TOKEN SCORE`, or of tokens alone."""
-    pairs = [
-        re.fullmatch(r"(.*?)[ \t]+(-?[\d.]+(?:e-?\d+)?)\s*", line) for line in lines if line.strip()
-    ]
-    if not all(pairs):
-        return [line.strip() or line[:1] for line in lines]
-    tokens, numbers = zip(*(pair.groups(" ") for pair in pairs if pair), strict=True)
-    if (
-        all(map(str.isdecimal, numbers))
-        and len(set(numbers)) == len(numbers)
-        and max(map(len, numbers)) < 10
-    ):
-        return _by_id({t.strip() or " ": int(n) for t, n in zip(tokens, numbers, strict=True)})
-    return list(tokens)
