@@ -11,6 +11,7 @@ import numpy as np
 from multispan.text import english
 from multispan.text.language import ENGLISH
 from multispan.text.letters import is_unspaced
+from multispan.text.verbatim import VerbatimNormaliser
 from multispan.text.vocabulary import Vocabulary
 
 UNSEEN, SPACE, BREAK, APOSTROPHE, LETTER, WORD, IRREGULAR, IRREGULAR_WORD = range(8)
@@ -19,6 +20,8 @@ KIND_BITS = 3
 CODE_POINTS = 0x110000
 _PUNCTUATION = '.,;:!?"-“”„«»…—–¿¡。，、；：！？「」《》'
 """Other marks may be part of a number, an address or a tag."""
+_REORDERED = "\u0651\u05bc\u05c1\u05c2"
+"""Shadda, dagesh and the dots of shin are typed before a vowel, and Unicode sorts them after it."""
 
 
 class Characters:
@@ -29,6 +32,8 @@ class Characters:
         self.table = np.zeros(CODE_POINTS, np.int64)
         spellings = [vocabulary.spelling(word) for word in vocabulary.irregular.tolist()]
         self._joins_characters = any(map(is_unspaced, spellings))
+        self._read_whole = "-" * any("-" in word for word in spellings)
+        self._read_whole += _REORDERED * vocabulary.normaliser.vowel_marks
         forms = [vocabulary.normaliser.folded(word) for word in spellings if word.isalpha()]
         self.irregular_entries = np.unique(vocabulary.keys([forms])[:-1])
         """The keys of words whose case may change how they are read."""
@@ -46,12 +51,16 @@ class Characters:
     def _kind_of(self, character: str) -> tuple[int, str]:
         if character == " ":
             return SPACE, ""
-        if character in _PUNCTUATION:
-            return BREAK, ""
         normaliser = self._vocabulary.normaliser
         if unicodedata.category(character) == "Cs":
             return IRREGULAR, ""
         form = normaliser.folded(character)
+        if isinstance(normaliser, VerbatimNormaliser):
+            return LETTER, form
+        if character in self._read_whole:
+            return IRREGULAR, ""
+        if character in _PUNCTUATION:
+            return BREAK, ""
         words = normaliser.forms(f"qa{character}aq")
         if len(form) == 1 and words == ["qa", form, "aq"] and is_unspaced(form):
             return (IRREGULAR_WORD, "") if self._joins_characters else (WORD, form)

@@ -20,6 +20,8 @@ UNKNOWN_WORD, SENTENCE_START, SENTENCE_END = "<unk>", "<s>", "</s>"
 
 _DOTLESS_I = ("tr", "az")
 _VOWEL_MARKS = regex.compile(r"[\u064b-\u0652\u0670\u0640[[\u0591-\u05c7]&&\p{Mn}]]", regex.V1)
+_VOWELLED_SHARE = 0.2
+"""Text that is not vowelled has marks on a few words too."""
 _OUTLINE = np.zeros(256, np.int64)
 """Keeps letters, makes spaces of what no rule looks at, and makes zeros of the rest."""
 _OUTLINE[list(string.ascii_lowercase.encode())] = list(string.ascii_lowercase.encode())
@@ -32,19 +34,31 @@ _MINUS = regex.compile(english.MINUS)
 
 
 class Normaliser:
-    """Version 2. `language` is a code such as `en`, or `und` to leave digits as they are."""
+    """Version 2.
+
+    Args:
+        language: A code such as `en`, or `und` to leave digits as they are.
+        as_spelled: The words are those of another toolkit's n-gram, and no rule rewrites one.
+        vowel_marks: Keep the vowel marks of Arabic and Hebrew.
+    """
 
     version = 2
 
-    def __init__(self, language: str) -> None:
-        self.language = language
+    def __init__(self, language: str, as_spelled: bool = False, vowel_marks: bool = False) -> None:
+        self.language, self.as_spelled, self.vowel_marks = language, as_spelled, vowel_marks
         self.abbreviations: Mapping[str, str] = english.ABBREVIATIONS if language == ENGLISH else {}
         self.kinds = tokeniser.WORDS if language == ENGLISH else tokeniser.WORDS_AND_SYMBOLS
         self.lowers_like_ascii = language not in _DOTLESS_I
 
     def describe(self) -> dict[str, Any]:
         """Return what a manifest records of this normaliser."""
-        return {"version": self.version, "language": self.language}
+        own = {"as_spelled": True, "vowel_marks": self.vowel_marks} if self.as_spelled else {}
+        return {"version": self.version, "language": self.language, **own}
+
+    def for_ngram(self, spellings: Sequence[str]) -> "Normaliser":
+        """Return the normaliser for another toolkit's n-gram, which has these words."""
+        vowelled = sum(bool(_VOWEL_MARKS.search(word)) for word in spellings if not word.isascii())
+        return Normaliser(self.language, True, vowelled > _VOWELLED_SHARE * len(spellings))
 
     def lowered(self, text: str) -> str:
         """Return a text in lower case, with one encoding for each letter."""
@@ -53,7 +67,7 @@ class Normaliser:
         if not text.isascii():  # Or NFKC would make 1½ into 11/2.
             text = _BEFORE_A_FRACTION.sub(" and " if self.language == ENGLISH else " ", text)
         text = letters.lowered(text)
-        return text if text.isascii() else _VOWEL_MARKS.sub("", text)
+        return text if text.isascii() or self.vowel_marks else _VOWEL_MARKS.sub("", text)
 
     def folded(self, text: str) -> str:
         """Return the form in which two spellings of a word are compared."""
@@ -179,6 +193,7 @@ class WrittenNormaliser(Normaliser):
 
 def normaliser_of(description: Mapping[str, Any]) -> Normaliser:
     """Return the normaliser that `describe` recorded in a manifest."""
-    return (
-        WrittenNormaliser() if description["version"] == 1 else Normaliser(description["language"])
-    )
+    if description["version"] == 1:
+        return WrittenNormaliser()
+    flags = (description.get(name, False) for name in ("as_spelled", "vowel_marks"))
+    return Normaliser(description["language"], *flags)

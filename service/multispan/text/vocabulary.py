@@ -51,6 +51,16 @@ class Vocabulary:
         table = table_of(list(ids), np.array(list(ids.values())))
         return cls(normaliser, joined, starts, table, np.array(sorted(irregular), np.int64))
 
+    @classmethod
+    def of_ngram(cls, spellings: Sequence[str], normaliser: Normaliser) -> "Vocabulary":
+        """Do as `of`, for another toolkit's n-gram, whose own spellings come first."""
+        return cls.of(spellings, normaliser.for_ngram(spellings))
+
+    @property
+    def ordinary(self) -> "Vocabulary":
+        """The same words, read so that rules on language and meaning can be applied to a text."""
+        return self
+
     def arrays(self) -> Mapping[str, Ints]:
         return {name: getattr(self, name) for name in ("letters", "starts", "table", "irregular")}
 
@@ -79,8 +89,12 @@ class Vocabulary:
     @cached_property
     def _entries(self) -> Entries | None:
         listed = {word: self.spelling(word) for word in self.irregular.tolist()}
-        entries = Entries(listed, self.normaliser, lambda word: self._keys_of(word)[0] > 0)
-        return entries if entries else None
+        is_needed = listed or self.normaliser.as_spelled
+        return Entries(listed, self.normaliser, self._spelling_of) if is_needed else None
+
+    def _spelling_of(self, word: str) -> str | None:
+        key = self._keys_of(word).item(0)
+        return self.spelling(key) if key >= FIRST_WORD else None
 
     def read(self, texts: Sequence[str]) -> Sentences:
         """Tokenise some sentences. All scoring and repair start here."""
@@ -94,9 +108,12 @@ class Vocabulary:
             fields = (spoken[start:end] or "\n" for start, end in cuts[:-1].tolist())
             keys = self._keys_of(" ".join(fields))
         batch = Sentences(texts, keys, self.normaliser, spoken, cuts)
-        if (entries := self._entries) and (entries.is_cased or not letters.is_plain(lines)):
-            return batch.replaced([self._regrouped(sentence, entries) for sentence in batch])
-        return batch
+        if not (entries := self._entries):
+            return batch
+        is_plain = letters.is_plain(lines) and spoken == "\n".join(texts).lower()
+        if is_plain and not entries.is_cased:
+            return batch
+        return batch.replaced([self._regrouped(sentence, entries) for sentence in batch])
 
     def sentence(self, text: str) -> Sentence:
         return self.read([text])[0]
@@ -112,8 +129,8 @@ class Vocabulary:
     def keys(self, sentences: Sequence[Sequence[str]]) -> Ints:
         """Do as `encode`, for sentences that have been cut into words already."""
         keys = self._keys_of("\n".join(map(" ".join, sentences)))
-        if self._entries and self._entries.is_cased:
-            keys[keys != END] = self._entries.in_own_case(sentences, keys[keys != END])
+        if self._entries:
+            keys[keys != END] = self._entries.as_spelled(sentences, keys[keys != END])
         return keys
 
     def _regrouped(self, sentence: Sentence, entries: Entries) -> Sentence:

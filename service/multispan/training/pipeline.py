@@ -14,22 +14,23 @@ from threadpoolctl import threadpool_limits
 
 from multispan.errors import InputError, MultispanWarning
 from multispan.lm.bundle import folder as bundle
+from multispan.lm.bundle.own_ngram import words_within
 from multispan.lm.bundle.staging import staged, working_folder
 from multispan.lm.lexicon import index_of
 from multispan.lm.methods import DEFAULT, METHODS
 from multispan.lm.methods.protocol import Parameters, required_index
-from multispan.lm.ngram.arpa_reader import ArpaModel
+from multispan.lm.ngram.arpa_reader import ArpaModel, check_units
 from multispan.lm.ngram.index import NgramIndex
 from multispan.lm.ngram.index_writer import ARRAYS
 from multispan.text.language import UNDETERMINED, language_code
 from multispan.text.normaliser import Normaliser
-from multispan.text.vocabulary import Vocabulary
-from multispan.text.word_keys import END
+from multispan.text.vocabulary import MARKERS, Vocabulary
+from multispan.text.word_keys import END, FIRST_WORD
 from multispan.training.corpus.reading import Corpus, warn_of_written_forms
 from multispan.training.machine.resources import check_room_for, give_back_memory
 from multispan.training.methods import NEED_THE_INDEX, ON_REQUEST, TRAINERS
 from multispan.training.ngram import step as ngram_step
-from multispan.training.ngram.foreign import read_ngram, segmenter_of
+from multispan.training.ngram.foreign import read_ngram
 from multispan.training.ngram.general import read_general
 from multispan.training.semantic.data import TrainingData
 from multispan.training.settings import Job, Settings
@@ -124,13 +125,13 @@ def extend_bundle(
     for name in set(wanted) & set(NEED_THE_INDEX):
         required_index(index, name)
     # The corpus of a format 1 bundle was cut with no regard to its n-gram's entries.
-    segmenter = (lambda _: vocabulary.words) if vocabulary.normaliser.version > 1 else None
+    vocabulary_of = (lambda _: vocabulary) if vocabulary.normaliser.version > 1 else None
     parts: dict[str, Parameters] = {}
     with (
         working_folder(path.resolve() / "extend") as scratch,
         workspace_for(sources, scratch, scratch, settings, job, progress) as work,
     ):
-        corpus, facts = work.read(vocabulary.normaliser, segmenter), existing.manifest["corpus"]
+        corpus, facts = work.read(vocabulary.normaliser, vocabulary_of), existing.manifest["corpus"]
         if facts["words"] != _facts(corpus)["words"]:
             raise InputError(f"this is not the corpus that {path} was trained on", field="corpus")
         # The same sample again, so that what is held out is still new to the bundle's space.
@@ -161,9 +162,11 @@ def _write_ngram(
     job = work.job
     language = language_code(job.language) if job.language else None
 
-    def read(language: str | None, spellings: Sequence[str] = ()) -> Corpus:
+    def read(
+        language: str | None, vocabulary_of: Callable[[Normaliser], Vocabulary] | None = None
+    ) -> Corpus:
         normaliser = Normaliser(language) if language else None
-        corpus = work.read(normaliser, partial(segmenter_of, spellings) if spellings else None)
+        corpus = work.read(normaliser, vocabulary_of)
         warn_of_written_forms(corpus)
         return corpus
 
@@ -171,7 +174,7 @@ def _write_ngram(
         check_size = partial(check_room_for, job.mix, job.memory)
         general = read_general(job.mix, job.reading.encoding, check_size)
         theirs = None if general.language == UNDETERMINED else general.language
-        corpus = read(language or theirs, general.spellings)
+        corpus = read(language or theirs, partial(Vocabulary.of, general.spellings))
         written = ngram_step.write_mixed(work, writer, corpus, general)
     elif job.ngram:
         check_size = partial(check_room_for, job.ngram, job.memory)
@@ -180,7 +183,10 @@ def _write_ngram(
         if need_arpa and not isinstance(given, ArpaModel):
             cause = "needs an ARPA file; a KenLM binary cannot list its n-grams"
             raise InputError(f"{need_arpa[0]} {cause}")
-        corpus = read(language, given.spellings if isinstance(given, ArpaModel) else ())
+        words = given.spellings if isinstance(given, ArpaModel) else words_within(job.ngram)
+        words = list(dict.fromkeys([*MARKERS, *filter(None, words)]))
+        check_units(job.ngram, words[FIRST_WORD:])
+        corpus = read(language, partial(Vocabulary.of_ngram, words))
         written = ngram_step.write_given(work, writer, corpus, given)
     else:
         corpus = read(language)

@@ -19,9 +19,10 @@ from multispan.lm.ngram.rows import Listing
 from multispan.text.files.encodings import STANDARD_INPUT
 from multispan.text.kernels.arrays import Ints
 from multispan.text.normaliser import Normaliser
+from multispan.text.vocabulary import Vocabulary
 from multispan.training.corpus.reading import Corpus, CorpusReader
 from multispan.training.corpus.sample import Sample
-from multispan.training.corpus.shards import Cutter, File, files_of, size_of
+from multispan.training.corpus.shards import File, files_of, size_of
 from multispan.training.corpus.word_file import WordFile
 from multispan.training.machine.resources import Budget, Disk, bytes_of, shown
 from multispan.training.machine.workers import Workers, workers_at
@@ -59,12 +60,14 @@ class Workspace:
         self.budget = Budget.of(self.memory, self.settings, 0, 0)
 
     def read(
-        self, normaliser: Normaliser | None, segmenter: Callable[[Normaliser], Cutter] | None
+        self,
+        normaliser: Normaliser | None,
+        vocabulary_of: Callable[[Normaliser], Vocabulary] | None,
     ) -> Corpus:
         """Read the corpus, and plan memory and disk for its size."""
         told = partial(self.progress, "reading")
         reader = CorpusReader(self.scratch, self.job.reading, self.workers, told)
-        corpus = reader.read(self.files, normaliser, segmenter)
+        corpus = reader.read(self.files, normaliser, vocabulary_of)
         self.budget = Budget.of(
             self.memory, self.settings, len(corpus.spellings), len(corpus.words)
         )

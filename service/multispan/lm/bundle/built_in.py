@@ -101,7 +101,9 @@ def indexed(path: Path, words: Sequence[str] | None = None) -> Path:
             digest = hashlib.file_digest(file, xxhash.xxh3_64)
     except OSError as error:
         raise BundleError(f"{path} cannot be read: {error.strerror}") from None
-    listed = (words or own_ngram.words_beside(path)) if is_kenlm_binary(path) else ()
+    listed: Sequence[str] = ()
+    if is_kenlm_binary(path):
+        listed = words or own_ngram.words_beside(path) or own_ngram.words_within(path)
     digest.update("\n".join(sorted(set(listed))).encode(errors="replace"))
 
     def write(folder: Path) -> None:
@@ -154,12 +156,11 @@ def _caches() -> Iterator[Path]:
 
 
 def _is_whole(folder: Path) -> bool:
-    """Tell whether a folder holds a bundle whose checksums all match."""
+    """Tell whether a folder holds a bundle whose checksums all match, as it would be made now."""
     try:
-        Bundle(folder)
+        return Bundle(folder).vocabulary.normaliser.as_spelled or not is_own_ngram(folder)
     except BundleError:
         return False
-    return True
 
 
 def _write_once(folder: Path, work: str, write: Callable[[Path], None]) -> None:

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Literal, Self, TypeVar
 
 import numpy as np
 
@@ -113,6 +113,13 @@ class LoadedBundle:
         """Return what `kind` makes of a list of terms, which is kept for its next use."""
         made: Compiled = self._compiled(kind, texts)
         return made
+
+    def read_by(self, vocabulary: Vocabulary) -> Self:
+        """Return a copy that reads text by another vocabulary of the same words."""
+        twin = object.__new__(type(self))
+        kept = {k: v for k, v in vars(self).items() if k not in ("beginnings", "characters")}
+        vars(twin).update(kept, vocabulary=vocabulary)
+        return twin
 
     def neural_for(self, is_wanted: bool | None) -> NeuralModel | None:
         """Return the neural model if it is wanted. None wants it if there is one."""

@@ -23,7 +23,7 @@ from multispan.lm.bundle.folder import (
 from multispan.lm.lexicon import index_of
 from multispan.lm.methods import DEFAULT
 from multispan.lm.methods.protocol import Parameters
-from multispan.lm.ngram.arpa_reader import read_word_model
+from multispan.lm.ngram.arpa_reader import check_units, read_word_model
 from multispan.lm.ngram.index import IMPOSSIBLE
 from multispan.lm.ngram.index_writer import ARRAYS as INDEX_ARRAYS
 from multispan.lm.ngram.kenlm_engine import Kenlm, is_kenlm_binary
@@ -47,15 +47,18 @@ _CONFIDENCE = (-14, -6, -3), (0.75, 0.09, 0)
 
 
 def words_beside(path: Path) -> list[str]:
-    """Return the words of a KenLM binary: those of a list beside it, or else those at its end."""
+    """Return the words of a list beside a KenLM binary, or none if there is no list."""
     for name in _WORD_LISTS:
         if (listed := path.with_name(name.format(stem=path.stem))).is_file():
             return [line.split()[0] for line in read_lines(listed) if line.strip()]
+    return []
+
+
+def words_within(path: Path) -> list[str]:
+    """Return the words at a KenLM binary's end, or none if it was built without them."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        if (start := data.rfind(b"<unk>\0")) >= 0:
-            return data[start:].decode(errors="replace").split("\0")
-    cause = "this KenLM binary does not list its words; put them beside it, in unigrams.txt"
-    raise FormatError(path, None, cause)
+        start = data.rfind(b"<unk>\0")
+        return data[start:].decode(errors="replace").split("\0") if start >= 0 else []
 
 
 def write_bundle(path: Path, words: Sequence[str], trained: Parameters, folder: Path) -> None:
@@ -63,14 +66,14 @@ def write_bundle(path: Path, words: Sequence[str], trained: Parameters, folder: 
 
     Args:
         path: An ARPA file or a KenLM binary.
-        words: Those of a binary.
+        words: Those of a binary that does not list its own.
         trained: The built-in model's default method.
         folder: Where the bundle goes.
     """
     (folder / ARRAYS).mkdir(parents=True)
     writer = BundleWriter(folder)
     if is_kenlm_binary(path):
-        spellings, log_unigram = _of_binary(path, words)
+        spellings, log_unigram = _of_binary(path, words_within(path) or words)
         (folder / BINARY).symlink_to(path.resolve())
     else:
         arpa = read_word_model(path)
@@ -85,7 +88,7 @@ def write_bundle(path: Path, words: Sequence[str], trained: Parameters, folder: 
     if not is_kenlm_binary(path):
         index = arpa.index(np.argsort(order).astype(np.int32))
         writer.write(INDEX, Parameters({name: getattr(index, name) for name in INDEX_ARRAYS}))
-    vocabulary = Vocabulary.of(spellings, Normaliser(_language_of(spellings)))
+    vocabulary = Vocabulary.of_ngram(spellings, Normaliser(_language_of(spellings)))
     writer.write(VOCABULARY, Parameters(vocabulary.arrays()))
     writer.write(LEXICON, Parameters(index_of(vocabulary)))
     writer.write(COMMON, Parameters(_with_no_topics(log_unigram)))
@@ -101,7 +104,9 @@ def _of_binary(path: Path, words: Sequence[str]) -> tuple[list[str], Floats]:
     model = Kenlm(path)
     spellings = list(dict.fromkeys([*MARKERS, *map(model.spelling, filter(None, words))]))
     if len(spellings) == FIRST_WORD:
-        raise FormatError(path, None, "it knows none of the words in the list beside it")
+        cause = "this KenLM binary does not list its words; put them beside it, in unigrams.txt"
+        raise FormatError(path, None, cause)
+    check_units(path, spellings[FIRST_WORD:])
     log_unigram = np.array(list(map(model.unigram, spellings)), np.float32)
     if log_unigram[UNKNOWN] <= IMPOSSIBLE + 1:
         log_unigram[UNKNOWN] = log_unigram[END:][log_unigram[END:] > IMPOSSIBLE + 1].min()

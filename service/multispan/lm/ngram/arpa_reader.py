@@ -9,11 +9,12 @@ import math
 import re
 import warnings
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import regex
 
 from multispan.errors import FormatError, MultispanWarning
 from multispan.lm.ngram.index import IMPOSSIBLE, Level, NgramIndex
@@ -26,6 +27,8 @@ from multispan.text.word_keys import END, FIRST_WORD, START, UNKNOWN
 HIGHEST_ORDER = 6
 _PIECES_SHARE = 0.2
 """A vocabulary with a greater share of sub-word pieces is refused."""
+_LETTERS_SHARE, _MOST_ONE_LETTER_WORDS = 0.8, 15
+_LETTER = regex.compile(r"[^\p{Han}\p{Hiragana}\p{Katakana}]")
 _COUNT = re.compile(r"ngram\s+([0-9]{1,3})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
 _SECTION = re.compile(r"\\([0-9]{1,3})-grams:?", re.IGNORECASE)
 _FIELD = re.compile(r"[^ \t]+")
@@ -128,13 +131,23 @@ def read_arpa(
 def read_word_model(
     path: Path, encoding: str | None = None, check_size: Callable[[int], None] = lambda ngrams: None
 ) -> ArpaModel:
-    """Do as `read_arpa`, and refuse a model of sub-word pieces."""
+    """Do as `read_arpa`, and refuse a model that is not of words."""
     arpa = read_arpa(path, encoding, check_size)
-    if sum(map(is_piece, arpa.spellings)) > _PIECES_SHARE * (len(arpa.spellings) - FIRST_WORD):
-        example = next(filter(is_piece, arpa.spellings))
-        cause = f"this is a model of sub-word pieces, such as {example!r}, and not of words"
-        raise FormatError(path, None, f"{cause}; give one of words, or train one from a corpus")
+    check_units(path, arpa.spellings[FIRST_WORD:])
     return arpa
+
+
+def check_units(path: Path, entries: Sequence[str]) -> None:
+    """Refuse an n-gram of letters or pieces. One of Chinese or Japanese characters is usable."""
+    found, singles = [*filter(is_piece, entries)], [*filter(_LETTER.fullmatch, entries)]
+    if len(found) > _PIECES_SHARE * len(entries):
+        units = f"sub-word pieces, such as {found[0]!r}"
+    elif len(singles) > max(_LETTERS_SHARE * len(entries), _MOST_ONE_LETTER_WORDS):
+        units = f"letters, or of tokens as NeMo encodes them, such as {singles[-1]!r}"
+    else:
+        return
+    cause = f"this is a model of {units}, and not of words"
+    raise FormatError(path, None, f"{cause}; give one of words, or train one from a corpus")
 
 
 def _header(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[list[int], int, str]:

@@ -45,13 +45,13 @@ class Kenlm:
         config.show_progress = False
         config.arpa_complain = kenlm.ARPALoadComplain.NONE
         try:
-            self._model = kenlm.Model(str(path), config)
+            self.model = kenlm.Model(str(path), config)
         except (OSError, UnicodeError) as error:
             raise FormatError(path, None, f"KenLM cannot load it: {error}") from None
         self._new_state = kenlm.State
-        self.order: int = self._model.order
+        self.order: int = self.model.order
         self.start = kenlm.State()
-        self._model.BeginSentenceWrite(self.start)
+        self.model.BeginSentenceWrite(self.start)
 
     @classmethod
     def from_any(cls, path: Path, encoding: str | None = None) -> "Kenlm":
@@ -68,16 +68,16 @@ class Kenlm:
     def spelling(self, word: str) -> str:
         """Return `word` in the letter case that the model has it in, or `<unk>`."""
         cases = (word, word.lower(), word.upper(), word.title())
-        return next((case for case in cases if case in self._model), UNKNOWN_WORD)
+        return next((case for case in cases if case in self.model), UNKNOWN_WORD)
 
     def unigram(self, word: str) -> float:
         """Return the log probability of `word` with no history."""
-        return LN_10 * float(self._model.score(word, bos=False, eos=False))
+        return LN_10 * float(self.model.score(word, bos=False, eos=False))
 
     def step(self, state: Any, word: str) -> tuple[float, Any]:
         """Return the log probability of `word` after `state`, and the state after it."""
         following = self._new_state()
-        return LN_10 * self._model.BaseScore(state, word, following), following
+        return LN_10 * self.model.BaseScore(state, word, following), following
 
 
 def is_kenlm_binary(path: Path) -> bool:

@@ -17,7 +17,7 @@ from multispan.text.normaliser import Normaliser
 from multispan.text.numbers import has_number_words
 from multispan.text.vocabulary import MARKERS, Vocabulary
 from multispan.text.word_keys import FIRST_WORD, UNKNOWN
-from multispan.training.corpus.shards import Cutter, Encoder, File, Shard, shards_of
+from multispan.training.corpus.shards import Encoder, File, Shard, shards_of
 from multispan.training.corpus.word_file import WordFile
 from multispan.training.machine.workers import Workers
 from multispan.training.settings import Reading
@@ -63,12 +63,12 @@ class CorpusReader:
         self,
         files: Sequence[File],
         normaliser: Normaliser | None = None,
-        segmenter: Callable[[Normaliser], Cutter] | None = None,
+        vocabulary_of: Callable[[Normaliser], Vocabulary] | None = None,
     ) -> Corpus:
         """Read the files. A corpus in capitals keeps them, and any other is put in lower case.
 
-        With no normaliser, the language is guessed from the first documents. `segmenter` makes the
-        way to cut a sentence into the words of an existing vocabulary.
+        With no normaliser, the language is guessed from the first documents. `vocabulary_of` makes
+        an existing model's vocabulary, into whose words the sentences are cut.
         """
         self.progress(0)
         # A pipe can be read only once, so the files that are guessed from are encoded here.
@@ -88,7 +88,9 @@ class CorpusReader:
                 break
         has_guessed, shards = True, [Shard([], self.folder / "opening")]
         normaliser = normaliser or Normaliser(guess_language(first))
-        encoder = Encoder(normaliser, segmenter(normaliser) if segmenter else normaliser.words)
+        vocabulary = vocabulary_of(normaliser) if vocabulary_of else None
+        normaliser = vocabulary.normaliser if vocabulary else normaliser
+        encoder = Encoder(normaliser, (vocabulary or normaliser).words)
         capitals = encoder.write(chain(first, documents), shards[0])
         shards += shards_of(list(unread), self.folder)
         for done, in_capitals in enumerate(self._written(encoder, shards[1:]), 2):

@@ -1,7 +1,7 @@
 """Training around the user's own n-gram, whose vocabulary becomes the bundle's."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,11 +13,10 @@ from multispan.lm.ngram.index import NgramIndex
 from multispan.lm.ngram.kenlm_engine import Kenlm, is_kenlm_binary
 from multispan.text import letters
 from multispan.text.kernels.arrays import Ints
-from multispan.text.normaliser import UNKNOWN_WORD, Normaliser
+from multispan.text.normaliser import UNKNOWN_WORD
 from multispan.text.vocabulary import MARKERS, Vocabulary
 from multispan.text.word_keys import FIRST_WORD, UNKNOWN
 from multispan.training.corpus.reading import Corpus
-from multispan.training.corpus.shards import Cutter
 
 _LOW_COVERAGE = 0.8
 """There is a warning if the n-gram knows less of the corpus's running words."""
@@ -40,17 +39,12 @@ def read_ngram(
     return Kenlm(path) if is_kenlm_binary(path) else read_word_model(path, encoding, check_size)
 
 
-def segmenter_of(spellings: Sequence[str], normaliser: Normaliser) -> Cutter:
-    """Return a function that cuts a sentence into a model's own words, in lower case."""
-    return Vocabulary.of(spellings, normaliser).words
-
-
 def adopt_ngram(model: ArpaModel | Kenlm, corpus: Corpus) -> Adopted:
     """Take the model's vocabulary for the bundle, and warn if it covers little of the corpus."""
     if isinstance(model, Kenlm):
         spelled = (model.spelling(word) for word in corpus.spellings[FIRST_WORD:])
         known = [word for word in spelled if word != UNKNOWN_WORD]
-        vocabulary, index = Vocabulary.of([*MARKERS, *known], corpus.normaliser), None
+        vocabulary, index = Vocabulary.of_ngram([*MARKERS, *known], corpus.normaliser), None
     else:
         vocabulary, index = _from_arpa(model, corpus)
     ids, counts = corpus.ids_in(vocabulary), corpus.counts[FIRST_WORD:]
@@ -76,6 +70,6 @@ def _from_arpa(arpa: ArpaModel, corpus: Corpus) -> tuple[Vocabulary, NgramIndex]
     words = FIRST_WORD + np.lexsort((-logprob[FIRST_WORD:], -counts[FIRST_WORD:]))
     order = np.concatenate([np.arange(FIRST_WORD), words])
     spellings = [arpa.spellings[old] for old in order]
-    return Vocabulary.of(spellings, corpus.normaliser), arpa.index(
+    return Vocabulary.of_ngram(spellings, corpus.normaliser), arpa.index(
         np.argsort(order).astype(np.int32)
     )
