@@ -113,13 +113,9 @@ class Matrix:
     values: "NDArray[Any]"
     alphabet: "Alphabet"
     """What each column writes."""
-    best: "NDArray[Any]"
-    """Each frame's likeliest column."""
-    text: str
-    """The decoder's own answer: what those columns write, less repeats and blanks."""
+
     frame_shift: float = 1
     """Words' times are their frames' numbers times this."""
-    first_frame: int = 0
 
 
 DecoderOutput: TypeAlias = Sequence[Hypothesis] | Lattice | Matrix

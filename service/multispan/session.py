@@ -24,7 +24,6 @@ from multispan.options import (
 from multispan.ranking.choosing import choose
 from multispan.ranking.confidence import with_confidence
 from multispan.ranking.features import Kind, kind_of
-from multispan.ranking.joining import joined
 from multispan.ranking.outcome import Outcome
 from multispan.ranking.repairing import NO_CLUES, Clues, repair
 from multispan.ranking.weights_file import Tuning
@@ -43,9 +42,11 @@ from multispan.records import (
 from multispan.search.candidates import search
 from multispan.search.context import Context
 from multispan.search.fusion import Fusion
-from multispan.search.matrices import checked_matrix, sentences_in
+from multispan.search.matrices import checked_matrix
 from multispan.search.searcher import Searcher
 from multispan.search.stepper import Stepper
+from multispan.search.stream import Stream, decode
+from multispan.search.window import Window
 from multispan.text.alphabet import Alphabet, Tokens
 from multispan.text.letters import folded
 from multispan.text.log import Commit, Log
@@ -104,11 +105,13 @@ class Session:
         if context:
             self._put(0, Commit(context, 0, is_context=True), 0)
 
-    def rank(self, given: DecoderOutput, options: Options, clues: Clues = NO_CLUES) -> Outcome:
+    def rank(
+        self, given: DecoderOutput | Window, options: Options, clues: Clues = NO_CLUES
+    ) -> Outcome:
         """Search, choose, repair and add confidence. Every front ranks by this method."""
-        if isinstance(given, Matrix) and len(sentences := sentences_in(given)) > 1:
-            return self._rank_in_turn(sentences, options, clues)
-        searcher = self.searcher(options, kind_of(given))
+        if isinstance(given, Matrix):
+            return decode(self, given, options)  # Which ranks it here, a window at a time.
+        searcher = self.searcher(options, "ctc" if isinstance(given, Window) else kind_of(given))
         cascade = Cascade(
             self.model.neural_for(options.neural), self.model.vocabulary, self.log, options
         )
@@ -164,12 +167,24 @@ class Session:
 
         Args:
             log_probs: Log probabilities, logits or probabilities, with a row for each frame.
-            tokens: The model's, as a list, a mapping to ids, `vocab.json` or `tokens.txt`.
+            tokens: The model's folder or one of its token files; a list; or a mapping to ids.
             blank: The blank's column. Default: recognised.
             beam: How many hypotheses the search keeps. More is slower, and may be better.
         """
         matrix = checked_matrix(log_probs, tokens, blank)
         return self._ranking(matrix, Options(ctc_beam=beam, **options))
+
+    @takes_options(MatrixOptions, confidence=True)
+    def stream(
+        self,
+        tokens: Tokens,
+        *,
+        blank: int | None = None,
+        beam: int = USUAL_CTC_BEAM,
+        **options: Unpack[MatrixOptions],
+    ) -> Stream:
+        """Begin to decode a CTC model's frames as they come. The arguments are `decode`'s."""
+        return Stream(self, tokens, blank, Options(ctc_beam=beam, **options))
 
     @takes_options(RankingOptions, repair=True, confidence=True)
     def transcribe(
@@ -206,7 +221,7 @@ class Session:
         """Return a scorer for one utterance of your own beam search, in the present context.
 
         Args:
-            tokens: The decoder's, as a list, a mapping to ids, `vocab.json` or `tokens.txt`.
+            tokens: The decoder's folder or one of its token files; a list; or a mapping to ids.
             decoder: `"transducer"`, `"attention"` or `"ctc"`, which sets the untuned weights.
             weights: Changes to those, by name. With `ngram` among them, none are untuned.
         """
@@ -364,14 +379,6 @@ class Session:
         outcome = self.rank(given, options)
         self._winner = None if options.partial else outcome.winner
         return outcome.ranking
-
-    def _rank_in_turn(self, sentences: list[Matrix], options: Options, clues: Clues) -> Outcome:
-        """Rank the sentences of a long matrix, each in the context of those before it."""
-        later, outcomes = self.copy(), []
-        for sentence in sentences:
-            outcomes.append(outcome := later.rank(sentence, options, clues))
-            later.append(outcome.ranking.best.text, winner=outcome.winner)
-        return joined(outcomes, options.n_best)
 
     def _begin(self, settings: SessionSettings, log: Log) -> None:
         """Take these settings, and build the context of a log."""

@@ -153,7 +153,6 @@ def spoiled(value, columns=slice(5, 6)):
     [
         (spoiled(np.nan), LETTERS, {}, "frame 7 of the matrix has a NaN"),
         (spoiled(np.inf), LETTERS, {}, r"frame 7 .* \+inf"),
-        (spoiled(-np.inf, slice(None)), LETTERS, {}, "frame 7 .* nothing but -inf"),
         (SAIL.T, LETTERS, {}, "seems transposed"),
         (SAIL, LETTERS[:-1], {}, "29 columns, and there are 28 tokens"),
         (SAIL, [*LETTERS, "é"], {}, "29 columns, and there are 30 tokens"),

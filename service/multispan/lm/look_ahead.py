@@ -143,6 +143,8 @@ class LookAhead(NamedTuple):
     document: Ints
     terms: Ints
     log_unknown: float
+    least_share: float
+    """Letters that are a whole word with a greater chance than this are scored as one already."""
 
 
 @inlined

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,19 +12,34 @@ from multispan.ranking.outcome import Outcome
 from multispan.records import NeuralUse, Ranking, Scored
 
 
-def joined(parts: Sequence[Outcome], n_best: int) -> Outcome:
-    """Return one outcome for a long matrix. Each rival differs from the winner in one sentence."""
+class Part(NamedTuple):
+    """What is kept of one window of a long matrix."""
+
+    ranking: Ranking
+    original: str
+    """Its winner before any repair."""
+    gap: str
+    """What goes before its text."""
+    evidence: Evidence | None
+
+    @classmethod
+    def of(cls, outcome: Outcome, gap: str) -> "Part":
+        original = outcome.listed.table.sentences.texts[outcome.listed.winner]
+        return cls(outcome.ranking, original, gap, outcome.evidence)
+
+
+def joined(parts: Sequence[Part], last: Outcome, n_best: int) -> Outcome:
+    """Return one outcome for a long matrix. Each rival differs from the winner in one window."""
     rankings = [part.ranking for part in parts]
-    whole = rejoined(
-        rankings, [part.listed.table.sentences.texts[part.listed.winner] for part in parts], " "
-    )
-    whole.first_pass = " ".join(filter(None, (ranking.first_pass for ranking in rankings)))
+    gaps = [part.gap for part in parts]
+    whole = rejoined(rankings, [part.original for part in parts], gaps)
+    whole.first_pass = _written([ranking.first_pass or "" for ranking in rankings], gaps)
     best, texts = whole.best, [ranking.best.text for ranking in rankings]
     rivals = [
         (r.best.total - h.total, at, h) for at, r in enumerate(rankings) for h in r.hypotheses[1:]
     ]
     for behind, at, rival in sorted(rivals, key=lambda each: each[0])[: n_best - 1]:
-        text = " ".join(filter(None, [*texts[:at], rival.text, *texts[at + 1 :]]))
+        text = _written([*texts[:at], rival.text, *texts[at + 1 :]], gaps)
         logprob = best.lm_logprob + rival.lm_logprob - rankings[at].best.lm_logprob
         odds = rival.posterior / rankings[at].best.posterior
         whole.hypotheses.append(
@@ -33,9 +49,9 @@ def joined(parts: Sequence[Outcome], n_best: int) -> Outcome:
     for each in whole.hypotheses:
         each.sentence_posterior = each.posterior = each.posterior / mass
     whole.weights, whole.trust = rankings[0].weights, rankings[0].trust
-    winner = parts[0].candidates.scorer.vocabulary.sentence(best.text)
+    winner = last.candidates.scorer.vocabulary.sentence(best.text)
     evidence = [part.evidence for part in parts if part.evidence]
-    return Outcome(whole, winner, parts[-1].candidates, parts[-1].listed, None, _joined(evidence))
+    return Outcome(whole, winner, last.candidates, last.listed, None, _joined(evidence))
 
 
 def _joined(parts: Sequence[Evidence]) -> Evidence | None:
@@ -47,14 +63,18 @@ def _joined(parts: Sequence[Evidence]) -> Evidence | None:
     return Evidence(pieces, times, np.vstack([p.features for p in parts]), [*range(len(pieces))])
 
 
-def rejoined(rankings: Sequence[Ranking], originals: Sequence[str], gap: str = "") -> Ranking:
+def rejoined(
+    rankings: Sequence[Ranking], originals: Sequence[str], gaps: Sequence[str] = ()
+) -> Ranking:
     """Return one ranking for a run of sentences, which were `originals` before any repair."""
     bests = [ranking.best for ranking in rankings]
     total, logprob = sum(best.total for best in bests), sum(best.lm_logprob for best in bests)
-    text = gap.join(best.text for best in bests if best.text)
+    gaps = gaps or [""] * len(bests)
+    text = _written([best.text for best in bests], gaps)
     whole = Scored(0, text, total, logprob, 1.0, sentence_posterior=1.0)
     if bests[0].repairs is not None:
-        shifts = accumulate((len(text and text + gap) for text in originals), initial=0)
+        ends = accumulate(len(own and gap + own) for gap, own in zip(gaps, originals, strict=False))
+        shifts = (end - len(own) for end, own in zip(ends, originals, strict=False))
         whole.repairs = [
             replace(r, start=r.start + at, end=r.end + at)
             for at, best in zip(shifts, bests, strict=False)
@@ -68,7 +88,12 @@ def rejoined(rankings: Sequence[Ranking], originals: Sequence[str], gap: str = "
     neural: NeuralUse | None = (
         "timeout" if "timeout" in uses else "judged" if "judged" in uses else uses.pop()
     )
-    first_pass = gap.join(filter(None, originals))
+    first_pass = _written(originals, gaps)
     return Ranking(
         [whole], rankings[0].normalized, *counts, words, first_pass=first_pass, neural=neural
     )
+
+
+def _written(texts: Sequence[str], gaps: Sequence[str]) -> str:
+    """Join some texts, each after its gap."""
+    return "".join(gap + text for gap, text in zip(gaps, texts, strict=False) if text)

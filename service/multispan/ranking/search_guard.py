@@ -62,7 +62,8 @@ class SearchGuard:
             lead = _logprob_around(own, old) - _logprob_around(found, new)
             if self.is_tuned and lead <= self.clear_lead and not self.scorer.phrases:
                 continue
-            said, other = self.scorer.vocabulary.read([text_of(own[old]), text_of(found[new])])
+            texts = [text_of(own[old]), text_of(found[new])]
+            said, other = self.scorer.vocabulary.ordinary.read(texts)
             yield Change(
                 old, new, self._allows(said, other, lead, self._adds_a_term(own, old, found[new]))
             )

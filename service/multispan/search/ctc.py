@@ -11,13 +11,13 @@ on as runners-up, for the N-best list.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from multispan.errors import InputError, LimitError
 from multispan.records import Hypothesis
-from multispan.search.matrices import Emissions, Probabilities
+from multispan.search.emissions import Emissions, Probabilities
 from multispan.search.prefixes import Growth
 from multispan.search.states import Spelling, States, advance, recombination_key, score_new_states
 from multispan.text.heard_words import HeardWord
@@ -48,7 +48,10 @@ _HYPOTHESIS = np.dtype(
     ]
 )
 _PATH = np.dtype([("before", np.int32), ("token", np.int32), ("frame", np.int32)])
-_FRAME, _SIZE, _PATHS = range(3)
+_FRAME, _SIZE, _PATHS, _STOP, _DEPTH, _WRITTEN = range(6)
+"""The counts: next frame, hypotheses, paths, frame to stop at, and the best's tokens and bytes."""
+_FRAMES_AT_ONCE = 128
+"""A search can be abandoned after so many."""
 
 
 class Limits(NamedTuple):
@@ -62,7 +65,8 @@ class Limits(NamedTuple):
     """The log probability below which a token is not tried, unless it is its frame's best."""
     endings: int
     """A search has not scored its texts' last words, so this many are scored again whole."""
-    least_blank: float = 0.0
+    least: float = 0.0
+    """A token or blank of less probability counts for nothing, even to prolong itself."""
 
     @classmethod
     def of(cls, beam: int, n_best: int) -> "Limits":
@@ -91,23 +95,26 @@ class _Beam(NamedTuple):
     paths: Ints
     """A tree of the tokens that hypotheses have written, with the frame of each."""
     counts: Ints
-    scale: Floats
-    """The log of what the hypotheses' probabilities have been divided by."""
+    scales: Floats
+    """Before each frame, the log of what the hypotheses' probabilities have been divided by."""
     futures: Ints
     """A hash table of the best arrival with each future."""
     tokens: Ints
     """Room for a frame's best tokens. `order` is room for the best arrivals."""
     order: Ints
+    trail: Ints
+    """Each path on the way to the best hypothesis, with the end of its bytes in `written`."""
+    written: Ints
 
 
 class Found:
     """The hypotheses in the beam at the end of a matrix, the most promising first."""
 
     def __init__(self, emissions: Emissions, states: States, beam: _Beam) -> None:
-        self._emissions, self._paths = emissions, beam.paths
+        self._emissions, self._paths, self._scales = emissions, beam.paths, beam.scales
         kept = beam.kept[: beam.counts[_SIZE]]
         kept = kept[np.argsort(-kept["score"], kind="stable")]
-        offset = beam.scale.item(0) - float(np.log(emissions.probabilities.sums, dtype=float).sum())
+        offset = self.logprob_before(emissions.frames)
         masses: dict[str, float] = {}
         self._ends: dict[str, int] = {}
         texts, sums = (
@@ -124,14 +131,18 @@ class Found:
         ]
         """Each has the log probability of all its alignments that the search kept."""
 
-    def add_times(self, hypothesis: Hypothesis) -> None:
-        """Give one of the hypotheses each word's frames, and the matrix's confidence in it."""
-        emissions, words = self._emissions, self.words_of(hypothesis.text)
-        first, shift = emissions.matrix.first_frame, emissions.matrix.frame_shift
-        hypothesis.times = tuple(
-            ((w.start + first) * shift, (w.end + first) * shift) for w in words
-        )
-        hypothesis.confidences = tuple(word.probability for word in words)
+    def logprob_before(self, frame: int) -> float:
+        """Return the log probability of the hypothesis that was best when it came to a frame."""
+        sums = self._emissions.probabilities.sums[:frame]
+        return float(self._scales[frame] - np.log(sums, dtype=float).sum())
+
+    def tokens_of(self, text: str) -> list[tuple[int, int]]:
+        """Return each token of one of the hypotheses, with the frame at which it begins."""
+        steps, path = [], self._ends[text]
+        while path:
+            path, *step = self._paths.item(path)
+            steps.append((step[0], step[1]))
+        return steps[::-1]
 
     def words_of(self, text: str) -> list[HeardWord]:
         """Return the words of one of the hypotheses, timed in frames."""
@@ -140,44 +151,66 @@ class Found:
 
 def greedy_words(emissions: Emissions) -> list[HeardWord]:
     """Return the words of a matrix's greedy text, timed in frames."""
-    best, (tokens, _, _) = emissions.matrix.best, emissions.probabilities
+    tokens, _, _, best = emissions.probabilities
     frames = np.flatnonzero(np.diff(best, prepend=-1))
     frames = frames[tokens[frames, best[frames]] > 0]
     paths = np.zeros(len(frames) + 1, _PATH)
     paths["before"][1:], paths["frame"][1:] = np.arange(len(frames)), frames
     paths["token"][1:] = best[frames]
-    return _words_along(emissions, emissions.matrix.text, paths, len(frames))
+    return _words_along(emissions, emissions.text, paths, len(frames))
 
 
 def _words_along(emissions: Emissions, text: str, paths: Ints, path: int) -> list[HeardWord]:
     """Return the words of the text that a path spells. Their `logprob` is relative to greedy's."""
-    (letters, offsets), own = emissions.matrix.alphabet.joined, pieces(text)
+    (letters, offsets), own = emissions.alphabet.joined, pieces(text)
     starts = np.frombuffer(offsets, np.int64)
     sizes = np.array([len(piece.encode()) for piece in own], np.int64)
     rows = _words(packed(emissions.probabilities), letters, starts, paths, path, sizes).tolist()
     return [HeardWord(piece, *row) for piece, row in zip(own, rows, strict=True)]
 
 
-def search(emissions: Emissions, states: States, limits: Limits) -> Found:
-    """Search a matrix of up to a few thousand frames."""
-    size = limits.leaders + limits.runners_up
-    room = size + int(_FAN * limits.leaders * (1 + math.log(size)))
-    beam = _Beam(
-        np.zeros(size, _HYPOTHESIS),
-        np.empty(room, _HYPOTHESIS),
-        np.empty(1 + size * len(emissions.matrix.values), _PATH),
-        np.array([0, 1, 1]),
-        np.zeros(1),
-        np.empty(2 << room.bit_length(), np.int32),
-        np.empty(_FAN * limits.leaders, np.int32),
-        np.empty(size, np.int32),
-    )
-    beam.kept[0] = 1, 0, 0, 0, 0, 0, 0, 0, -1, -1, True
-    given = packed(emissions.probabilities), packed(beam), packed(limits)
-    while need := _search(states.spelling, states.prefixes.growth, *given):
-        stop_if_abandoned()
-        states.supply(need)
-    return Found(emissions, states, beam)
+class PrefixSearch:
+    """A search that goes on through some emissions as their frames come."""
+
+    def __init__(self, emissions: Emissions, states: States, limits: Limits) -> None:
+        self._emissions, self._states = emissions, states
+        size, frames = limits.leaders + limits.runners_up, len(emissions.room[0])
+        room = size + int(_FAN * limits.leaders * (1 + math.log(size)))
+        self._beam = beam = _Beam(
+            kept=np.zeros(size, _HYPOTHESIS),
+            arrivals=np.empty(room, _HYPOTHESIS),
+            paths=np.empty(1 + size * frames, _PATH),
+            counts=np.array([0, 1, 1, 0, 0, 0]),
+            scales=np.zeros(frames + 1),
+            futures=np.empty(2 << room.bit_length(), np.int32),
+            tokens=np.empty(_FAN * limits.leaders, np.int32),
+            order=np.empty(size, np.int32),
+            trail=np.zeros((frames + 1, 2), np.int32),
+            written=np.empty(frames * emissions.alphabet.longest, np.uint8),
+        )
+        beam.kept[0] = 1, 0, 0, 0, 0, 0, 0, 0, -1, -1, True
+        self._given: Any = emissions.room, packed(beam), packed(limits)
+        self._reached, self._written = 0, beam.written.data
+
+    def catch_up(self) -> None:
+        """Search the frames that have come since the last call."""
+        states, frames = self._states, self._emissions.frames
+        while self._reached < frames:
+            stop_if_abandoned()
+            self._beam.counts[_STOP] = stop = min(frames, self._reached + _FRAMES_AT_ONCE)
+            while need := _search(states.spelling, states.prefixes.growth, *self._given):
+                states.supply(need)
+            self._reached = stop
+
+    def best_text(self) -> str:
+        """Return the text that leads after all the frames so far."""
+        self.catch_up()
+        return str(self._written[: self._beam.counts.item(_WRITTEN)], "utf-8", "replace").rstrip()
+
+    def found(self) -> Found:
+        """Return the hypotheses after all the frames so far."""
+        self.catch_up()
+        return Found(self._emissions, self._states, self._beam)
 
 
 @kernel
@@ -188,9 +221,10 @@ def _search(
     spelling, growth = Spelling(*borrowed(spelling)), Growth(*borrowed(growth))
     matrix, beam, limits = Probabilities(*borrowed(matrix)), _Beam(*borrowed(beam)), Limits(*limits)
     counts, tokens, least = beam.counts, beam.tokens, math.exp(limits.least_token)
-    for frame in range(counts[_FRAME], len(matrix.tokens)):
+    for frame in range(counts[_FRAME], counts[_STOP]):
         row, blank = matrix.tokens[frame], matrix.blank[frame]
-        count = _likeliest(row, min(least * matrix.sums[frame], 1), tokens)
+        floor = min(least * matrix.sums[frame], 1)
+        count = _likeliest(row, floor, tokens) if blank + floor < 1.001 * matrix.sums[frame] else 0
         if count:
             arrived = _propose(spelling, growth, beam, row, blank, tokens[:count], limits)
             need = -arrived if arrived < 0 else score_new_states(spelling, growth)
@@ -199,11 +233,36 @@ def _search(
                 return need
             _select(spelling.states, growth, beam, arrived, frame, limits)
         else:
+            beam.scales[frame + 1] = beam.scales[frame] + math.log(blank)
             for at in range(counts[_SIZE]):
                 own = beam.kept[at]
-                own["in_blank"] = (own["in_blank"] + own["in_token"]) * blank
-                own["in_token"] *= row[own["token"]] * (own["in_token"] > 1e-200)
+                own["in_blank"] += own["in_token"]
+                own["in_token"] *= row[own["token"]] / blank * (own["in_token"] > 1e-200)
+    counts[_FRAME] = counts[_STOP]
+    _write_best(spelling, beam)
     return 0
+
+
+@inlined
+def _write_best(spelling: Spelling, beam: _Beam) -> None:
+    """Bring `written` up to date, from where the best hypothesis parts from the last best."""
+    trail, paths, written, depth = beam.trail, beam.paths, beam.written, beam.counts[_DEPTH]
+    path, added = beam.kept[0]["path"], 0
+    while path != trail[depth, 0]:  # A path's number is above that of the one before it.
+        if trail[depth, 0] > path:
+            depth -= 1
+        else:
+            path, added = paths[path]["before"], added + 1
+    path, end = beam.kept[0]["path"], trail[depth, 1]
+    for place in range(depth + added, depth, -1):
+        trail[place, 0], path = path, paths[path]["before"]
+    for place in range(depth + 1, depth + added + 1):
+        token = paths[trail[place, 0]]["token"]
+        for at in range(spelling.starts[token], spelling.starts[token + 1]):
+            if spelling.letters[at] != _SPACE or (end and written[end - 1] != _SPACE):
+                written[end], end = spelling.letters[at], end + 1
+        trail[place, 1] = end
+    beam.counts[_DEPTH], beam.counts[_WRITTEN] = depth + added, end
 
 
 @inlined
@@ -347,7 +406,7 @@ def _select(
             own["path"] = counts[_PATHS]
             counts[_PATHS] += 1
     counts[_SIZE] = size
-    beam.scale[0] += math.log(mass)
+    beam.scales[frame + 1] = beam.scales[frame] + math.log(mass)
 
 
 @kernel
@@ -356,7 +415,7 @@ def _words(
 ) -> Floats:
     """Return each word's first frame, the frame after its last, its least likely token's
     probability, and its frames' log probability. `sizes` are the words' numbers of bytes."""
-    tokens, blank, sums = matrix
+    tokens, blank, sums, _ = matrix
     words, word, left, following = np.zeros((len(sizes), 4)), len(sizes), 0, len(tokens)
     while path:  # From the last token to the first.
         token, first = paths[path]["token"], paths[path]["frame"]

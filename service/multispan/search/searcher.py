@@ -1,4 +1,4 @@
-"""Searches in a document's context: fusion for a user's decoder, text prefixes, and CTC."""
+"""A document's context as one request sees it, from which fusion and the CTC search begin."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,29 +7,22 @@ import numpy as np
 
 from multispan.lm import look_ahead
 from multispan.lm.look_ahead import LookAhead
-from multispan.lm.ngram.prefix_tree import LETTERS
 from multispan.lm.scorer import Scorer
 from multispan.options import Options
-from multispan.ranking.outcome import Candidates
-from multispan.ranking.scored_list import ScoredList
 from multispan.ranking.search_guard import SearchGuard
 from multispan.ranking.untuned.searches import (
-    doubted_letters,
     fusion_weights,
-    matrix_weights,
     overridden,
     slack_in_matrix,
 )
-from multispan.ranking.untuned.trust import ctc_doubt, trust_in_document, trust_in_utterance
-from multispan.ranking.weights import LARGEST, Weights
+from multispan.ranking.untuned.trust import trust_in_document
+from multispan.ranking.weights import Weights
 from multispan.ranking.weights_file import Tuning
-from multispan.records import Decoder, Matrix
+from multispan.records import Decoder
 from multispan.repair.judge import shipped_judge
 from multispan.repair.review import Repairer
-from multispan.search import ctc
 from multispan.search.context import Context
 from multispan.search.fusion import Fusion
-from multispan.search.matrices import Emissions
 from multispan.search.prefixes import Prefixes
 from multispan.search.states import States
 from multispan.text.alphabet import Alphabet, utf8
@@ -45,6 +38,8 @@ class Searcher:
     context: Context
     scorer: Scorer
     tuning: Tuning
+    least_share: float = 0.1
+    """See `LookAhead`."""
 
     def repairer(self, options: Options) -> Repairer:
         """Gather what repair needs: the sources of words, the judge and the threshold."""
@@ -67,7 +62,7 @@ class Searcher:
         """
         weights = self._fusion_weights(decoder, changes, most_trust, is_strong)
         frozen = replace(self, scorer=self._fusion_scorer(changes).copy())
-        return Fusion(frozen._states(alphabet, weights, 2048, 512, is_lasting=True), weights)
+        return Fusion(frozen.states(alphabet, weights, 2048, 512, is_lasting=True), weights)
 
     def prefixes(
         self,
@@ -79,7 +74,7 @@ class Searcher:
         """Return each text's gain in a fusion and its finished words' logprob, and the weights."""
         weights, alphabet = self._fusion_weights(decoder, changes), Alphabet([*map(utf8, texts)])
         own = replace(self, scorer=self._fusion_scorer(changes))
-        states = own._states(alphabet, weights, len(texts) + 1, 256)
+        states = own.states(alphabet, weights, len(texts) + 1, 256)
         if is_finished:
             nodes = states.read(list(texts), is_finished=True)
             sums = states.prefixes.sums[nodes]
@@ -89,51 +84,9 @@ class Searcher:
         logprobs = states.prefixes.sums["logprob"][states.records["node"][reached]]
         return scores.tolist(), logprobs.tolist(), weights
 
-    def decode(
-        self,
-        matrix: Matrix,
-        options: Options,
-        limits: ctc.Limits | None = None,
-        times_all: bool = False,
-    ) -> Candidates:
-        """Search a CTC matrix, until its best text has no change that the guard refuses."""
-        limits = limits or ctc.Limits.of(options.ctc_beam, options.n_best)
-        emissions, scorer = Emissions(matrix, limits.least_blank), self.scorer
-        doubt, said = ctc_doubt(*emissions.doubt), scorer.vocabulary.sentence(matrix.text)
-        is_tuned = self.tuning.weights is not None or "ngram" in (options.weights or ())
-        if self.tuning.weights:
-            weights, trust = self.tuning.weights.updated(options.weights), None
-        else:
-            trust = trust_in_utterance(scorer, said, doubt)
-            weights = matrix_weights(scorer, trust, self.context.term_trust(scorer), doubt)
-            weights = overridden(weights, options.weights)
-        if not is_tuned:
-            scorer = scorer.with_bounded_terms(doubted_letters(doubt))
-        own = replace(self, scorer=scorer)
-        guard = own.guard(said, trust == 0, doubt)
-        guard = replace(guard, clear_lead=weights.clear_lead, is_tuned=is_tuned)
-        room = min(limits.leaders, 64) * (emissions.spoken_frames + 64)
-        # The best texts are read again, so the search itself may read quickly.
-        states = own._states(matrix.alphabet, weights, 2 * room, room // 2, is_exact=False)
-        while True:
-            found = ctc.search(emissions, states, limits)
-            endings = found.hypotheses[: limits.endings]
-            table = ScoredList.of_search(
-                scorer, endings, weights.client_features, options.normalize
-            )
-            table.features[LETTERS] -= [*map(scorer.vocabulary.unwritten_letters, table.sentences)]
-            table = table.weighed(weights).best(options.n_best)
-            if not _pin_refused(emissions, found, table.hypotheses[0].text, guard):
-                break
-        if options.confidence or options.rewrites:
-            is_every = times_all or self.context.bundle.neural
-            for hypothesis in table.hypotheses[: None if is_every else 1]:
-                found.add_times(hypothesis)
-        return Candidates(scorer, table, weights, trust, matrix.text)
-
     def guard(self, said: Sentence, is_for_terms_only: bool, doubt: float = 0) -> SearchGuard:
         """Return the judge of a search's changes to what a decoder of this `doubt` has `said`."""
-        expected = self.scorer.vocabulary.normaliser.language
+        expected = self.scorer.vocabulary.ordinary.normaliser.language
         return SearchGuard(
             self.scorer,
             self.context.bundle.frequencies,
@@ -161,7 +114,7 @@ class Searcher:
         usual = fusion_weights(decoder, scorer, own, trust, context.term_trust(scorer))
         return overridden(usual, changes)
 
-    def _states(
+    def states(
         self,
         alphabet: Alphabet,
         weights: Weights,
@@ -180,23 +133,7 @@ class Searcher:
             document=(document.copy() if is_lasting else document).table,
             terms=look_ahead.of_terms(self.scorer.phrases).table,
             log_unknown=float(bundle.log_unigram[UNKNOWN]),
+            least_share=self.least_share,
         )
         prefixes = Prefixes(self.scorer, weights.vector, nodes)
         return States(prefixes, alphabet, bundle.characters, look, states, is_exact)
-
-
-def _pin_refused(emissions: Emissions, found: ctc.Found, text: str, guard: SearchGuard) -> bool:
-    """Hold a matrix to its greedy text wherever a search's `text` changes it and may not.
-
-    Returns whether any more frames are held, so that it must be searched again.
-    """
-    if text == emissions.matrix.text or guard.clear_lead == LARGEST:
-        return False
-    own, words, is_changed = ctc.greedy_words(emissions), found.words_of(text), False
-    for old, new, is_allowed in guard.changes(own, words):
-        if not is_allowed:
-            sides, frames = ((own, old), (words, new)), len(emissions.matrix.values)
-            first = min(side[at.start - 1].end if at.start else 0 for side, at in sides)
-            stop = max(side[at.stop].start if at.stop < len(side) else frames for side, at in sides)
-            is_changed |= emissions.pin(int(first), int(stop))
-    return is_changed

@@ -58,8 +58,6 @@ _AFTER_SPACE, _BEFORE_WORD, _IN_WORD, _AFTER_APOSTROPHE, _AFTER_WORD, _IRREGULAR
 """A state's place in a piece, which is the text between two spaces."""
 _REACH = 3
 """The pieces that a rule may span, as in `$5 million dollars`."""
-_LIKELY = 0.1
-"""Letters that are a whole word with a greater chance than this are scored as one already."""
 _SPACE = ord(" ")
 
 DONE, NEEDS_ROOM, NEEDS_CHARACTER, NEEDS_READING, NEEDS_SCORES = range(5)
@@ -126,6 +124,12 @@ class States:
             packed(look),
         )
         self._index()
+        self._root = 0
+
+    def begin_after(self, words: str) -> None:
+        """Make the empty text go on from some earlier words. Call it before any other method."""
+        self.records["node"][0] = self._root = self.read([words]).item(0)
+        self.records["score"][0] = self.prefixes.sums["total"][self._root]
 
     def __len__(self) -> int:
         return int(self._counts[COUNT])
@@ -164,7 +168,7 @@ class States:
         if prefixes.scorer.engine.may_know_more:
             prefixes.texts += texts
         keys = prefixes.scorer.vocabulary.encode([text.strip() for text in texts])
-        return prefixes.add(keys, 0, is_finished)[: len(texts)]
+        return prefixes.add(keys, self._root, is_finished)[: len(texts)]
 
     def _index(self) -> None:
         slots = np.full(2 << len(self.records).bit_length(), -1, NODE)
@@ -302,7 +306,8 @@ def score_new_states(spelling: Spelling, growth: Growth) -> int:
             key = key_of(spelling.words, own["digest"], own["letters"])
             if key >= FIRST_WORD:
                 own["share"] = share_if_whole(look, step.log_unigram, own["digest"], key)
-                own["if_whole"] = child(growth, own["node"], key) if own["share"] > _LIKELY else 0
+                if own["share"] > look.least_share:
+                    own["if_whole"] = child(growth, own["node"], key)
     if not complete(growth):
         return NEEDS_SCORES
     for state in range(first, stop):

@@ -11,7 +11,7 @@ from multispan.errors import ConflictError, InputError, LimitError, MultispanErr
 from multispan.formats.corpora.examples import read_examples
 from multispan.formats.inputs import OldModel
 from multispan.formats.lattices.writers import slf_text
-from multispan.formats.matrices import parse_matrix
+from multispan.formats.matrices import greedy_text, parse_matrix
 from multispan.formats.reading import parse_lattice
 from multispan.formats.source import ReadOptions
 from multispan.formats.symbols import read_symbols
@@ -226,7 +226,7 @@ class Service:
             if len(matrix.values) > self.settings.max_matrix_frames:
                 raise past_limit("the number of frames", "max_matrix_frames", self.settings, "file")
             if options.normalize:
-                self.check_words([matrix.text] * options.n_best, "file", "max_exact_words")
+                self.check_words([greedy_text(matrix)] * options.n_best, "file", "max_exact_words")
             options.ctc_beam = body.beam
             return session.rank(matrix, options)
         except InputError as error:
