@@ -1,7 +1,8 @@
 """The CTC search, untuned, beside pyctcdecode and flashlight-text with the same trigram.
 
-Arguments: any of `letters`, `pieces`, `wav2vec2`, `others` and `terms`, and `dev` in place of
-`test`. A chapter is a session. Its list is simulated: its own rare words, and 1,000 others.
+Arguments: any of `letters`, `pieces`, `wav2vec2`, `others`, `stand-in`, `stream` and `terms`, and
+`dev` in place of `test`. A chapter is a session. Its list is simulated: its own rare words, and
+1,000 others.
 """
 
 import json
@@ -17,10 +18,12 @@ from matplotlib.figure import Figure
 
 from acoustic import TOKENS, Chapter, Recording, ctc_matrices, errors_in, rate_of, simulated_list
 from corpora import BOOKS_BUNDLE, DATA, ROOT, untuned
-from ctc_peers import ALPHA_AND_BETA, ARPA, Decode, flashlight_decoder, labels_of, pyctcdecoder
+from ctc_peers import ARPA, Decode, flashlight_decoder, pyctcdecoder
+from ctc_stand_in import print_stand_in
+from ctc_stream import print_stream
 from modern_data import words_of
-from multispan.adapters.pyctcdecode import build_ctcdecoder
 from multispan.options import USUAL_CTC_BEAM
+from multispan.search.emissions import greedy_text
 from multispan.search.matrices import checked_matrix
 from timing import heading, row
 from wav2vec2 import is_available, wav2vec2_matrices
@@ -43,7 +46,7 @@ model_of = cache(untuned)
 
 
 def greedy(tokens: list[str]) -> Decoder:
-    return lambda _: lambda matrix: checked_matrix(matrix, tokens).text
+    return lambda _: lambda matrix: greedy_text(checked_matrix(matrix, tokens))
 
 
 def ours(
@@ -96,8 +99,6 @@ def measure(
 def compare(head: str, chapters: list[Chapter]) -> dict[str, list[Point]]:
     """Print a head's table, and return each decoder's points for the plot."""
     tokens, peer = TOKENS[head], pyctcdecoder(head)
-    alpha, beta = ALPHA_AND_BETA[head]
-    adapter = build_ctcdecoder(labels_of(head), ARPA, alpha=alpha, beta=beta)
     heading(head, *_COLUMNS)
     measure("Greedy", greedy(tokens), chapters)
     beams: dict[str, tuple[Callable[[int], Decoder], tuple[int, ...]]] = {
@@ -117,7 +118,6 @@ def compare(head: str, chapters: list[Chapter]) -> dict[str, list[Point]]:
     measure("Multispan, the ARPA file alone", ours(tokens, ARPA), chapters)
     measure("Multispan, built-in model", ours(tokens, "english"), chapters)
     measure("Multispan, with the list", ours(tokens, has_list=True), chapters)
-    measure("The adapter, with pyctcdecode's α and β", as_pyctcdecode(adapter), chapters)
     for name, decoder in (
         ("pyctcdecode with hotwords", as_pyctcdecode(peer, True)),
         ("Multispan with the list", ours(tokens, has_list=True)),
@@ -157,7 +157,7 @@ def plot(heads: dict[str, dict[str, list[Point]]]) -> None:
 
 if __name__ == "__main__":
     part = "dev" if "dev" in sys.argv else "test"
-    every = ["letters", "pieces", "wav2vec2", "others", "terms"]
+    every = ["letters", "pieces", "wav2vec2", "others", "stand-in", "stream", "terms"]
     chosen = [name for name in every if name in sys.argv] or every
     found = {head: compare(head, ctc_matrices(part, head)) for head in every[:2] if head in chosen}
     if len(found) == 2 and part == "test":
@@ -168,6 +168,10 @@ if __name__ == "__main__":
         print("\nwav2vec2 is left out. For its rows: make transformers")
     if "others" in chosen:
         other_matrices()
+    if "stand-in" in chosen:
+        print_stand_in(part)
+    if "stream" in chosen:
+        print_stream(part)
     if "terms" in chosen and find_spec("silero_vad"):
         from ctc_terms import print_terms
 

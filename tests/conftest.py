@@ -84,3 +84,15 @@ def english():
 def english_server(tmp_path_factory):
     with Server("english", tmp_path_factory.mktemp("english")) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def ngram_cache(tmp_path_factory, english):
+    """Keeps the tests' n-grams out of the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        home = english.path.parent.parent
+        cache = tmp_path_factory.mktemp("cache")
+        (cache / "multispan").mkdir()
+        (cache / "multispan" / english.path.parent.name).symlink_to(home / english.path.parent.name)
+        patch.setenv("XDG_CACHE_HOME", str(cache))
+        yield

@@ -1,15 +1,20 @@
 """The adapter, beside the real package."""
 
 import json
-import multiprocessing.dummy
+import multiprocessing
+import pickle
+import random
 import shutil
 
+import kenlm
 import numpy as np
 import pytest
 
+import multispan
 from multispan import InputError
+from multispan.adapters import pyctcdecode as stand_in
 from multispan.adapters.pyctcdecode import BeamSearchDecoderCTC, build_ctcdecoder, load_from_dir
-from spelling import log_softmax, matrix_of
+from spelling import bigram_of, frames_for, log_softmax, matrix_of, misheard
 from support import FIXTURES, lacking, write
 
 LABELS = ["", "|", *"ABCDEFGHIJKLMNOPQRSTUVWXYZ"]
@@ -23,18 +28,8 @@ MATRICES = [
         ("THE ZORVEX AND THE SHIP", [(8, "A", 0.7)]),
     ]
 ]
+pytestmark = pytest.mark.usefixtures("ngram_cache")
 EXACT = {"beam_prune_logp": -40, "token_min_logp": -4}
-
-
-@pytest.fixture(scope="module", autouse=True)
-def own_cache(tmp_path_factory, english):
-    with pytest.MonkeyPatch.context() as patch:
-        home = english.path.parent.parent
-        cache = tmp_path_factory.mktemp("cache")
-        (cache / "multispan").mkdir()
-        (cache / "multispan" / english.path.parent.name).symlink_to(home / english.path.parent.name)
-        patch.setenv("XDG_CACHE_HOME", str(cache))
-        yield
 
 
 @pytest.fixture
@@ -93,26 +88,13 @@ def test_a_folder_that_the_real_one_saved(real, tmp_path):
 def test_batches_and_reset_params():
     decoder = build_ctcdecoder(LABELS, ARPA)
     texts, beams = (list(map(each, MATRICES)) for each in (decoder.decode, decoder.decode_beams))
-    with multiprocessing.dummy.Pool(2) as pool:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
         assert decoder.decode_batch(pool, MATRICES) == decoder.decode_batch(None, MATRICES) == texts
         found = decoder.decode_beams_batch(pool, MATRICES)
     assert found == [[(text, *rest) for text, _, *rest in own] for own in beams]
     decoder.reset_params(alpha=0, beta=0)
+    decoder = pickle.loads(pickle.dumps(decoder))
     assert decoder.decode(MATRICES[0]) == "THE SHOP AND THE CRAW" != texts[0]
-
-
-def test_what_cannot_be_honoured_is_an_error():
-    decoder = build_ctcdecoder(LABELS, ARPA)
-    for call, field in [
-        (lambda: decoder.decode(MATRICES[0], lm_start_state=object()), "lm_start_state"),
-        (lambda: decoder.reset_params(lm_score_boundary=False), "lm_score_boundary"),
-        (lambda: build_ctcdecoder(LABELS, ARPA, ["THE"]), "unigrams"),
-        (lambda: decoder.decode(MATRICES[0], hotwords="SHIP"), "hotwords"),
-        (lambda: decoder.decode(MATRICES[0][:, :5]), "tokens"),
-    ]:
-        with pytest.raises(InputError) as refusal:
-            call()
-        assert refusal.value.field == field
 
 
 def test_a_blank_below_token_min_logp_is_not_tried(real):
@@ -124,3 +106,151 @@ def test_a_blank_below_token_min_logp_is_not_tried(real):
         )
         options = {"token_min_logp": least, "beam_prune_logp": -1000}
         assert [decoder.decode(matrix, **options) for decoder in decoders] == [wanted] * 2
+
+
+ALPHABETS = [
+    ["", " ", *"abcd"],
+    [*"abAB-'", "|", "[UNK]", "[PAD]"],
+    ["_", "|", *"éж1."],
+    [" ", *"กิน้"],
+    ["<unk>", "▁", "▁a", "▁bc", "a", "b", "c"],
+    ["[PAD]", "a", "b", "##a", "##b", "##cd"],
+]
+
+
+def random_case(real, seed, folder):
+    """Return labels, an n-gram of words that they spell, and a matrix that spells some."""
+    rng, labels = random.Random(seed), ALPHABETS[seed % len(ALPHABETS)]
+    own = real.Alphabet.build_alphabet(labels).labels
+    starts = [[x] for x in own if x[:1] == "▁" and x[1:].isalpha()] or [[" "]]
+    inner = [x for x in own if x.strip() and "▁" not in x and x != "⁇"]
+    words = [rng.choice(starts) + rng.choices(inner, k=rng.randint(1, 3)) for _ in range(30)]
+    spelled = ["".join(word).strip("▁ ") for word in words]
+    corpus = [" ".join(rng.choices(spelled, k=5)) for _ in range(20)]
+    steps = [token for word in rng.choices(words, k=3) for token in word]
+    steps = [
+        {rng.choice(inner): rng.random(), step: 1} if rng.random() < 0.4 else step
+        for step in steps[steps[0] == " " :]
+    ]
+    matrix = frames_for(steps, own, own.index(""))
+    return labels, bigram_of(folder / "lm.arpa", corpus), sorted({*spelled}), matrix
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_random_matrices_alphabets_and_ngrams(real, tmp_path, seed):
+    labels, arpa, words, matrix = random_case(real, seed, tmp_path)
+    rng = random.Random(seed)
+    unigrams = rng.choice([None, None, words[::2]])
+    arguments = arpa, unigrams, rng.random(), rng.random(), -3 * rng.random(), rng.random() < 0.7
+    ours, theirs = (each.build_ctcdecoder(labels, *arguments) for each in (stand_in, real))
+    alphabets = (each.Alphabet.build_alphabet(labels).dumps() for each in (stand_in, real))
+    assert len({*alphabets}) == 1
+    found, wanted = (d.decode_beams(matrix, 2000, -60) for d in (ours, theirs))
+    assert found[0][4] == pytest.approx(wanted[0][4], abs=1e-3)
+    beams = {beam[0]: beam for beam in found}
+    for text, state, _, *scores in wanted[:3]:
+        assert beams[text][1] == state
+        assert beams[text][3:] == pytest.approx(scores, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("said", "heard", "others"),
+    [
+        ("il va peut-être venir", "il va peut être venir", ["il peut", "il veut être là"]),
+        ("das Essen ist gut wir essen", "das essen ist gut wir Essen", []),
+        ("わたし は がくせい です", "わたし は がぐせい です", []),
+        ("ฉัน กิน ข้าว", "ฉัน ดิน ข่าว", ["เขา อ่าน ข่าว"]),
+        ("كُتِبَ الدَّرْسُ", "كَتِبَ الدَّرْسُ", ["كَتَبَ الوَلَدُ"]),
+    ],
+)
+def test_the_ngram_corrects_words_as_it_spells_them(tmp_path, said, heard, others):
+    arpa, (tokens, matrix) = bigram_of(tmp_path / "lm", [said] * 5 + others), misheard(said, heard)
+    assert build_ctcdecoder(tokens, arpa).decode(matrix) == said
+    assert multispan.Model(arpa).session().decode(matrix, tokens).best.text == said
+
+
+def test_an_ngram_of_characters_is_asked_about_each(tmp_path):
+    arpa, (tokens, matrix) = (
+        bigram_of(tmp_path / "lm", ["你 好 世 界"]),
+        misheard("你好世界", "你好事界"),
+    )
+    assert build_ctcdecoder(tokens, arpa).decode(matrix) == "你好世界"
+
+
+def test_a_state_carries_the_words_before(real):
+    first, second = MATRICES[0][:24], MATRICES[0][26:]
+    found = []
+    for each in (stand_in, real):
+        model = each.LanguageModel(kenlm.Model(ARPA), WORDS)
+        decoder = each.BeamSearchDecoderCTC(each.Alphabet.build_alphabet(LABELS), model)
+        primed = model.score(model.get_start_state(), "SHIP")[1]
+        starts = None, decoder.decode_beams(first)[0][1], primed
+        found.append(
+            [decoder.decode_beams(second, lm_start_state=s, **EXACT)[0][4] for s in starts]
+        )
+        found[-1] += map(model.score_partial_token, ("SHI", "ZZZ", "ZZZZZZZZZ"))
+    assert found[0] == pytest.approx(found[1], abs=1e-3)
+    assert found[0][0] != found[0][1]
+
+
+def test_several_ngrams_are_averaged(real, tmp_path):
+    other, found = bigram_of(tmp_path / "lm.arpa", ["THE ZORVEX AND THE SHOP"]), []
+    for each in (stand_in, real):
+        models = [each.LanguageModel(kenlm.Model(file), []) for file in (ARPA, other)]
+        both = each.language_model.MultiLanguageModel(models)
+        decoder = each.BeamSearchDecoderCTC(each.Alphabet.build_alphabet(LABELS), both)
+        found.append(decoder.decode_beams(MATRICES[2], **EXACT)[0])
+    assert (found[0][0], found[0][4]) == (found[1][0], pytest.approx(found[1][4], abs=1e-3))
+
+
+@pytest.mark.parametrize("ngram", [ARPA, BINARY])
+def test_each_opens_what_the_other_saved(real, tmp_path, ngram):
+    ours = build_ctcdecoder(LABELS, ngram, WORDS[:-2], alpha=0.7, lm_score_boundary=False)
+    ours.save_to_dir(tmp_path / "ours")
+    theirs = real.BeamSearchDecoderCTC.load_from_dir(tmp_path / "ours")
+    real.build_ctcdecoder(LABELS, BINARY).save_to_dir(tmp_path)  # Its unigrams.txt is empty.
+    write(tmp_path / "language_model" / "._lm.arpa", "\0\5")
+    assert load_from_dir(tmp_path).decode(MATRICES[0]) == "THE SHIP AND THE CREW"
+    found, wanted = (d.decode_beams(MATRICES[0], **EXACT)[0][4] for d in (ours, theirs))
+    assert found == pytest.approx(wanted, abs=1e-3)
+
+
+def test_a_decoder_comes_from_hugging_faces_cache(tmp_path):
+    pytest.importorskip("huggingface_hub")
+    repository = tmp_path / "models--owner--name"
+    write(repository / "refs" / "main", commit := "a" * 40)
+    build_ctcdecoder(LABELS, ARPA).save_to_dir(repository / "snapshots" / commit)
+    decoder = BeamSearchDecoderCTC.load_from_hf_hub("owner/name", tmp_path, local_files_only=True)
+    assert decoder.decode(MATRICES[0]) == "THE SHIP AND THE CREW"
+
+
+def test_the_last_column_is_the_blank_and_the_unknown_token_is_written(real):
+    labels = [" ", *"acefptru", "[UNK]", "-"]
+    matrix = frames_for([*"peut-etre caf", "[UNK]"], labels, -1, len(labels) + 1)[:-1]
+    found = [each.build_ctcdecoder(labels).decode(matrix) for each in (stand_in, real)]
+    assert found == ["peut-etre caf⁇"] * 2
+
+
+def test_bad_arguments_are_value_errors():
+    decoder = build_ctcdecoder(LABELS, ARPA)
+    for call, cause in [
+        (lambda: decoder.reset_params(alpha="high"), "alpha"),
+        (lambda: build_ctcdecoder(["a", "a", " "]), "duplicates"),
+        (lambda: build_ctcdecoder(["▁a", " "]), "one has a space"),
+        (lambda: stand_in.Alphabet.loads("{}"), "labels and is_bpe"),
+        (lambda: decoder.decode(MATRICES[0], hotwords="SHIP"), "hotwords"),
+        (lambda: decoder.decode(MATRICES[0][:, :5]), "5 columns"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            call()
+
+
+@pytest.mark.parametrize("narrow", [{"beam_width": 1}, {"beam_prune_logp": 0}])
+def test_a_narrow_beam_does_not_cut_an_unlikely_word_short(real, tmp_path, narrow):
+    arpa = bigram_of(tmp_path / "lm.arpa", ["bugs bunny"] * 50)
+    tokens = ["", *" bgnsuy"]
+    matrix = frames_for([*"bunn", {"y": 0.51, "": 0.49}, *" bunny"], tokens)
+    found = [
+        each.build_ctcdecoder(tokens, arpa).decode(matrix, **narrow) for each in (stand_in, real)
+    ]
+    assert found == ["bunny bunny"] * 2
