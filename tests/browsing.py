@@ -16,9 +16,9 @@ def browser_page(microphone=None, **options):
         flags += [f"--use-file-for-fake-audio-capture={microphone}%noloop"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"), args=flags)
-        page, faults = browser.new_page(**options), []
+        page, faults = browser.new_context(**options).new_page(), []
         page.on("pageerror", faults.append)
-        page.route(
+        page.context.route(
             lambda url: not url.startswith("http://127.0.0.1"),
             lambda r: (faults.append(r), r.abort()),
         )

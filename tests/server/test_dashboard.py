@@ -3,9 +3,12 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+import speech
 import toy
 from browsing import browser_page
 from processes import Server
+from spelling import matrix_upload
+from support import write
 
 MARKUP = "<img/src=x/onerror=document.title='run'>"
 
@@ -64,6 +67,9 @@ def test_the_playground_asks_for_a_key_and_the_page_notices_an_outage(page, mode
         page.fill("#key", "secret")
         expect(page.locator("#ranking li")).to_have_count(3)
     expect(page.locator("#status")).to_have_text("Unreachable")
+    expect(page.locator("#words")).to_have_css("opacity", "0.3")
+    page.click("#playground button")
+    expect(page.locator("#problem")).to_have_text("The server cannot be reached.")
 
 
 def test_the_api_reference_works_with_no_internet(page, server):
@@ -79,3 +85,52 @@ def test_the_playground_shows_repairs(page, server):
     expect(page.locator("#ranking")).to_contain_text("Siobhan")
     page.uncheck("#repair")
     expect(page.locator("#repairs li")).to_have_count(0)
+
+
+def test_a_mistyped_score_is_read_or_its_line_is_named(page, server):
+    page.goto(f"{server.url}/dashboard")
+    for score, number in (("-40,5", -40.5), ("-1e3", -1000), ("− 2.", -2)):
+        with page.expect_request(lambda r, n=number: f'"score":{n}}}' in (r.post_data or "")):
+            page.fill("#hypotheses", f"the sails | {score}\nthe sales | -1")
+    for typed, message in (
+        ("the sails | -4\n\nthe sales", "Line 3 has no score"),
+        ("the sails | -4.o", "Line 1: after the bar"),
+        ("the sails | -4,100", "Line 1: write"),
+        ("the sails -4.1\nthe sales -4.2", "Line 1: put a bar"),
+        (" ", "Type one or more hypotheses"),
+    ):
+        page.fill("#hypotheses", typed)
+        expect(page.locator("#problem")).to_contain_text(message)
+        expect(page.locator("#ranking li")).to_have_count(0)
+    expect(page.locator("#legend")).to_contain_text(re.compile("nats.*total", re.DOTALL))
+
+
+def test_each_routes_example_works_as_it_stands(page, english, tmp_path):
+    files = {name: write(tmp_path / name, data) for name, data in matrix_upload().items()}
+    sound = write(tmp_path / "speech.wav", speech.encoded(speech.samples()[:52_000]))
+    with Server(english.path, tmp_path, "--whisper", speech.weights()) as server:
+        page.goto(f"{server.url}/docs")
+        for path, methods in server.http.get("/openapi.json").json()["paths"].items():
+            for operation in methods.values():
+                session = server.session()
+                server.ok(
+                    f"{session}/commit",
+                    text="We must work for a lasting peace.",
+                    utterance_id="utterance-1",
+                )
+                block = page.locator(f".opblock[id$='-{operation['operationId']}']")
+                block.locator(".opblock-summary-control").click()
+                block.get_by_role("button", name="Try it out").click()
+                if "{id}" in path:
+                    block.get_by_placeholder("id", exact=True).fill(session.rpartition("/")[2])
+                attached = [*files.values()] if "decode" in path else [sound] * ("audio" in path)
+                for number, file in enumerate(attached):
+                    block.locator("input[type=file]").nth(number).set_input_files(file)
+                with page.expect_response(lambda r: r.request.resource_type == "fetch") as sent:
+                    block.get_by_role("button", name="Execute").click()
+                assert sent.value.ok, (path, sent.value.text())
+                assert (
+                    "decode" not in path
+                    or sent.value.json()["hypotheses"][0]["text"] == "they had no sail"
+                )
+                block.locator(".opblock-summary-control").click()

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 import speech
 from browsing import browser_page
-from processes import Server
+from processes import Server, wait_until
 from support import write
 
 MARKUP = "<img/src=x/onerror=document.title='run'>"
@@ -226,13 +226,12 @@ def test_speech_goes_to_the_servers_whisper_and_outlasts_a_failure(page, listeni
         page.click("#listen")
         page.wait_for_function("() => document.getElementById('level').value > 0.3")
     expect(page.locator("#resend")).to_be_visible()  # Once the pause has ended the utterance.
-    utterances = f"/v1/sessions/{page.evaluate('sessionStorage.session')}/utterances"
-    assert listening.http.get(utterances).json()["utterances"] == []
+    assert stored(page, listening) == []
     page.unroute("**/transcriptions")
     page.click("#resend")
     expect(page.locator("#document .text")).to_contain_text(["the weekly meeting"])
     expect(page.locator("#interim")).to_be_empty()
-    assert len(listening.http.get(utterances).json()["utterances"]) == 1
+    wait_until(lambda: len(stored(page, listening)) == 1)
 
 
 def test_interim_text_is_shown_while_speech_goes_on_and_never_committed(page, listening):
@@ -244,3 +243,108 @@ def test_interim_text_is_shown_while_speech_goes_on_and_never_committed(page, li
     expect(page.locator("#interim")).to_have_text("Good more")
     expect(page.locator("#document")).to_have_text("Good morning.")
     expect(page.locator("#interim")).to_be_empty()
+
+
+def stored(page, server):
+    session = f"/v1/sessions/{page.evaluate('sessionStorage.session')}"
+    return [
+        own["text"] for own in server.http.get(f"{session}/utterances").json().get("utterances", ())
+    ]
+
+
+def test_undo_after_a_reload_takes_back_the_correction_and_can_be_redone(page, server):
+    add, sentences = typing(page, server)
+    add("We saw Zebra Lon.", "They had no sail.")
+    correct(page, sentences.first, "We saw Zebulon.")
+    page.reload()
+    page.click("#undo")
+    expect(sentences).to_have_text(["We saw Zebra Lon.", "They had no sail."])
+    page.click("#undo")
+    page.reload()
+    page.click("#redo")
+    page.click("#redo")
+    expect(sentences).to_have_text(wanted := ["We saw Zebulon.", "They had no sail."])
+    wait_until(lambda: stored(page, server) == wanted)
+
+
+def test_undo_in_one_tab_keeps_what_another_has_learned(page, server):
+    other = page.context.new_page()
+    (add, sentences), (add_there, there) = typing(page, server), typing(other, server)
+    add("We saw Zebra Lon.")
+    correct(page, sentences.first, "We saw Zebulon.")
+    expect(page.locator("#learned ins")).to_have_text("Zebulon")
+    add_there("They had no sail.")
+    other.click("#undo")
+    wait_until(lambda: stored(other, server) == [])
+    add_there, there = typing(page.context.new_page(), server)
+    add_there("Then Zebra Lon was near.")
+    expect(there).to_have_text(["Then Zebulon was near."])
+
+
+def test_what_is_written_in_an_outage_is_marked_and_then_sent(page, model, tmp_path):
+    with Server(model.path, tmp_path) as server:
+        add, sentences = typing(page, server)
+        add("We saw the ship.")
+        wait_until(lambda: stored(page, server))
+        server.kill()
+        correct(page, sentences.first, "We saw the crew.")
+        page.fill("#phrases", "Zebulon")
+        add("They had no sail.")
+        expect(page.locator("#problem")).to_have_text("The server cannot be reached.")
+        expect(page.locator("#unsaved")).to_be_visible()
+        expect(page.locator(".unsaved")).to_have_count(3)
+        server.start()
+        expect(page.locator(".unsaved")).to_have_count(0)
+        expect(page.locator("#problem")).to_be_hidden()
+        exported = server.http.get(f"/v1/sessions/{page.evaluate('sessionStorage.session')}/export")
+    texts = [own["text"] for own in exported.json()["commits"]]
+    assert (texts, exported.json()["phrases"]) == (
+        ["We saw the crew.", "They had no sail."],
+        ["Zebulon"],
+    )
+
+
+def test_a_double_click_adds_once(page, server):
+    add, sentences = typing(page, server)
+    page.fill("#hypotheses", "We saw the ship.")
+    page.dblclick("#add")
+    expect(page.locator("#hypotheses")).to_have_value("")
+    add("They had no sail.")
+    expect(sentences).to_have_text(["We saw the ship.", "They had no sail."])
+
+
+@pytest.mark.parametrize("reloads", [True, False])
+def test_the_text_and_its_corrections_outlast_the_session(page, server, reloads):
+    add, sentences = typing(page, server)
+    add("We saw Zebra Lon.")
+    correct(page, sentences.first, "We saw Zebulon.")
+    expect(page.locator("#learned ins")).to_have_text("Zebulon")
+    assert server.http.delete(f"/v1/sessions/{page.evaluate('sessionStorage.session')}").is_success
+    if reloads:
+        add, sentences = typing(page, server)
+    add("Then Zebra Lon was near.")
+    expect(sentences).to_have_text(wanted := ["We saw Zebulon.", "Then Zebulon was near."])
+    wait_until(lambda: stored(page, server) == wanted)
+
+
+def test_unfinished_speech_outlasts_a_reload(page, server):
+    page.add_init_script("window.SpeechRecognition = class { start() { window.ear = this; } }")
+    page.goto(f"{server.url}/dictation")
+    page.click("#listen")
+    page.evaluate("ear.onresult({resultIndex: 0, results: [[{transcript: 'we saw the'}]]})")
+    expect(page.locator("#interim")).to_have_text("we saw the")
+    page.once("dialog", lambda question: question.accept())
+    page.reload()
+    expect(page.locator("#document .text")).to_have_text(["we saw the"])
+
+
+def test_speech_goes_through_an_upstream(page, listening, model, tmp_path):
+    with Server(model.path, tmp_path, "--upstream", f"{listening.url}/v1") as front:
+        interim = []
+        page.on("request", lambda request: interim.append("?interim" in request.url))
+        page.goto(f"{front.url}/dictation")
+        expect(page.locator("#speech-note")).to_contain_text("its operator's recogniser")
+        page.click("#listen")
+        expect(page.locator("#document .text")).to_contain_text(["the weekly meeting"])
+        wait_until(lambda: len(stored(page, front)) == 1)
+    assert not any(interim)

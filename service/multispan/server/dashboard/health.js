@@ -75,6 +75,7 @@ async function poll() {
   try {
     const get = (path) => fetch(path, { signal: AbortSignal.timeout(5000) });
     const [ready, metrics] = await Promise.all([get("readyz"), get("metrics")]);
+    if (!metrics.ok) throw new Error("A proxy has answered for the server.");
     const samples = parse(await metrics.text());
     showTiles(samples);
     now = snapshot(samples);
@@ -84,6 +85,7 @@ async function poll() {
   }
   byId("status").textContent = status;
   byId("status").classList.toggle("ready", status === "Ready");
+  document.querySelector(".tiles").classList.toggle("stale", !now);
   record(now);
   setTimeout(poll, 1000);
 }

@@ -2,13 +2,15 @@
 
 import { byId, call, element, showProblem, typedHypotheses, typedPhrases } from "./page.js";
 
+const RETRY_MS = 2000;
+
 let [latest, timer] = [0, 0];
 
 async function describeModel() {
   const model = await call("v1/model");
   const count = (number) => number.toLocaleString("en");
-  byId("model").textContent = `${model.order}-gram · ${count(model.vocabulary)} words · ` +
-    `rank ${model.rank} · trained on ${count(model.corpus.words)} words`;
+  byId("model").textContent = `${model.order}-gram · ${count(model.vocabulary)} words` +
+    (model.corpus.words ? ` · rank ${model.rank} · trained on ${count(model.corpus.words)} words` : "");
   const option = (name) => new Option(name, name, false, name === model.default_method);
   byId("method").replaceChildren(...model.methods.map(option));
 }
@@ -41,12 +43,15 @@ const repairRow = (repair) => element("li", "",
 
 async function rescore() {
   const turn = ++latest;
+  clearTimeout(timer);
   let answer = { hypotheses: [], topics: [], warnings: [] };
   try {
+    const hypotheses = typedHypotheses();
+    if (!hypotheses.length) throw new Error("Type one or more hypotheses to rank.");
     if (!byId("model").textContent) await describeModel();
     answer = await call("v1/rescore", {
       context: byId("context").value,
-      hypotheses: typedHypotheses(),
+      hypotheses,
       method: byId("method").value,
       phrases: typedPhrases(),
       repair: byId("repair").checked,
@@ -55,6 +60,7 @@ async function rescore() {
     });
   } catch (error) {
     answer.warnings.push(error.message);
+    if (error.isPassing && turn === latest) timer = setTimeout(rescore, RETRY_MS);
   }
   if (turn !== latest) return;
   showProblem(answer.warnings.join(" "));
@@ -63,7 +69,7 @@ async function rescore() {
   byId("repairs-heading").hidden = !repairs.length;
   byId("repairs").replaceChildren(...repairs.map(repairRow));
   const none = element("li", "", element("small", "", "None yet: the context has no telling words."));
-  byId("topics").replaceChildren(...(answer.topics.length ? answer.topics.map(topicRow) : [none]));
+  byId("topics").replaceChildren(...(answer.topics.length || !answer.hypotheses.length ? answer.topics.map(topicRow) : [none]));
 }
 
 byId("playground").addEventListener("submit", (event) => {
