@@ -226,13 +226,16 @@ def test_sessions_expire_when_idle_and_use_keeps_them(store):
             assert sessions.read("used", 0) == Stored("{}", "head", ["confidential"])
         assert (sessions.read("idle", 0), sessions.count()) == (None, before + 1)
         assert sessions.delete("used")
-        sessions.sweep()
+        files = [Path(store[0].removeprefix("sqlite:///") + suffix) for suffix in ("", "-wal")]
+
+        def is_erased():
+            sessions.sweep()  # Another server's reading may keep one sweep from emptying the log.
+            return all(b"confidential" not in f.read_bytes() for f in files if f.exists())
+
+        wait_until(is_erased, 10)
     if store[1]:
         with redis.Redis.from_url(store[0]) as peer:
             assert not peer.keys("*idle") + peer.keys("*used")
-    else:
-        files = [store[0].removeprefix("sqlite:///") + suffix for suffix in ("", "-wal")]
-        assert all(b"confidential" not in Path(f).read_bytes() for f in files if Path(f).exists())
 
 
 def test_a_newer_store_is_refused_at_start(model, store, tmp_path):
