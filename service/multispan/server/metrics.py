@@ -78,7 +78,7 @@ class Metrics:
             count((self._foreign, words) if is_foreign else (self._unknown, unknown))
         if ranking.neural:
             count((self._neural(ranking.neural), 1))
-        if best.text != ranking.first_pass:
+        if best.text != ranking.first_pass and not _is_only_written(ranking):
             count((self._changes, 1))
         for repair in best.repairs or ():
             count((self._repairs(repair.source), 1))
@@ -122,3 +122,12 @@ class _StoreGauges:
             yield GaugeMetricFamily(
                 "multispan_live_sessions", "In the whole store.", self._sessions
             )
+
+
+def _is_only_written(ranking: Ranking) -> bool:
+    """Tell whether the winner is the decoder's own text, but for the marks that were dictated."""
+    text, repairs = ranking.first_pass or "", ranking.best.repairs or []
+    for repair in reversed(repairs):
+        if repair.source == "punctuation":
+            text = text[: repair.start] + repair.new + text[repair.end :]
+    return text == ranking.best.text
