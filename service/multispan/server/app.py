@@ -22,6 +22,7 @@ from multispan.server.operations import add_operations
 from multispan.server.problems import Problem, problem
 from multispan.server.routes import add_routes
 from multispan.server.routing import DirectRouting, PathPrefix
+from multispan.server.schemas import left_empty
 from multispan.server.service import Service
 from multispan.server.settings import read_settings
 from multispan.server.tracing import Tracing
@@ -137,6 +138,8 @@ def _openapi(app: FastAPI, has_keys: bool) -> dict[str, Any]:
             title=app.title, version=app.version, summary=app.summary, routes=app.routes
         )
         schema["components"]["schemas"]["Problem"] = Problem.model_json_schema()
+        for name in ("LoneMatrix", "SessionMatrix"):
+            left_empty(schema["components"]["schemas"][name])
         if app.root_path:
             schema["servers"] = [{"url": app.root_path}]
         if has_keys:

@@ -13,6 +13,7 @@ from multispan.records import Seconds
 from multispan.server.audio_answers import Transcription, error_response
 from multispan.server.caller import Caller
 from multispan.server.problems import Refusal
+from multispan.server.schemas import left_empty
 from multispan.server.service import Service
 from multispan.server.settings import ServerSettings
 from multispan.server.uploads import TranscriptionForm, read_form
@@ -76,8 +77,9 @@ async def refuse_other_audio(request: Request, call: Caller) -> Response:
 def add_audio_routes(app: FastAPI, settings: ServerSettings) -> None:
     """Add the routes, and load what serves them. Without that they are left out of the schema."""
     app.state.audio = audio_work_for(settings)
-    content = {"multipart/form-data": {"schema": TranscriptionForm.model_json_schema()}}
+    content = {"multipart/form-data": {"schema": left_empty(TranscriptionForm.model_json_schema())}}
     named = {"name": "model", "in": "path", "required": True, "schema": {"type": "string"}}
+    named["example"] = _models(settings)[0]["id"] if settings.takes_audio else ""
     for method, path, endpoint, more in (
         ("POST", "/audio/transcriptions", transcribe, {"requestBody": {"content": content}}),
         ("GET", "/models", list_models, {}),

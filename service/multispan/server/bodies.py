@@ -131,6 +131,8 @@ def form_fields(
     """Return a multipart form's fields as `schema` takes them. All but text and files are JSON."""
     fields: dict[str, Any] = {}
     for name, value, _ in form_parts(body, content_type):
+        if not value:  # As a browser sends a field that was left empty.
+            continue
         wanted = field.annotation if (field := schema.model_fields.get(name)) else str
         try:
             if wanted is bytes:

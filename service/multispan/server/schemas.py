@@ -35,6 +35,14 @@ def _example(**fields: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [fields]})
 
 
+def left_empty(form: dict[str, Any]) -> dict[str, Any]:
+    """Make a form's schema show its optional fields empty. `/docs` would invent their values."""
+    for name, field in form["properties"].items():
+        if name not in form["required"] and field.get("default") in (None, "", []):
+            field["example"] = [] if field.get("type") == "array" else ""
+    return form
+
+
 class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
@@ -201,9 +209,13 @@ class LatticeScoring(Scoring):
 class MatrixScoring(Scoring):
     is_form: ClassVar[bool] = True
     file: bytes = Field(
-        description="A .npy file with a row for each frame.", json_schema_extra={"format": "binary"}
+        description="Attach a .npy file, with a row for each frame.",
+        json_schema_extra={"format": "binary"},
     )
-    tokens: str = Field(description="The content of vocab.json or tokens.txt, or a JSON list.")
+    tokens: str = Field(
+        description="Attach the model's vocab.json or tokens.txt, or send a JSON list.",
+        json_schema_extra={"format": "binary"},
+    )
     blank: int | None = Field(None, description="The blank's column. Default: recognised.")
     beam: int = Field(options.USUAL_CTC_BEAM, ge=1, le=256, description="In hypotheses.")
 

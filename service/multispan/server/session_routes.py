@@ -16,7 +16,13 @@ from multispan.session import Session, SessionSettings
 from multispan.text.log import Commit, Log
 from multispan.text.word_keys import END
 
-UtteranceId: TypeAlias = Annotated[str, Path(description="As `GET .../utterances` gives it.")]
+UtteranceId: TypeAlias = Annotated[
+    str,
+    Path(
+        description="As `GET .../utterances` gives it.",
+        openapi_examples={"committed": {"value": "utterance-1"}},
+    ),
+]
 
 
 def _changed(session: Session) -> answers.Changed:

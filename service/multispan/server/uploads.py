@@ -37,7 +37,11 @@ class OwnFields(Asking):
 class TranscriptionForm(OwnFields):
     """OpenAI's fields, and ours. Any others matter only to an upstream."""
 
-    file: bytes = Field(repr=False, json_schema_extra={"format": "binary"})
+    file: bytes = Field(
+        repr=False,
+        description="Attach a recording, such as a WAV or MP3 file.",
+        json_schema_extra={"format": "binary"},
+    )
     model: str = Field("whisper-1", max_length=200, description="Matters only to an upstream.")
     language: str | None = Field(None, description="A code such as de. Default: detected.")
     languages: list[str] = Field([], description="The codes that the language is detected among.")
