@@ -48,6 +48,7 @@ from multispan.search.stepper import Stepper
 from multispan.search.stream import Stream, decode
 from multispan.search.window import Window
 from multispan.text.alphabet import Alphabet, Tokens
+from multispan.text.kernels.locking import OwnLock, locked
 from multispan.text.letters import folded
 from multispan.text.log import Commit, Log
 from multispan.text.sentence import Sentence
@@ -87,14 +88,14 @@ class Transcribing(Protocol):
 class Session:
     """One document, in whose context utterances are ranked. `Model.session` makes it.
 
-    Ranking never changes it, so threads may rank with one at once, but not while it changes.
+    Threads may rank with one at once, and changes take turns. To rank while it changes, use `copy`.
     """
 
     settings: SessionSettings
     context: Context
 
     def __init__(self, model: "Model", settings: SessionSettings, context: str = "") -> None:
-        self.model = model
+        self.model, self.lock = model, OwnLock()
         self.tuning: Tuning | None = None
         """The weights that `tune` is trying, in place of the model's."""
         self.touched: set[int] = set()
@@ -274,6 +275,7 @@ class Session:
             for place, own in self.log.kept()
         ]
 
+    @locked
     def correct(self, utterance_id: str, text: str) -> None:
         """Replace the utterance `utterance_id` with the user's `text`, which repair learns from."""
         place, old = self.log.find(utterance_id)
@@ -281,6 +283,7 @@ class Session:
             new = old._replace(text=text, heard=old.text if old.heard is None else old.heard)
             self._put(place, new, self.revision + 1)
 
+    @locked
     def remove(self, utterance_id: str) -> None:
         """Take the utterance `utterance_id` out of the document. Doing so again changes nothing."""
         if not self.log.is_removed(utterance_id):
@@ -299,6 +302,7 @@ class Session:
         forgetting = self.settings.forgetting if forgetting is None else forgetting
         self.configure(replace(self.settings, phrases=phrases, forgetting=forgetting))
 
+    @locked
     def undo(self) -> None:
         """Take back the latest commit. The starting context is not one."""
         place, latest = next(self.log.kept(latest_first=True), (0, None))
@@ -306,6 +310,7 @@ class Session:
             raise ConflictError("there is no commit to undo")
         self.catch_up({place: latest.removed()}, self.revision + 1)
 
+    @locked
     def reset(self) -> None:
         """Forget all text, the starting context too. The settings stay."""
         self.touched = set()
@@ -323,6 +328,7 @@ class Session:
         tuning = self.tuning or self.model.tuning(profile, self.settings.method, kind)
         return Searcher(self.context, self.context.scorer_for(options), tuning)
 
+    @locked
     def append(
         self,
         text: str,
@@ -342,6 +348,7 @@ class Session:
         self.touched.add(place := len(self.log.commits))
         self.context.change({place: commit}, self.revision + 1, [(commit, sentence)])
 
+    @locked
     def configure(self, settings: SessionSettings) -> None:
         """Change the settings, and work out again whatever depends on them."""
         if settings == self.settings:
@@ -353,16 +360,18 @@ class Session:
             self._begin(settings, self.log)
         self.context.log = replace(self.log, revision=self.revision + 1)
 
+    @locked
     def catch_up(self, changes: Mapping[int, Commit], revision: int) -> None:
         """Put commits, whose words have been counted, at their places in the log."""
         self.touched.update(changes)
         new = [(own, self._read(own.text)) for own in changes.values() if not own.erased]
         self.context.change(changes, revision, new)
 
+    @locked
     def copy(self) -> "Session":
         """Return a session that can change without changing this one."""
         twin = copy.copy(self)
-        twin.context, twin.touched = self.context.copy(), set()
+        twin.context, twin.touched, twin.lock = self.context.copy(), set(), OwnLock()
         return twin
 
     def before(self, utterance_id: str | None) -> "Session":
@@ -390,6 +399,7 @@ class Session:
     def _read(self, text: str) -> Sentence:
         return self.model.vocabulary.sentence(text)
 
+    @locked
     def _put(self, place: int, commit: Commit, revision: int) -> None:
         """Count a commit's words, and put it at its place in the log."""
         sentence = self._read(commit.text)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
-from multispan.search.fusion import Fusion, recombination_keys
+from multispan.search.fusion import Fusion
 from multispan.text.kernels.interruption import stop_if_abandoned
 
 END = 1 << 30
@@ -140,7 +140,7 @@ def _leaders(best_first: list[Beam], fusion: Fusion) -> list[Beam]:
     if len(best_first) < 2:
         return best_first
     leaders: dict[int, Beam] = {}
-    futures = recombination_keys(fusion, [beam.state for beam in best_first])
+    futures = fusion.recombination_keys([beam.state for beam in best_first])
     for beam, future in zip(best_first, futures, strict=True):
         leaders.setdefault(future, beam)
     return list(leaders.values())

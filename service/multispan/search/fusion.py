@@ -18,6 +18,7 @@ from multispan.search.states import (
 from multispan.text.alphabet import check_pairs, out_of_range
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import borrowed, kernel
+from multispan.text.kernels.locking import OwnLock, locked
 
 _BAD_STATE, _BAD_TOKEN = -1, -2
 
@@ -25,7 +26,7 @@ _BAD_STATE, _BAD_TOKEN = -1, -2
 class Fusion:
     """Scores a beam search's hypotheses as they grow. `Session.fusion` makes one.
 
-    It serves one utterance and one thread, in the document's context as it was at the start. A
+    It serves one utterance, in the document's context as it was at the start. A
     state is a plain number, and 0 is the empty text. States stay valid, so a beam may branch.
     Gains are weighted natural logs, to add to the decoder's own scores.
 
@@ -39,13 +40,14 @@ class Fusion:
     """
 
     def __init__(self, states: States, weights: Weights) -> None:
-        self._states, self._weights = states, weights
+        self._states, self._weights, self.lock = states, weights, OwnLock()
 
     @property
     def weights(self) -> dict[str, float]:
         """Those in use. With them, `rescore` gives a sentence the sum of its gains."""
         return self._weights.values
 
+    @locked
     def extend(self, states: ArrayLike, token_ids: ArrayLike) -> tuple[Ints, Floats]:
         """Return the state after each of `states` takes one of `token_ids`, and its gain.
 
@@ -60,22 +62,27 @@ class Fusion:
             own.supply(need)
         return following, gains
 
+    @locked
     def finish(self, states: ArrayLike) -> Floats:
         """Return the gain of ending the sentence at each of `states`."""
-        own, ending = self._states, _numbers(states, "states")
-        if len(ending) and not 0 <= ending.min() <= ending.max() < len(own):
-            raise out_of_range("states")
+        own, ending = self._states, self._known(states)
         gains: Floats = own.finished(ending)["total"] - own.records["score"][ending]
         return gains
 
+    @locked
+    def recombination_keys(self, states: list[int]) -> list[int]:
+        """Return a key for each of `states`. States with one key will gain alike from now on."""
+        own = self._states
+        found: list[int] = _recombination_keys(
+            own.records, own.prefixes.growth, self._known(states)
+        ).tolist()
+        return found
 
-def recombination_keys(fusion: Fusion, states: list[int]) -> list[int]:
-    """Return a key for each state. States with one key will gain alike from now on."""
-    own = fusion._states
-    found: list[int] = _recombination_keys(
-        own.records, own.prefixes.growth, np.array(states)
-    ).tolist()
-    return found
+    def _known(self, states: ArrayLike) -> Ints:
+        numbers = _numbers(states, "states")
+        if len(numbers) and not 0 <= numbers.min() <= numbers.max() < len(self._states):
+            raise out_of_range("states")
+        return numbers
 
 
 def _numbers(given: Any, name: str) -> Ints:

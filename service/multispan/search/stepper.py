@@ -8,13 +8,14 @@ from multispan.errors import InputError
 from multispan.lm.ngram.prefix_tree import ROWS
 from multispan.lm.scorer import Scorer
 from multispan.search.prefixes import Prefixes
+from multispan.text.kernels.locking import OwnLock, locked
 from multispan.text.normaliser import SENTENCE_END
 
 
 class Stepper:
     """Scores one word at a time, from a state that is a plain number.
 
-    `Session.stepper` makes one, for one utterance and one thread. Scores are natural logs: the
+    `Session.stepper` makes one, for one utterance. Scores are natural logs: the
     n-gram's, plus the gain from the document as it was at the start.
 
     Example:
@@ -28,12 +29,14 @@ class Stepper:
     def __init__(self, scorer: Scorer) -> None:
         self._prefixes = Prefixes(scorer, np.zeros(len(ROWS)))
         self._keys = cache(lambda word: scorer.vocabulary.encode([word]))
+        self.lock = OwnLock()
         self._steps: dict[tuple[int, str], tuple[int, float]] = {}
 
     def start(self) -> int:
         """Return the state before any word."""
         return 0
 
+    @locked
     def score(self, state: int, word: str) -> tuple[int, float]:
         """Return the state after one more word, and that word's log probability.
 

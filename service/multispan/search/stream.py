@@ -19,6 +19,7 @@ from multispan.search.searcher import Searcher
 from multispan.search.window import FIRST_WINDOW, Window
 from multispan.text.alphabet import Alphabet, Tokens
 from multispan.text.kernels.arrays import Floats
+from multispan.text.kernels.locking import OwnLock, locked
 from multispan.text.sentence import Sentence
 
 
@@ -90,7 +91,7 @@ def decode(session: Ranker, matrix: Matrix, options: Options) -> Outcome:
 class Stream:
     """Decodes a CTC model's frames as they come. `Session.stream` makes one.
 
-    It serves one thread, in the document's context as it was at the start, and commits nothing.
+    It works in the document's context as it was at the start, and commits nothing.
 
     Example:
         >>> import numpy as np, multispan
@@ -111,9 +112,10 @@ class Stream:
         self._held: Floats | None = None
         """The frames so far, until they show which column is the blank."""
         self._shape: tuple[int, ...] = ()
-        self._text = ""
+        self._text, self.lock = "", OwnLock()
         self._ranking: Ranking | None = None
 
+    @locked
     def feed(self, log_probs: ArrayLike) -> str:
         """Take the next frames, and return the best text so far. Its last words may yet change."""
         values: Any = log_probs
@@ -127,6 +129,7 @@ class Stream:
             self._text = self._decoder.best_text()
         return self._text
 
+    @locked
     def finish(self) -> Ranking:
         """Return what `Session.decode` gives for all the frames. No more may be fed."""
         if self._ranking is None:
