@@ -62,6 +62,12 @@ class Prefixes:
     def __len__(self) -> int:
         return self.counts.item(SIZE)
 
+    def restart(self) -> None:
+        """Forget every node but the root."""
+        self.tree.scores[:, 1 : len(self)] = 0
+        self.counts[:], self.growth[3][:] = 1, 0
+        self.texts.clear()
+
     def make_room(self, more: int) -> None:
         """Enlarge the tree, if it has no room for so many more nodes."""
         if (needed := len(self) + more) > len(self.tree):

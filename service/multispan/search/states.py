@@ -8,6 +8,8 @@ Kernels read ordinary words themselves. For anything else they stop, say what th
 called again: see `States.supply`. That is safe, since a state that exists is not made again.
 """
 
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +27,7 @@ from multispan.text.kernels.arrays import Ints, Record, enlarged
 from multispan.text.kernels.compiler import inlined, kernel, packed, wrapping
 from multispan.text.word_keys import (
     EMPTY_HASH,
+    END,
     FIRST_WORD,
     begins_character,
     first_slot,
@@ -58,6 +61,8 @@ _AFTER_SPACE, _BEFORE_WORD, _IN_WORD, _AFTER_APOSTROPHE, _AFTER_WORD, _IRREGULAR
 """A state's place in a piece, which is the text between two spaces."""
 _REACH = 3
 """The pieces that a rule may span, as in `$5 million dollars`."""
+_CONTEXT_BYTES, _SHORT_TEXT = 160, 480
+"""No rule reaches as far back as the first. A text of up to the second is read whole."""
 _SPACE = ord(" ")
 
 DONE, NEEDS_ROOM, NEEDS_CHARACTER, NEEDS_READING, NEEDS_SCORES = range(5)
@@ -98,6 +103,8 @@ class States:
             If not, it earns only its own letters, as suits a decoder that spells what it hears.
     """
 
+    spelling: Any
+
     def __init__(
         self,
         prefixes: Prefixes,
@@ -113,7 +120,7 @@ class States:
         empty = self.records[0]
         empty["text"], empty["digest"], empty["mark"] = EMPTY_HASH, EMPTY_HASH, -1
         scorer, (letters, starts) = prefixes.scorer, alphabet.joined
-        self._fixed = (
+        self._fixed: Any = (
             letters,
             np.frombuffer(starts, np.int64),
             characters.table,
@@ -130,6 +137,15 @@ class States:
         """Make the empty text go on from some earlier words. Call it before any other method."""
         self.records["node"][0] = self._root = self.read([words]).item(0)
         self.records["score"][0] = self.prefixes.sums["total"][self._root]
+
+    def restart(self, writes: Sequence[bytes]) -> None:
+        """Forget every state but the empty text, and take other tokens."""
+        starts = np.array([0, *accumulate(map(len, writes))])
+        self._fixed = b"".join(writes), starts, *self._fixed[2:]
+        self._counts[:2], self.spelling[1][:] = 1, -1
+        _index(self.spelling[1], self.records, 1)
+        self.spelling = *self.spelling[:3], *self._fixed
+        self.prefixes.restart()
 
     def __len__(self) -> int:
         return int(self._counts[COUNT])
@@ -148,32 +164,57 @@ class States:
         else:
             new = self.records[(first := self._counts.item(_SCORED)) : len(self)]
             unread = first + np.flatnonzero(new["is_unread"])
-            self.records["node"][unread] = self.read(self.texts(unread, is_whole=False))
+            self.records["node"][unread] = self._read_again(unread, is_finished=False)
             new["is_unread"] = False
 
-    def texts(self, states: Ints, is_whole: bool = True) -> list[str]:
-        """Return each state's text, or only that of its finished words."""
+    def texts(self, states: Ints, is_whole: bool = True, since: Ints | None = None) -> list[str]:
+        """Return each state's text, or only its finished words. It may begin `since` a state."""
         letters, starts = self._fixed[:2]
-        lines = _texts(self.records, letters, starts, states, is_whole)
+        since = np.zeros_like(states) if since is None else since
+        lines = _texts(self.records, letters, starts, states, since, is_whole)
         return lines.tobytes().decode(errors="replace").split("\n")[:-1]
 
     def finished(self, states: Ints) -> Ints:
         """Return the `total` and the `logprob` of each state's text as a whole sentence."""
-        nodes = self.read(self.texts(states), is_finished=True)
+        nodes = self._read_again(states, is_finished=True)
         return self.prefixes.sums[nodes]
 
     def read(self, texts: list[str], is_finished: bool = False) -> Ints:
         """Tokenise texts in Python, as a list's sentences are, and return each one's node."""
+        return self.prefixes.add(self._keys_of(texts), self._root, is_finished)[: len(texts)]
+
+    def _read_again(self, states: Ints, is_finished: bool) -> Ints:
+        """Do as `read` for some states' texts, at a cost that does not grow with their length.
+
+        Only a long text's end is read, with and without its newest words. Where the two readings
+        part, the new one branches from the nodes of the old.
+        """
+        known, since = _anchors(self.records, self._fixed[1], states)
+        texts = self.texts(states, is_finished, since)
+        if not since.any():
+            return self.read(texts, is_finished)
+        keys = self._keys_of([*texts, *self.texts(known, False, since)])
+        readings, nodes = np.split(keys, np.flatnonzero(keys == END) + 1), []
+        for at, node in enumerate(self.records["node"][known].tolist()):
+            new, old = readings[at], readings[len(states) + at][:-1]
+            differs = np.append(new[: len(old)] != old[: len(new)], True)
+            shared = int(differs.argmax()) if since[at] else 0
+            for _ in range(len(old) - shared):
+                node = max(self.prefixes.tree.parent.item(node), self._root)
+            start = node if since[at] else self._root
+            nodes.append(self.prefixes.add(new[shared:], start, is_finished).item(0))
+        return np.array(nodes)
+
+    def _keys_of(self, texts: list[str]) -> Ints:
         prefixes = self.prefixes
         if prefixes.scorer.engine.may_know_more:
             prefixes.texts += texts
-        keys = prefixes.scorer.vocabulary.encode([text.strip() for text in texts])
-        return prefixes.add(keys, self._root, is_finished)[: len(texts)]
+        return prefixes.scorer.vocabulary.encode([text.strip() for text in texts])
 
     def _index(self) -> None:
         slots = np.full(2 << len(self.records).bit_length(), -1, NODE)
         _index(slots, self.records, len(self))
-        self.spelling: Any = self.records, slots, self._counts, *self._fixed
+        self.spelling = self.records, slots, self._counts, *self._fixed
 
 
 @inlined
@@ -347,19 +388,41 @@ def _index(slots: Ints, states: Ints, count: int) -> None:
 
 
 @kernel
-def _texts(states: Ints, letters: bytes, starts: Ints, wanted: Ints, is_whole: bool) -> Ints:
+def _anchors(states: Ints, starts: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """Return the latest state that has been read on the way to each, and one well before it.
+
+    The second is 0 if the text is short enough to read whole.
+    """
+    known, since = wanted.copy(), np.zeros_like(wanted)
+    for at in range(len(wanted)):
+        while states[known[at]]["is_unread"]:
+            known[at] = states[known[at]]["previous"]
+        state, size, anchor = known[at], -states[known[at]]["open"], 0
+        while state and size < _SHORT_TEXT:
+            token, state = states[state]["token"], states[state]["previous"]
+            anchor = state if size < _CONTEXT_BYTES else anchor
+            size += starts[token + 1] - starts[token]
+        since[at] = anchor if state else 0
+    return known, since
+
+
+@kernel
+def _texts(
+    states: Ints, letters: bytes, starts: Ints, wanted: Ints, since: Ints, is_whole: bool
+) -> Ints:
     """Return the bytes of a line for each wanted state."""
     size = len(wanted)
-    for state in wanted:
-        while state:
+    for line, state in enumerate(wanted):
+        while state != since[line]:
             token, state = states[state]["token"], states[state]["previous"]
             size += starts[token + 1] - starts[token]
     lines, end = np.empty(size, np.uint8), size
-    for state in wanted[::-1]:  # Each text is written from its last byte.
+    for line in range(len(wanted) - 1, -1, -1):  # Each text is written from its last byte.
+        state = wanted[line]
         skipped = 0 if is_whole else states[state]["open"]
         end -= 1
         lines[end] = ord("\n")
-        while state:
+        while state != since[line]:
             token, state = states[state]["token"], states[state]["previous"]
             for at in range(starts[token + 1] - 1, starts[token] - 1, -1):
                 if skipped:
