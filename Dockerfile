@@ -29,7 +29,7 @@ ENV PATH=/opt/multispan/bin:$PATH \
 USER multispan
 VOLUME /data
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=5s --start-period=120s \
+HEALTHCHECK --interval=10s --timeout=5s --start-period=180s \
     CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/readyz')"]
 ENTRYPOINT ["multispan"]
 CMD ["serve"]

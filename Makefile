@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 .PHONY: serve test lint neural transformers bundles judge
 
 serve: $(VENV)/.serving
-	@echo "Starting. The first time, compiling takes about a minute; /readyz says when it is done."
+	@echo "Starting. The first time, compiling takes a minute or two; /readyz says when it is done."
 	$(BIN)/multispan serve $(ARGS)
 
 test: $(VENV)/.developing

@@ -127,9 +127,10 @@ class Model(LoadedBundle):
         return FIRST_PASS_ALONE if method == FIRST_PASS else UNTUNED
 
     def reopened(self, weights: Path | None) -> "Model":
-        """Open the same files again, as they are now. The neural model is shared."""
+        """Open the same files again, as they are now. The neural model and the cache are shared."""
         fresh = Model(self._place, weights=weights, engine=self._engine)
-        fresh.neural = self.neural
+        fresh.neural, fresh.recent = self.neural, self.recent
+        fresh.standing_phrases = self.standing_phrases
         return fresh
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -7,6 +7,7 @@ function's, a command's or that of a request's schema.
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
@@ -56,6 +57,9 @@ class Options:
     )
 
     ctc_beam: Annotated[int, "How many hypotheses the CTC search keeps."] = USUAL_CTC_BEAM
+    ctc_states: Annotated[
+        float, "Past so many in a window, it begins again with a narrower beam."
+    ] = math.inf
 
     def __post_init__(self) -> None:
         if self.repair_threshold is not None and not 0 <= self.repair_threshold <= 1:

@@ -48,6 +48,7 @@ from multispan.search.stepper import Stepper
 from multispan.search.stream import Stream, decode
 from multispan.search.window import Window
 from multispan.text.alphabet import Alphabet, Tokens
+from multispan.text.kernels.interruption import give_way
 from multispan.text.kernels.locking import OwnLock, locked
 from multispan.text.letters import folded
 from multispan.text.log import Commit, Log
@@ -112,6 +113,7 @@ class Session:
         """Search, choose, repair and add confidence. Every front ranks by this method."""
         if isinstance(given, Matrix):
             return decode(self, given, options)  # Which ranks it here, a window at a time.
+        give_way()
         searcher = self.searcher(options, "ctc" if isinstance(given, Window) else kind_of(given))
         cascade = Cascade(
             self.model.neural_for(options.neural), self.model.vocabulary, self.log, options

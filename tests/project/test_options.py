@@ -21,7 +21,8 @@ GROUPS = [group for group in vars(options).values() if is_typeddict(group)]
 def test_the_groups_hold_every_option_with_its_declared_type():
     grouped = {pair for group in GROUPS for pair in group.__annotations__.items()}
     assert grouped == {(option.name, option.kind) for option in options.DECLARED.values()} - {
-        ("ctc_beam", int)
+        ("ctc_beam", int),
+        ("ctc_states", int),
     }
 
 

@@ -2,15 +2,12 @@
 
 import json
 import socket
-import threading
 
 import pytest
 
 import toy
 from http_calls import assert_problem
-from multispan.errors import OverloadError
 from multispan.server.settings import read_settings
-from multispan.text.kernels.interruption import abandoned
 from processes import Server, wait_until
 
 
@@ -55,17 +52,6 @@ def test_a_full_session_refuses_more_and_loses_nothing(model, tmp_path):
         assert [server.ok(f"{session}/commit", text=t)["words"] for t in ("a", "")] == [23, 23]
         assert_problem(server.post(f"{session}/commit", text=""), 413, "MAX_UTTERANCES")
         assert server.ok(f"{session}/undo")["words"] == 23
-
-
-def test_work_stops_once_it_is_abandoned(model):
-    token = abandoned.set(flag := threading.Event())
-    try:
-        model.session().next_words("the", normalize=True)
-        flag.set()
-        with pytest.raises(OverloadError, match="hung up"):
-            model.session().next_words("the", normalize=True)
-    finally:
-        abandoned.reset(token)
 
 
 def test_long_requests_whose_clients_hang_up_are_dropped(server):

@@ -15,7 +15,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from multispan.audio.decoding import RATE, Audio
 from multispan.records import Seconds
 from multispan.text.kernels.arrays import Floats
-from multispan.text.kernels.interruption import stop_if_abandoned
+from multispan.text.kernels.interruption import give_way
 
 _FRAME = 512
 """Samples for each of the detector's answers."""
@@ -49,7 +49,7 @@ def stretches_of(audio: Audio, longest: Seconds) -> Iterator[SpeechStretch]:
     """Yield a recording's speech in order. Long speech is cut into parts of up to `longest`."""
     first, window = 0, round(_LONGEST_WHOLE * RATE)
     while True:
-        stop_if_abandoned()
+        give_way()
         # The detector takes any noise for speech until it has heard a little.
         lead = min(first // _FRAME, _frames(_MARGIN))
         heard = audio.between((first - lead * _FRAME) / RATE, (first + window) / RATE)

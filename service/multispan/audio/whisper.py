@@ -17,7 +17,7 @@ from multispan.errors import InputError, MissingExtraError
 from multispan.records import Seconds
 from multispan.text.heard_words import HeardWord
 from multispan.text.kernels.arrays import Floats
-from multispan.text.kernels.interruption import stop_if_abandoned
+from multispan.text.kernels.interruption import give_way
 from multispan.text.letters import is_unspaced
 
 try:
@@ -156,7 +156,7 @@ class Whisper:
 
     def encoded(self, features: Floats) -> Any:
         """Encode up to a `WINDOW` of a spectrogram, and leave the result with CTranslate2."""
-        stop_if_abandoned()
+        give_way()
         return self.model.encode(pad_or_trim(features))
 
     def languages_in(self, sound: Sound) -> dict[str, float]:
@@ -168,7 +168,7 @@ class Whisper:
 
     def greedy(self, sound: Sound, language: str, most_tokens: int, has_times: bool) -> Beam:
         """Decode a sound greedily, with no prompt."""
-        stop_if_abandoned()
+        give_way()
         tokenizer = self.tokenizer(language)
         start = self.model.get_prompt(tokenizer, [], without_timestamps=not has_times)
         (found,) = self.model.model.generate(
@@ -189,7 +189,7 @@ class Whisper:
 
     def logprobs(self, sound: Sound, language: str, tokens: Sequence[int]) -> list[float]:
         """Return each token's log probability, given the sound and the tokens before it."""
-        stop_if_abandoned()
+        give_way()
         start = self.tokenizer(language).sot_sequence
         # Only the probabilities are wanted, so the alignment is made over next to no frames.
         (found,) = self.model.model.align(
@@ -202,7 +202,7 @@ class Whisper:
         self, sound: Sound, language: str, segments: Sequence[tuple[Seconds, Seconds, list[int]]]
     ) -> list[list[HeardWord]]:
         """Return the words of each segment, given its times within the sound and its tokens."""
-        stop_if_abandoned()
+        give_way()
         aligned: list[dict[str, Any]] = [
             {"seek": 0, "start": start, "end": end, "tokens": tokens}
             for start, end, tokens in segments

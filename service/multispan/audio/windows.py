@@ -27,7 +27,7 @@ from multispan.audio.whisper import WINDOW, Beam, Sound, Whisper, beams_of
 from multispan.records import Seconds
 from multispan.text.heard_words import HeardWord
 from multispan.text.kernels.arrays import Floats
-from multispan.text.kernels.interruption import stop_if_abandoned
+from multispan.text.kernels.interruption import give_way
 from multispan.text.language import ENGLISH
 
 _HOP = 160
@@ -85,7 +85,7 @@ class Spectrogram:
     def __init__(self, recording: Audio, extractor: Any, file: IO[bytes]) -> None:
         self._file, self._floor, self.frames = file, np.float32("-inf"), 0
         while True:
-            stop_if_abandoned()
+            give_way()
             before = min(self.frames, _MARGIN)
             start, stop = self.frames - before, self.frames + _FRAMES + _MARGIN
             samples = recording.between(start * _HOP / RATE, stop * _HOP / RATE)
@@ -134,12 +134,12 @@ class _Tap:
         return getattr(self.whisper.model.model, name)
 
     def encode(self, features: Any, to_cpu: bool) -> Any:
-        stop_if_abandoned()
+        give_way()
         self.window = _Window(self.whisper.model.model.encode(features, to_cpu=to_cpu))
         return self.window.encoded
 
     def generate(self, encoded: Any, prompts: Any, **settings: Any) -> list[Any]:
-        stop_if_abandoned()
+        give_way()
         settings.setdefault("num_hypotheses", settings["beam_size"])
         (found,) = self.whisper.model.model.generate(encoded, prompts, **settings)
         self.window.attempts.append(beams := beams_of(found))

@@ -48,7 +48,7 @@ def serve(
     upstream_model: Annotated[
         str | None, "The model to ask it for. Default: the one in each request."
     ] = None,
-    phrases: Annotated[Path | None, "Terms for every audio request."] = None,
+    phrases: Annotated[Path | None, "Terms for every session and request."] = None,
     examples: Annotated[Path | None, "Labelled examples for /v1/classify."] = None,
     words: Annotated[Path | None, "Kaldi's words.txt, for lattices with ids."] = None,
     old_lm: Annotated[Path | None, "The n-gram in Kaldi lattices' graph costs."] = None,
@@ -76,7 +76,7 @@ def serve(
     server.log_as_json()
     settings = read_settings(given)
     server.check_exposure(settings)
-    if settings.workers > 1 and (settings.takes_audio or settings.phrases):
+    if settings.workers > 1 and settings.takes_audio:
         from multispan.server.audio_routes import audio_work_for
 
         audio_work_for(settings)  # A worker that failed at this would only be started again.

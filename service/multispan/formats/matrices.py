@@ -1,5 +1,6 @@
 """CTC matrices in NumPy's `.npy` and `.npz` files. Nothing is unpickled."""
 
+import hashlib
 import io
 import math
 import zipfile
@@ -14,10 +15,11 @@ from multispan.formats.source import ReadOptions, Source
 from multispan.records import Hypothesis, Matrix, Utterance
 from multispan.search.emissions import greedy_text
 from multispan.search.matrices import checked_matrix
-from multispan.text.alphabet import Alphabet
+from multispan.text.alphabet import Alphabet, worked_out
 from multispan.text.files import archives
 from multispan.text.files.encodings import STANDARD_INPUT, head_of, read_bytes
 from multispan.text.letters import one_field
+from multispan.text.recent import Recent
 from multispan.text.token_files import parse_tokens
 
 __all__ = ["greedy_text", "parse_matrix", "parse_npy", "read", "recognises"]
@@ -115,6 +117,11 @@ def _header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, Any]:
     return shape, is_fortran, kind
 
 
-def parse_matrix(data: bytes, tokens: str, blank: int | None) -> Matrix:
-    """Read the matrix that a request holds, from the contents of its two files."""
-    return checked_matrix(parse_npy(data), Alphabet.of(parse_tokens(tokens)), blank)
+def parse_matrix(data: bytes, tokens: str, blank: int | None, recent: Recent) -> Matrix:
+    """Read the matrix that a request holds, from the contents of its two files.
+
+    Its alphabet is kept among the `recent` things.
+    """
+    key = Alphabet, hashlib.sha256(tokens.encode()).digest()
+    alphabet = recent.made(key, lambda: worked_out(*parse_tokens(tokens)))
+    return checked_matrix(parse_npy(data), alphabet, blank)

@@ -9,7 +9,7 @@ from multispan.lm.methods.protocol import Memory, Method
 from multispan.lm.ngram.index import NgramIndex
 from multispan.lm.ngram.prefix_tree import PrefixTree
 from multispan.text.kernels.arrays import Floats, Ints
-from multispan.text.kernels.interruption import stop_if_abandoned
+from multispan.text.kernels.interruption import give_way
 from multispan.text.word_keys import UNKNOWN
 
 _NODES_AT_ONCE = 192
@@ -35,7 +35,7 @@ def weighted_rows(
             yield row
 
     for first in range(0, len(nodes), _NODES_AT_ONCE):
-        stop_if_abandoned()
+        give_way()
         some = nodes[first : first + _NODES_AT_ONCE]
         for weighted in method.reweigh(memory, tree, some, ngram_rows(some)):
             weighted[UNKNOWN] = share * weighted[UNKNOWN] + (1 - share) * unknown

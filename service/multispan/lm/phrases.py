@@ -31,7 +31,7 @@ from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import inlined, kernel, packed
 from multispan.text.language import ENGLISH
 from multispan.text.phrase_syntax import Term
-from multispan.text.sentence import Sentence, Sentences
+from multispan.text.sentence import Sentences
 from multispan.text.vocabulary import Vocabulary
 from multispan.text.word_keys import END, START, UNKNOWN
 
@@ -87,11 +87,19 @@ class Phrases:
 
     def __init__(self, terms: Sequence[Term], vocabulary: Vocabulary) -> None:
         self.terms = terms
-        self._read = vocabulary.read([term.written for term in terms] or [""])
-        self._normaliser = vocabulary.normaliser
-        self._owned = vocabulary.read(_possessives(self._read, vocabulary))
-        self._tree = prefix_tree(np.concatenate([self._read.keys, self._owned.keys]))
-        self.spellings = self._spellings()
+        self._vocabulary, self._characters = vocabulary, sum(len(term.written) for term in terms)
+        read = self._read()
+        owned = vocabulary.read(_possessives(read, vocabulary))
+        self._tree = prefix_tree(np.concatenate([read.keys, owned.keys]))
+        self._keys, self._owned = (
+            [tuple(term.keys[:-1].tolist()) for term in own] for own in (read, owned)
+        )
+        self.spellings = {
+            key: vocabulary.normaliser.folded(word)
+            for term in (*read, *owned)
+            for key, word in zip(term.keys.tolist(), term.words, strict=False)
+            if key != UNKNOWN
+        }
         """The folded form of each word of the terms, by its key."""
         self.suppressed = sum(term.weight < 0 for term in terms)
         self._for_searches: dict[int, Phrases] = {}
@@ -121,7 +129,7 @@ class Phrases:
         self.units = {key: _units_of(key, count) for key, count in letters.items()}
         """What each of the terms' words earns at a weight of 1."""
         # A short word in a longer term has the sound of the others to support it.
-        joined = (key for term in self._read if len(term.words) > 1 for key in term.keys.tolist())
+        joined = (key for keys in self._keys if len(keys) > 1 for key in keys)
         self.units |= {
             key: 1 for key in joined if letters.get(key) and key > 0 and not doubted_letters
         }
@@ -130,13 +138,13 @@ class Phrases:
             states[name] = [values.get(key, 0) for key in word.tolist()]
         own, owned = parent[leaves].reshape(2, -1).tolist()
         # An address is `<unk>`, like every other, so it cannot be told apart to be favoured.
-        usable = [n for n, term in enumerate(self._read) if own[n] and UNKNOWN not in term.keys]
+        usable = [n for n, keys in enumerate(self._keys) if own[n] and UNKNOWN not in keys]
         weights = []
         for n in usable:
-            units, weight = self.units_in(self._read[n]), terms[n].weight
+            units, weight = self.units_in(self._keys[n]), terms[n].weight
             weight *= units > 0
             if weight > 1:
-                count = sum(letters.get(key, 0) for key in self._read[n].keys.tolist())
+                count = sum(letters.get(key, 0) for key in self._keys[n])
                 weight = min(weight, max(most_units_a_letter * count / units, 2))
             weights.append(weight)
             if owned[n] and units:  # A possessive earns what its term does, known or not.
@@ -151,28 +159,22 @@ class Phrases:
 
     @property
     def nbytes(self) -> int:
-        return 200 * len(self.automaton.word) * (1 + len(self._for_searches)) + 150 * len(
-            self.terms
-        )
+        """An estimate of its memory, with the tables that a search adds."""
+        return 2000 + 900 * len(self.terms) + 70 * self._characters
 
-    def units_in(self, term: Sentence) -> float:
-        """Return the units of boost that one of the terms earns at a weight of 1."""
-        return sum(self.units.get(key, 0) for key in term.keys.tolist())
+    def units_in(self, keys: Iterable[int]) -> float:
+        """Return the units of boost that the words of one of the terms earn at a weight of 1."""
+        return sum(self.units.get(key, 0) for key in keys)
 
-    def _spellings(self) -> dict[int, str]:
-        return {
-            key: self._normaliser.folded(word)
-            for term in (*self._read, *self._owned)
-            for key, word in zip(term.keys.tolist(), term.words, strict=False)
-            if key != UNKNOWN
-        }
+    def _read(self) -> Sentences:
+        return self._vocabulary.read([term.written for term in self.terms] or [""])
 
     @cached_property
     def written(self) -> dict[int, str]:
         """The same words as the list has them."""
         return {
             key: term.written(at) if term.places[at].is_literal else term.words[at]
-            for term in self._read
+            for term in self._read()
             for at, key in enumerate(term.keys[:-1].tolist())
         }
 

@@ -131,6 +131,8 @@ class TermList:
                     self.ending_in.setdefault(word, []).append(number)
         self._sorted = sorted([*self.spelled, *map(letters.plain_letters, self.rules)])
         self.by_sound = cache(self._by_sound)
+        self.nbytes = 2000 + 700 * len(lines) + 85 * sum(map(len, lines))
+        """An estimate of its memory, with an index of its sounds."""
 
     def has_opening(self, plain: str) -> bool:
         """Whether the plain letters of any term, or of what any rule hears, begin with these."""

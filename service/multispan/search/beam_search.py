@@ -12,7 +12,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
 from multispan.search.fusion import Fusion
-from multispan.text.kernels.interruption import stop_if_abandoned
+from multispan.text.kernels.interruption import give_way
 
 END = 1 << 30
 """The place of a step that ends its text."""
@@ -117,7 +117,7 @@ class BeamSearch:
 def run(decoder: Steps, *searches: BeamSearch) -> None:
     """Run some searches to their ends, side by side, so that they share the decoder's calls."""
     while (place := min(search.place for search in searches)) != END:
-        stop_if_abandoned()
+        give_way()
         taken = [(search, search.take_best()) for search in searches if search.place == place]
         steps = dict.fromkeys(beam.step for _, beams in taken for beam in beams)
         if new := [step for step in steps if step.following is None]:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from multispan.lm.bundle.loaded import LoadedBundle
 from multispan.lm.look_ahead import Beginnings
 from multispan.lm.phrases import Phrases, taught_terms
 from multispan.lm.scorer import ECHO_WORDS, Scorer
-from multispan.options import Options
+from multispan.options import Options, check_phrases
 from multispan.ranking.untuned.own_text import RECENT_WORDS, OwnText
 from multispan.ranking.untuned.trust import trust_in_terms
 from multispan.records import Correction
@@ -21,6 +21,7 @@ from multispan.repair.corrections import corrections_between
 from multispan.repair.document_words import DocumentWords
 from multispan.repair.proposals import Sources
 from multispan.repair.terms import TermList
+from multispan.search.prefix_scorer import SPARE_BYTES, PrefixScorer
 from multispan.text.kernels.arrays import Ints
 from multispan.text.log import Commit, Log
 from multispan.text.sentence import Sentence
@@ -31,6 +32,14 @@ _NEGLIGIBLE = 1e-6
 """Below the precision of a 32-bit score."""
 _SLACK = 1.5
 """Trades memory against how often it is rebuilt."""
+
+
+class _Widened(NamedTuple):
+    """A session's terms with those that were `taught`, and the latest request's."""
+
+    taught: list[str]
+    more: tuple[str, ...]
+    terms: Phrases | None
 
 
 class Context:
@@ -63,17 +72,38 @@ class Context:
 
     def take_phrases(self, phrases: Sequence[str]) -> None:
         """Replace the session's terms."""
-        self.scorer.phrases, self._phrases = self.bundle.phrases(phrases), phrases
+        check_phrases(phrases)
+        standing = self.bundle.standing_phrases
+        self._phrases = (*standing, *phrases) if phrases else standing
+        self.scorer.phrases = self.bundle.phrases(self._phrases)
         self._term_list: TermList | None = None
+        self._widened = _Widened([], (), None)
+        self.searched_terms: list[Phrases | None] = []
+        """Those of the latest prefixes that were scored, if any were."""
+        self.spare: list[PrefixScorer] = []
+        """The latest one, while no thread has it and the document is unchanged."""
 
     def scorer_for(self, options: Options) -> Scorer:
         """Return the scorer with a request's own terms, and those that corrections have taught."""
-        scorer = self.scorer
-        if self._taught or options.phrases:
-            # A term takes its last weight, so the user's own list can still suppress a taught one.
-            terms = (*self._taught, *self._phrases, *options.phrases)
-            scorer = replace(scorer, phrases=self.bundle.phrases(terms))
+        scorer, taught, more = self.scorer, self._taught, tuple(options.phrases)
+        if taught or more:
+            if (widened := self._widened)[:2] != (taught, more):
+                # A term takes its last weight, so the user's list can still suppress a taught one.
+                terms = self.bundle.phrases((*taught, *self._phrases, *more))
+                widened = self._widened = _Widened(taught, more, terms)
+            scorer = replace(scorer, phrases=widened.terms)
         return replace(scorer, is_partial=True) if options.partial else scorer
+
+    def is_prepared(self, phrases: Sequence[str], to_search: bool = False) -> bool:
+        """Tell whether scoring with a request's `phrases` would build no large table."""
+        if (taught := vars(self).get("_taught")) is None:
+            return False
+        terms = self.scorer.phrases
+        if taught or phrases:
+            if self._widened[:2] != (taught, tuple(phrases)):
+                return False
+            terms = self._widened.terms
+        return not to_search or self.searched_terms == [terms]
 
     def term_list(self, more: Sequence[str]) -> TermList | None:
         """Return the session's terms and some `more`, compiled for repair."""
@@ -139,10 +169,13 @@ class Context:
     def nbytes(self) -> int:
         """An estimate of the memory that this takes, with its log."""
         scorer, log = self.scorer, self.log
-        parts = scorer.memory, scorer.phrases, self._words, self._beginnings
+        parts: list[Any] = [scorer.memory, self._words, self._beginnings, self._widened.terms]
+        if self._phrases is not self.bundle.standing_phrases:  # Or all sessions share them.
+            parts += scorer.phrases, self._term_list
         history = len(scorer.history.keys) + 16 * self._remembered + scorer.history.names.nbytes
-        text = 1500 + 300 * len(log.commits) + 16 * log.room
-        return text + history + sum(part.nbytes for part in parts if part)
+        text = 4000 + 300 * (len(log.commits) + len(self._given)) + 16 * log.room
+        spare = SPARE_BYTES * len(self.searched_terms)
+        return text + history + spare + sum(int(part.nbytes) for part in parts if part)
 
     def change(
         self, changes: Mapping[int, Commit], revision: int, new: Sequence[tuple[Commit, Sentence]]
@@ -153,6 +186,7 @@ class Context:
         if old or any(commit.heard is not None for commit, _ in new):
             vars(self).pop("_taught", None)
         vars(self).pop("own_text", None)
+        self.spare = []
         self._follow(old, new)
 
     def remember_only(self, keys: Ints) -> None:
@@ -176,7 +210,7 @@ class Context:
     def copy(self) -> "Context":
         """Return a context that can change without changing this one."""
         twin = copy.copy(self)
-        twin.scorer = self.scorer.copy()
+        twin.scorer, twin.spare = self.scorer.copy(), []
         twin._words = self._words and self._words.copy()
         twin._beginnings = self._beginnings and self._beginnings.copy()
         return twin

@@ -23,7 +23,7 @@ from multispan.search.states import Spelling, States, advance, recombination_key
 from multispan.text.heard_words import HeardWord
 from multispan.text.kernels.arrays import Floats, Ints
 from multispan.text.kernels.compiler import borrowed, inlined, kernel, packed, wide
-from multispan.text.kernels.interruption import stop_if_abandoned
+from multispan.text.kernels.interruption import give_way
 from multispan.text.letters import pieces
 from multispan.text.word_keys import first_slot
 
@@ -49,9 +49,9 @@ _HYPOTHESIS = np.dtype(
 )
 _PATH = np.dtype([("before", np.int32), ("token", np.int32), ("frame", np.int32)])
 _FRAME, _SIZE, _PATHS, _STOP, _DEPTH, _WRITTEN = range(6)
-"""The counts: next frame, hypotheses, paths, frame to stop at, and the best's tokens and bytes."""
-_FRAMES_AT_ONCE = 128
-"""A search can be abandoned after so many."""
+"""The counts: next frame, hypotheses, paths, last frame, the best's tokens and bytes."""
+_WORK_AT_ONCE = 4096
+"""In frames times hypotheses. A search can be stopped after so much."""
 
 
 class Limits(NamedTuple):
@@ -190,17 +190,20 @@ class PrefixSearch:
         )
         beam.kept[0] = 1, 0, 0, 0, 0, 0, 0, 0, -1, -1, True
         self._given: Any = emissions.room, packed(beam), packed(limits)
-        self._reached, self._written = 0, beam.written.data
+        self._reached, self._written, self._stride = 0, beam.written.data, _WORK_AT_ONCE // size + 1
 
-    def catch_up(self) -> None:
-        """Search the frames that have come since the last call."""
+    def catch_up(self, most_states: float = math.inf) -> bool:
+        """Search the frames that are new. Returns False if it stops, past `most_states`."""
         states, frames = self._states, self._emissions.frames
         while self._reached < frames:
-            stop_if_abandoned()
-            self._beam.counts[_STOP] = stop = min(frames, self._reached + _FRAMES_AT_ONCE)
+            give_way()
+            self._beam.counts[_STOP] = stop = min(frames, self._reached + self._stride)
             while need := _search(states.spelling, states.prefixes.growth, *self._given):
                 states.supply(need)
             self._reached = stop
+            if stop < frames and len(states) > most_states:
+                return False
+        return True
 
     def best_text(self) -> str:
         """Return the text that leads after all the frames so far."""

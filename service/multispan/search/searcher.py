@@ -1,9 +1,8 @@
 """A document's context as one request sees it, from which fusion and the CTC search begin."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from multispan.lm import look_ahead
 from multispan.lm.look_ahead import LookAhead
@@ -23,9 +22,10 @@ from multispan.repair.judge import shipped_judge
 from multispan.repair.review import Repairer
 from multispan.search.context import Context
 from multispan.search.fusion import Fusion
+from multispan.search.prefix_scorer import ROOM, PrefixScorer, PrefixScores
 from multispan.search.prefixes import Prefixes
 from multispan.search.states import States
-from multispan.text.alphabet import Alphabet, utf8
+from multispan.text.alphabet import Alphabet
 from multispan.text.language import language_points, likeliest_language
 from multispan.text.sentence import Sentence
 from multispan.text.word_keys import UNKNOWN
@@ -70,19 +70,18 @@ class Searcher:
         decoder: Decoder,
         changes: Mapping[str, float] | None,
         is_finished: bool,
-    ) -> tuple[list[float], list[float], Weights]:
-        """Return each text's gain in a fusion and its finished words' logprob, and the weights."""
-        weights, alphabet = self._fusion_weights(decoder, changes), Alphabet([*map(utf8, texts)])
+    ) -> PrefixScores:
+        """Score the texts in a decoder's beam, as a fusion would."""
+        asked = self.scorer.phrases, self.tuning, decoder, changes
+        spare = self.context.spare
+        with suppress(IndexError):  # Taking it out keeps it from other threads.
+            if (scorer := spare.pop()).asked == asked:
+                return scorer.scores(texts, is_finished, spare)
+        weights = self._fusion_weights(decoder, changes)
         own = replace(self, scorer=self._fusion_scorer(changes))
-        states = own.states(alphabet, weights, len(texts) + 1, 256)
-        if is_finished:
-            nodes = states.read(list(texts), is_finished=True)
-            sums = states.prefixes.sums[nodes]
-            return sums["total"].tolist(), sums["logprob"].tolist(), weights
-        tokens = np.arange(len(texts))
-        reached, scores = Fusion(states, weights).extend(tokens * 0, tokens)
-        logprobs = states.prefixes.sums["logprob"][states.records["node"][reached]]
-        return scores.tolist(), logprobs.tolist(), weights
+        states = own.states(Alphabet([]), weights, ROOM, ROOM)
+        self.context.searched_terms = [self.scorer.phrases]
+        return PrefixScorer(asked, states, weights).scores(texts, is_finished, spare)
 
     def guard(self, said: Sentence, is_for_terms_only: bool, doubt: float = 0) -> SearchGuard:
         """Return the judge of a search's changes to what a decoder of this `doubt` has `said`."""

@@ -36,6 +36,8 @@ _CUT_WITHIN, _CUT_BEFORE = 250, 40
 """A cut lies within so many frames of a full window's end, and at least so many before it."""
 _LETTERS_CARRIED = 200
 """Of the text before a cut, as the n-gram's history."""
+_MOST_SEARCHES = 12
+"""If the guard refuses so many best texts, the decoder's own stands."""
 _NARROW = 3.0
 """In nats. In such a beam, a word that is scored early would lose to its own beginning."""
 _ALIKE_DOUBT, _ALIKE_TRUST = 0.02, 0.1
@@ -106,13 +108,18 @@ class Window:
         overlap = (
             None if self.is_last else emissions.since(emissions.frames - _CUT_WITHIN, _CUT_WITHIN)
         )
-        while True:
+        for attempt in range(_MOST_SEARCHES + 1):
+            while self._limits.leaders > 1 and not search.catch_up(options.ctc_states):
+                self._limits = ctc.Limits.of(max(self._limits.leaders // 3, 1), options.n_best)
+                search = self._begin(searcher, options)
             found = search.found()
             table = self._scored(found.hypotheses[: self._limits.endings], options)
             if (text := table.hypotheses[0].text) == first_pass or not _pin_refused(
                 emissions, found, text, guard()
             ):
                 break
+            if attempt == _MOST_SEARCHES - 1:
+                emissions.pin(0, emissions.frames)
             search = ctc.PrefixSearch(emissions, self._states, self._limits)
         whole = {each.text: each.text for each in table.hypotheses}
         tokens = found.tokens_of(table.hypotheses[0].text) if overlap or self._before else []

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
@@ -27,6 +27,9 @@ from multispan.server.service import Service
 from multispan.server.settings import read_settings
 from multispan.server.tracing import Tracing
 from multispan.server.warmup import warm_up
+
+if TYPE_CHECKING:
+    from multispan.server.audio_work import AudioWork
 
 _SWEEP_SECONDS = 30
 _RETRY_SECONDS = 0.5
@@ -81,7 +84,8 @@ def app_for(service: Service, **options: Any) -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     """Start the upkeep and any watch on the bundle, and close the service at the end."""
     service: Service = app.state.service
-    tasks = [asyncio.create_task(_upkeep(service))]
+    app.openapi()  # Or the first visit to /docs would build it on the event loop.
+    tasks = [asyncio.create_task(_upkeep(service, app.state.audio))]
     if service.settings.watch:
         watching = service.reloader.watch(service.sessions, service.admission)
         tasks.append(asyncio.create_task(watching))
@@ -94,11 +98,13 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     service.close()
 
 
-async def _upkeep(service: Service) -> None:
+async def _upkeep(service: Service, audio: "AudioWork | None") -> None:
     """Warm the model up, and then sweep expired sessions from the store now and then."""
     settings, task = service.settings, cast(asyncio.Task[None], asyncio.current_task())
     try:
         await service.long.run(lambda: warm_up(service.model, task.done))
+        if audio:
+            await audio.lane.run(lambda: audio.warm_up(service.model.session()))
     except Exception:
         _log.exception("the model failed its first use, so this worker will never be ready")
         raise

@@ -8,7 +8,7 @@ from fastapi import FastAPI, Request
 from pydantic import ValidationError
 from starlette.responses import JSONResponse, Response
 
-from multispan.errors import InputError, MultispanError
+from multispan.errors import MultispanError
 from multispan.records import Seconds
 from multispan.server.audio_answers import Transcription, error_response
 from multispan.server.caller import Caller
@@ -103,10 +103,8 @@ def add_audio_routes(app: FastAPI, settings: ServerSettings) -> None:
 
 
 def audio_work_for(settings: ServerSettings) -> "AudioWork | None":
-    """Load the speech model, the upstream and the terms that the settings name, if any."""
+    """Load the speech model or the upstream that the settings name, if any."""
     if not settings.takes_audio:
-        if settings.phrases:
-            raise InputError(f"--phrases is for audio, so it needs {_SOURCES}")
         return None
     from multispan.server.audio_work import AudioWork
 
@@ -122,7 +120,7 @@ def _admitting(
         service: Service = request.app.state.service
         try:
             with service.admission.admitted(dict(request.scope["headers"])) as owner:
-                return await endpoint(request, Caller(service, owner, True, request.receive))
+                return await endpoint(request, Caller(service, owner, 0, request.receive))
         except (MultispanError, ValidationError) as error:
             return error_response(error)
 

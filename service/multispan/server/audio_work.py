@@ -1,5 +1,7 @@
 """The work behind the audio route: our model or an upstream transcribes, and a document repairs."""
 
+import io
+import wave
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,13 +15,12 @@ from multispan.audio.segments import Decoding, SpeechModel
 from multispan.audio.transcription import Transcriber, choosing_in, open_speech_model
 from multispan.audio.upstream import Fields, Upstream, UpstreamError, form_for
 from multispan.errors import InputError, LimitError, OverloadError
-from multispan.formats.phrases import read_phrases
 from multispan.formats.reading import parse_response
 from multispan.formats.recordings.batch import Rescorer
 from multispan.records import Seconds, Utterance
 from multispan.repair.listening import Hearing
 from multispan.server.audio_answers import Transcription
-from multispan.server.bodies import past_limit
+from multispan.server.bodies import past_limit, time_limit
 from multispan.server.lanes import Lane
 from multispan.server.settings import ServerSettings
 from multispan.server.uploads import TranscriptionForm, Upload
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from multispan.audio.whisper import Whisper
 
 _THREADS = 2
-"""So that one long recording does not hold up all the short ones."""
+"""The recordings that a speech model works on at once."""
 _PASSED_BACK = ("usage", "languages", "logprobs")
 
 
@@ -39,14 +40,15 @@ class AudioWork:
 
     def __init__(self, settings: ServerSettings) -> None:
         self._settings, self._in_progress = settings, 0
-        self._phrases = read_phrases(settings.phrases, None) if settings.phrases else []
         self._model = _speech_model(settings)
         self.upstream = (
             Upstream(settings.upstream, settings.upstream_key.strip(), settings.upstream_timeout)
             if settings.upstream
             else None
         )
-        self.lane = Lane("audio", _THREADS)
+        self.lane = Lane(
+            "audio", settings.max_audio_requests, time_limit("max_audio_work_seconds", settings)
+        )
 
     @contextmanager
     def admitted(self) -> Iterator[None]:
@@ -69,13 +71,26 @@ class AudioWork:
             raise past_limit(what, "max_audio_seconds", self._settings, "file") from None
 
     def prepared(self, session: Session, form: TranscriptionForm) -> Session:
-        """Return a copy of a session to work in, with the operator's terms and the prompt."""
+        """Return a copy of a session to work in, with the request's terms and the prompt."""
         session, own = session.before(form.utterance_id).copy(), session.settings
-        session.configure(replace(own, phrases=[*self._phrases, *own.phrases, *form.terms]))
+        session.configure(replace(own, phrases=[*own.phrases, *form.terms]))
         if form.prompt:
             context, log = Commit(form.prompt, 0, is_context=True), session.log
             session.catch_up({len(log.commits): context}, log.revision)
         return session
+
+    def warm_up(self, session: Session) -> None:
+        """Load what reading and hearing a recording need, by doing so with a second of tone."""
+        file = io.BytesIO()
+        with wave.open(file, "wb") as sound:
+            sound.setparams((1, 1, 8000, 0, "NONE", ""))
+            sound.writeframes(bytes(range(108, 148)) * 200)
+        form = TranscriptionForm.model_validate({"file": file.getvalue()})
+        duration = self.measure(form.file)
+        if self.upstream:
+            self.repair(session, form, duration, {"text": "A lasting piece."})
+        else:
+            self.transcribe(session, form, duration)
 
     def upstream_form(self, upload: Upload) -> Fields:
         """Return the fields to send to the upstream."""

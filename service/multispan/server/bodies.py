@@ -5,6 +5,7 @@ import io
 import re
 import time
 import zlib
+from collections.abc import Callable
 from typing import Any, NamedTuple, cast, get_args, get_origin
 
 import numpy as np
@@ -203,3 +204,13 @@ def _check_structure(text: bytes, settings: ServerSettings, listed: tuple[str, s
             raise past_limit(f"the number of {field}", limit, settings, field)
     if np.count_nonzero(marks == ord(",")) >= settings.max_json_values:
         raise past_limit("the number of values in the JSON", "max_json_values", settings)
+
+
+def time_limit(name: str, settings: ServerSettings) -> Callable[[float], None]:
+    """Return what refuses a request once its seconds of work are past the limit of this name."""
+
+    def check(seconds: float) -> None:
+        if seconds > getattr(settings, name):
+            raise past_limit("the request's work in seconds", name, settings)
+
+    return check

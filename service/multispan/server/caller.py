@@ -13,16 +13,23 @@ from multispan.server.stores.manager import store_key
 from multispan.session import Session
 
 Result = TypeVar("Result")
+_LARGE_BYTES, _BULKY_BYTES = 1 << 15, 1 << 18
 
 
 @dataclass(slots=True)
 class Caller:
     service: Service
     owner: str
-    is_large: bool
+    size: int
+    """Of the request's body, in bytes."""
     receive: Receive
     has_neural: bool = False
     """Whether it holds a thread of the neural lane, where waiting holds up no other request."""
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its body alone makes it long work."""
+        return self.size > _LARGE_BYTES
 
     def key(self, session_id: str) -> str:
         """Return the store's key for one of this caller's sessions."""
@@ -41,21 +48,33 @@ class Caller:
         if self.has_neural:
             return await self.service.neural.run_while(self.hang_up(), work)
         if is_long:
-            return await self.service.long.run_while(self.hang_up(), work)
+            return await self.service.long.run_while(self.hang_up(), work, self.size > _BULKY_BYTES)
         return await self.service.short.run(work)
 
     async def read(
-        self, session_id: str, is_long: bool, work: Callable[[Session], Result]
+        self,
+        session_id: str,
+        is_long: bool,
+        work: Callable[[Session], Result],
+        is_prepared: Callable[[Session], bool],
     ) -> Result:
         """Do some work that only reads a session.
 
-        Short work on a session at hand runs at once: a thread would cost more than it does.
+        Short work on a session that `is_prepared` for it runs at once: a thread would cost more.
         """
         sessions, key = self.service.sessions, self.key(session_id)
         session = await sessions.peek(key) if self.service.is_warm and not is_long else None
-        if session and session.context.scorer.method.is_quick and not self.has_neural:
+        is_quick = session and session.context.scorer.method.is_quick and not self.has_neural
+        if session and is_quick and is_prepared(session):
             return work(session)
-        return await self.run(is_long, lambda: work(session or sessions.load(key)))
+
+        def measured() -> Result:
+            try:
+                return work(session or sessions.load(key))
+            finally:
+                sessions.measure_again(key)
+
+        return await self.run(is_long, measured)
 
     async def change(
         self,

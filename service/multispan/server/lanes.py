@@ -5,12 +5,12 @@ from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
-from threading import Event
 from typing import TypeVar
 
 from multispan.errors import OverloadError
 from multispan.server.problems import HUNG_UP, Refusal
-from multispan.text.kernels.interruption import abandoned, stop_if_abandoned
+from multispan.server.turns import Places, Turn
+from multispan.text.kernels.interruption import current_turn
 
 Result = TypeVar("Result")
 
@@ -20,14 +20,17 @@ class Lane:
 
     Args:
         name: The kind, for thread names and messages.
-        threads: How many requests run at once.
-        most_waiting: How many may be running or queued before more are refused. Default: any.
+        threads: How many requests are in hand at once.
+        check_time: Makes it a lane of long work, whose requests take turns, and which refuses more
+            than it has threads for. It is given a request's seconds of work, and may raise.
     """
 
-    def __init__(self, name: str, threads: int, most_waiting: int | None = None) -> None:
+    def __init__(
+        self, name: str, threads: int, check_time: Callable[[float], None] | None = None
+    ) -> None:
         self._pool = ThreadPoolExecutor(threads, f"multispan-{name}")
-        self._name, self._most, self._taken = name, most_waiting, 0
-        self._free = threads
+        self._name, self._check_time, self._places = name, check_time, (Places(), Places())
+        self._most, self._taken, self._free = threads if check_time else None, 0, threads
 
     @contextmanager
     def reserved(self) -> Iterator[bool]:
@@ -49,20 +52,25 @@ class Lane:
         finally:
             self._taken -= 1
 
-    async def run_while(self, waiting: Awaitable[object], work: Callable[[], Result]) -> Result:
+    async def run_while(
+        self, waiting: Awaitable[object], work: Callable[[], Result], is_bulky: bool = False
+    ) -> Result:
         """Run `work`, but drop it, or stop it between two steps, if `waiting` ends first."""
-        flag, context, watcher = Event(), copy_context(), asyncio.ensure_future(waiting)
-        watcher.add_done_callback(lambda _: flag.set())
+        places = self._places if self._check_time else (Places(), Places())
+        turn = Turn(*places, self._check_time or (lambda _: None))
+        context, watcher = copy_context(), asyncio.ensure_future(waiting)
+        watcher.add_done_callback(lambda _: setattr(turn, "is_abandoned", True))
 
-        def unless_abandoned() -> Result:
-            abandoned.set(flag)
-            stop_if_abandoned()
-            return work()
+        def in_turn() -> Result:
+            current_turn.set(turn)
+            with turn.taken(is_bulky):
+                turn.check()
+                return work()
 
         try:
-            return await self.run(lambda: context.run(unless_abandoned))
+            return await self.run(lambda: context.run(in_turn))
         except OverloadError:
-            if flag.is_set():
+            if turn.is_abandoned:
                 raise Refusal(HUNG_UP, "the client hung up") from None
             raise
         finally:

@@ -23,10 +23,8 @@ from multispan.server.caller import Caller
 from multispan.server.problems import problem_from
 from multispan.server.service import Service
 
-_LONG_BODY_BYTES = 32_768
-"""A larger request is scored in a thread, and not on the event loop."""
 _SLOW_TO_PARSE_BYTES = 262_144
-"""A larger one is parsed in a thread too."""
+"""A larger body is parsed in a thread."""
 
 
 class ServiceRoute(APIRoute):
@@ -79,9 +77,7 @@ class ServiceRoute(APIRoute):
             parse = partial(self._parse, raw, headers, service)
             is_slow = b"content-encoding" in headers or len(raw) > _SLOW_TO_PARSE_BYTES
             size, arguments["body"] = await service.short.run(parse) if is_slow else parse()
-        return await self.endpoint(
-            call=Caller(service, owner, size > _LONG_BODY_BYTES, receive), **arguments
-        )
+        return await self.endpoint(call=Caller(service, owner, size, receive), **arguments)
 
     def _parse(self, raw: bytes, headers: dict[bytes, bytes], service: Service) -> tuple[int, Any]:
         """Decode and validate a body. Returns its decoded size and its value."""

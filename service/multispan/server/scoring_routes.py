@@ -59,12 +59,20 @@ async def _rescore_in_session(
         answer.utterance_id = session.log.latest_id if name is None else name
         return answer
 
+    def is_prepared(session: Session) -> bool:
+        return session.context.is_prepared(body.phrases) and not body.topics
+
     if not body.commit:
-        return await call.with_neural(body.neural, lambda: call.read(id, is_long, score))
+        read = partial(call.read, id, is_long, score, is_prepared)
+        return await call.with_neural(body.neural, read)
     if body.asked.partial:
         raise InputError("an unfinished sentence cannot be committed", field="commit")
     change = partial(
-        call.change, id, is_long, score_and_commit, lambda s: s.log.place_of(name) is None
+        call.change,
+        id,
+        is_long,
+        score_and_commit,
+        lambda s: s.log.place_of(name) is None and is_prepared(s),
     )
     return await call.with_neural(body.neural, change)
 
@@ -88,9 +96,12 @@ async def rescore_lattice(
 
 async def score_prefixes(call: Call, id: SessionId, body: schemas.Prefixes) -> answers.PrefixScores:
     """Score the texts in a decoder's beam, in the session's context, which stays as it is."""
-    service = call.service
-    is_long = call.is_large or not service.has_searched
-    return await call.read(id, is_long, lambda session: _prefix_scores(service, session, body))
+    return await call.read(
+        id,
+        call.is_large,
+        lambda session: _prefix_scores(call.service, session, body),
+        lambda session: session.context.is_prepared(body.phrases, to_search=True),
+    )
 
 
 async def score_prefixes_alone(call: Call, body: schemas.LonePrefixes) -> answers.PrefixScores:
@@ -122,10 +133,9 @@ def _prefix_scores(
     scores, logprobs, weights = searcher.prefixes(
         body.prefixes, body.decoder, body.flat_weights, body.finished
     )
-    service.has_searched |= not body.finished
     service.metrics.prefixes(len(scores))
     found = list(map(answers.PrefixScore, scores, logprobs))
-    return answers.PrefixScores(found, weights.values, session.revision)
+    return answers.PrefixScores(found, weights, session.revision)
 
 
 def _is_long(call: Caller, body: schemas.Next) -> bool:
@@ -136,11 +146,12 @@ def _is_long(call: Caller, body: schemas.Next) -> bool:
 
 async def next_words(call: Call, id: SessionId, body: schemas.Next) -> answers.NextWords:
     """Score candidates for the next word, or list the likeliest."""
-    service, key = call.service, call.key(id)
-    if body.candidates and not body.normalize:
-        return await call.read(id, call.is_large, lambda s: service.next_words(s, body))
-    return await call.run(
-        _is_long(call, body), lambda: service.next_words(service.sessions.load(key), body)
+    is_light = bool(body.candidates) and not body.normalize
+    return await call.read(
+        id,
+        _is_long(call, body),
+        lambda session: call.service.next_words(session, body),
+        lambda session: is_light and session.context.is_prepared(()),
     )
 
 

@@ -12,6 +12,7 @@ from multispan.formats.corpora.examples import read_examples
 from multispan.formats.inputs import OldModel
 from multispan.formats.lattices.writers import slf_text
 from multispan.formats.matrices import greedy_text, parse_matrix
+from multispan.formats.phrases import read_phrases
 from multispan.formats.reading import parse_lattice
 from multispan.formats.source import ReadOptions
 from multispan.formats.symbols import read_symbols
@@ -29,7 +30,7 @@ from multispan.records import (
 from multispan.server import schemas
 from multispan.server.admission import Admission
 from multispan.server.answers import NextWords, Rescored
-from multispan.server.bodies import BodyReader, past_limit
+from multispan.server.bodies import BodyReader, past_limit, time_limit
 from multispan.server.lanes import Lane
 from multispan.server.metrics import Metrics
 from multispan.server.reloading import Reloader
@@ -42,6 +43,7 @@ from multispan.text.language import is_foreign
 from multispan.text.lattices.best_paths import best_sentences
 from multispan.text.letters import lowered
 from multispan.text.log import Log
+from multispan.text.recent import Recent
 from multispan.text.sentence import Sentence
 from multispan.text.tokeniser import has_more_words, words_in
 
@@ -66,6 +68,10 @@ class Service:
             neural_budget=settings.neural_budget,
             neural_threads=settings.neural_threads or (1 if settings.workers > 1 else None),
         )
+        model.recent = Recent(settings.session_cache_bytes)
+        if settings.phrases:
+            model.standing_phrases = tuple(read_phrases(settings.phrases, None))
+            model.session()  # A list that cannot be read stops the start.
         self.classifier = (
             Classifier(read_examples(settings.examples)) if settings.examples else None
         )
@@ -78,17 +84,16 @@ class Service:
             model,
             self._store,
             settings.max_sessions,
-            settings.session_cache_bytes,
             self.metrics.store,
         )
         self.changes = Changes(self.sessions)
         self.short, self.watch = Lane("short", 4), Lane("watch", 2)
-        self.long = Lane("long", 2, settings.max_long_requests)
+        self.long = Lane(
+            "long", settings.max_long_requests, time_limit("max_work_seconds", settings)
+        )
         self.neural = Lane("neural", settings.max_neural_requests)
         self.is_warm = False
         """Until every kernel is compiled, nothing runs on the event loop."""
-        self.has_searched = False
-        """The search's kernels are compiled on first use, and so in a thread."""
         self._probed: tuple[float, str | None] = (-1.0, None)
 
     @property
@@ -222,12 +227,12 @@ class Service:
     def _decode(self, session: Session, body: schemas.MatrixScoring, options: Options) -> Outcome:
         """Read a request's matrix, check it against the limits, and decode it."""
         try:
-            matrix = parse_matrix(body.file, body.tokens, body.blank)
+            matrix = parse_matrix(body.file, body.tokens, body.blank, self.model.recent)
             if len(matrix.values) > self.settings.max_matrix_frames:
                 raise past_limit("the number of frames", "max_matrix_frames", self.settings, "file")
             if options.normalize:
                 self.check_words([greedy_text(matrix)] * options.n_best, "file", "max_exact_words")
-            options.ctc_beam = body.beam
+            options.ctc_beam, options.ctc_states = body.beam, self.settings.max_search_states
             return session.rank(matrix, options)
         except InputError as error:
             error.field = "file" if error.field == "log_probs" else error.field

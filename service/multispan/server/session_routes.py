@@ -105,7 +105,9 @@ async def list_utterances(call: Call, id: SessionId) -> answers.Utterances:
 
 async def list_corrections(call: Call, id: SessionId) -> answers.Corrections:
     """List what the session has learned, to give to a new one."""
-    return await call.read(id, True, lambda session: answers.Corrections(session.corrections()))
+    return await call.read(
+        id, True, lambda session: answers.Corrections(session.corrections()), lambda _: False
+    )
 
 
 async def update_session(call: Call, id: SessionId, body: schemas.Update) -> answers.SessionState:

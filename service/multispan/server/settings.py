@@ -66,6 +66,8 @@ class ServerSettings(BaseSettings):
     max_exact_words: PositiveInt = 20_000
     max_lattice_links: PositiveInt = 500_000
     max_matrix_frames: PositiveInt = 180_000
+    max_search_states: PositiveInt = 200_000
+    max_work_seconds: PositiveInt = 120
     max_phrases: PositiveInt = 10_000
     max_session_words: PositiveInt = 1_000_000
     max_utterances: PositiveInt = 250_000
@@ -75,6 +77,7 @@ class ServerSettings(BaseSettings):
     max_neural_requests: PositiveInt = 4
     max_audio_bytes: PositiveInt = 25 * _MEGABYTE
     max_audio_seconds: PositiveInt = 7200
+    max_audio_work_seconds: PositiveInt = 7200
     max_audio_requests: PositiveInt = 8
 
     @field_validator("cors_origin", mode="before")

@@ -25,7 +25,7 @@ Tokens: TypeAlias = Union[
 _SPECIAL = re.compile(rb"<\|[^ ]*\|>|<[^ <>]+>|<<[^ <>]+>>|\[[^ \[\]]+\]|#\d+|\xe2\x81\x87|")
 _OF_BYTE_LEVEL = re.compile(rb"<\|[^ ]*\|>|</?s>|[<\[]\w{3,}[>\]]|")
 _BYTE = re.compile(rb"<0x([0-9A-Fa-f]{2})>")
-_SPACES = re.compile(rb"\s")
+_SPACES = bytes.maketrans(b"\t\n\r\f\v", b"     ")
 _SPACE_NAMES = (b"|", b"<space>", b"<SPACE>", b"[SPACE]", b"<sp>")
 _PIECE_MARK = "▁".encode()
 _SPARE = (c for c in map(chr, range(256, 500)) if unicodedata.normalize("NFKC", c) == c)
@@ -64,10 +64,10 @@ class Alphabet:
         if isinstance(tokens, str | os.PathLike):
             tokens = read_tokens(Path(tokens))
         if isinstance(tokens, TokenList):
-            return _worked_out(tuple(tokens.names), tokens.blank)
+            return _kept(tuple(tokens.names), tokens.blank)
         try:
             listed = by_id(tokens.items()) if isinstance(tokens, Mapping) else tokens
-            return _worked_out(tuple(listed), None)
+            return _kept(tuple(listed), None)
         except TypeError:
             raise InputError("the tokens must be a list of strings", field="tokens") from None
 
@@ -89,6 +89,11 @@ class Alphabet:
         """The most bytes that a token writes."""
         return max(map(len, self.writes))
 
+    @property
+    def nbytes(self) -> int:
+        """An estimate of its memory, with all that may be derived from it."""
+        return 1000 + 160 * len(self) + 4 * sum(map(len, self.writes))
+
     def __len__(self) -> int:
         return len(self.writes)
 
@@ -106,7 +111,7 @@ def tokens_of(tokenizer: Any, count: int) -> list[str]:
 
 def utf8(text: str) -> bytes:
     """Encode a text as a token would write it: with plain spaces, and no lone surrogate."""
-    return _SPACES.sub(b" ", text.encode(errors="replace"))
+    return text.encode(errors="replace").translate(_SPACES)
 
 
 def check_pairs(states: int, tokens: int) -> None:
@@ -122,8 +127,8 @@ def out_of_range(name: str) -> InputError:
     return InputError(f"{name} must be a flat list of whole numbers: {source}", field=name)
 
 
-@lru_cache(16)
-def _worked_out(tokens: tuple[str | bytes, ...], blank: int | None) -> Alphabet:
+def worked_out(tokens: Sequence[str | bytes], blank: int | None) -> Alphabet:
+    """Make the alphabet of some tokens, by the convention that they follow."""
     if not 0 < len(tokens) <= MOST_TOKENS:
         raise InputError(f"there must be from 1 to {MOST_TOKENS:,} tokens", field="tokens")
     if not all(isinstance(token, str | bytes) for token in tokens):
@@ -143,7 +148,10 @@ def _worked_out(tokens: tuple[str | bytes, ...], blank: int | None) -> Alphabet:
     names = [
         f"<0x{t[0]:02X}>" if len(t) == 1 and t[0] > 127 else t.decode(errors="replace") for t in raw
     ]
-    return Alphabet([_SPACES.sub(b" ", written(token)) for token in raw], names, blank)
+    return Alphabet([written(token).translate(_SPACES) for token in raw], names, blank)
+
+
+_kept = lru_cache(16)(worked_out)
 
 
 def _convention(tokens: list[bytes]) -> Callable[[bytes], bytes]:

@@ -165,7 +165,8 @@ def _context(ngram: Model | None, is_spaced: bool) -> Context:
 def _terms(context: Context, words: tuple[str, ...], weight: float) -> Phrases:
     """Make terms that each earn `weight` in boost, as far as their letters can support it."""
     vocabulary = context.scorer.vocabulary
-    units = map(Phrases([*map(Term, words)], vocabulary).units_in, vocabulary.read(words))
+    plain = Phrases([*map(Term, words)], vocabulary)
+    units = (plain.units_in(word.keys.tolist()) for word in vocabulary.read(words))
     earned = (min(weight, max(_MOST_A_WORD, _MOST_A_LETTER * letters_of(word))) for word in words)
     rows = zip(words, earned, units, strict=True)
     return Phrases([Term(word, weight=nats / (own or 1)) for word, nats, own in rows], vocabulary)

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 
 from multispan.errors import LimitError
 from multispan.formats.source import Source
+from multispan.text.kernels.interruption import give_way
 
+_LINES_AT_ONCE = 10_000
 _SHORT = {
     "VERSION": "V",
     "UTTERANCE": "U",
@@ -80,12 +82,20 @@ def parse(source: Source, first: int, stop: int, max_links: int) -> Parsed:
 
 
 def _rows(source: Source, numbers: list[int]) -> Rows:
-    """Split the numbered lines into columns of fields.
+    """Split the numbered lines into columns of fields, some at a time to let other threads run."""
+    columns: dict[str, list[str | None]] = {}
+    for first in range(0, len(numbers), _LINES_AT_ONCE):
+        give_way()
+        found = _columns(source, some := numbers[first : first + _LINES_AT_ONCE])
+        for name in columns.keys() | found.keys():
+            if name not in columns:
+                columns[name] = [None] * first
+            columns[name] += found.get(name) or [None] * len(some)
+    return Rows(numbers, columns) if numbers else Rows()
 
-    Lines that all have the same plain fields, as a program writes them, are split at once.
-    """
-    if not numbers:
-        return Rows()
+
+def _columns(source: Source, numbers: list[int]) -> dict[str, list[str | None]]:
+    """Do so for some lines. If all have the same plain fields, they are split at once."""
     text = "\n".join([source.lines[number - 1] for number in numbers])
     tokens, width = text.replace("=", "= ").split(), 2 * source.lines[numbers[0] - 1].count("=")
     is_plain = not any(mark in text for mark in ("\\", '="', "='", "#", "= ", "=\t"))
@@ -93,10 +103,10 @@ def _rows(source: Source, numbers: list[int]) -> Rows:
         names = [set(tokens[place::width]) for place in range(0, width, 2)]
         if all(len(same) == 1 and min(same).endswith("=") for same in names):
             short = (_SHORT.get(min(same)[:-1], min(same)[:-1]) for same in names)
-            return Rows(numbers, {n: [*tokens[2 * i + 1 :: width]] for i, n in enumerate(short)})
+            return {name: [*tokens[2 * at + 1 :: width]] for at, name in enumerate(short)}
     rows = [_fields(source, number, source.lines[number - 1].strip()) for number in numbers]
     present = {name for row in rows for name in row if name in _USED}
-    return Rows(numbers, {name: [row.get(name) for row in rows] for name in present})
+    return {name: [row.get(name) for row in rows] for name in present}
 
 
 def _fields(source: Source, number: int, line: str) -> dict[str, str]:

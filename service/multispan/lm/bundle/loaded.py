@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Literal, Self, TypeVar
 
@@ -28,10 +28,12 @@ from multispan.text.characters import Characters
 from multispan.text.frequency import Frequencies
 from multispan.text.kernels.arrays import LN_10
 from multispan.text.phrase_syntax import parse_terms
+from multispan.text.recent import Recent
 from multispan.text.vocabulary import Vocabulary
 from multispan.text.word_keys import FIRST_WORD
 
 Compiled = TypeVar("Compiled")
+_RECENT_BYTES = 128 << 20
 
 
 class LoadedBundle:
@@ -57,10 +59,10 @@ class LoadedBundle:
 
         self._methods: dict[str, Method] = {}
         self.frequencies = Frequencies(self._zipf_in_corpus)
-        # Clients send the same list with every request.
-        self._compiled = lru_cache(32)(
-            lambda kind, texts: kind(texts, self.vocabulary, self.frequencies)
-        )
+        self.recent, self._own_key = Recent(_RECENT_BYTES), object()
+        """Keeps compiled lists of terms. A server keeps its sessions and alphabets in it too."""
+        self.standing_phrases: tuple[str, ...] = ()
+        """Terms that every document has, before its own."""
         self._topic_words = cache(self._telling_words)
         self._lexicon: Lexicon | None = None
         self._building = threading.Lock()
@@ -111,7 +113,9 @@ class LoadedBundle:
 
     def compiled(self, kind: Callable[..., Compiled], texts: tuple[str, ...]) -> Compiled:
         """Return what `kind` makes of a list of terms, which is kept for its next use."""
-        made: Compiled = self._compiled(kind, texts)
+        made: Compiled = self.recent.made(
+            (kind, self._own_key, texts), lambda: kind(texts, self.vocabulary, self.frequencies)
+        )
         return made
 
     def read_by(self, vocabulary: Vocabulary) -> Self:

@@ -15,7 +15,6 @@ from multispan.server.stores.store import Copy, Store, Stored
 from multispan.server.stores.watched import Watched
 from multispan.session import Session, SessionSettings
 from multispan.text.log import Commit
-from multispan.text.recent import Recent
 
 
 class Rebuilt(NamedTuple):
@@ -49,12 +48,11 @@ class SessionManager:
         model: Model,
         store: Store,
         most_sessions: int,
-        cache_bytes: int,
         observe: Callable[[str, float], None],
     ) -> None:
         self.model, self.store, self.call = model, store, Watched(observe)
         self._most_sessions = most_sessions
-        self.recent = Recent(cache_bytes)
+        self.recent = model.recent
         self._checks = Batcher[Copy](
             lambda copies: self.call(store.peek, copies),
             "multispan-checker" if store.is_remote else None,
@@ -104,6 +102,13 @@ class SessionManager:
         stored = self._read(key, 0)
         fresh = Session(self.model, encoding.decoded_settings(stored.settings))
         return self._caught_up(key, fresh, stored)
+
+    def measure_again(self, key: str) -> None:
+        """Count the tables that a session has built since it was kept."""
+        if (known := self.known(key)) and known.session.context.nbytes != known.nbytes:
+            self.recent.replace(
+                key, known, Rebuilt.of(known.head, known.session, known.stored_head)
+            )
 
     def export(self, key: str) -> tuple[SessionSettings, Head, list[Commit]]:
         """Read a session's settings and text, even if the bundle lacks its method."""

@@ -1,15 +1,29 @@
-"""Stopping long work that nobody is waiting for any more."""
+"""Points at which long work stops if nobody wants it, or lets other work go first."""
 
 from contextvars import ContextVar
-from threading import Event
+from typing import Protocol
 
-from multispan.errors import OverloadError
 
-abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
-"""The server gives each long request one, and sets it when the client hangs up."""
+class Turn(Protocol):
+    """One request's share of a server."""
+
+    def check(self) -> None:
+        """Raise if its client has hung up, or it has had all its time."""
+
+    def give_way(self) -> None:
+        """Do as `check`, and wait while other work has a better claim."""
+
+
+current_turn: ContextVar[Turn | None] = ContextVar("current_turn", default=None)
 
 
 def stop_if_abandoned() -> None:
-    """Raise if the client has hung up. Call it between kernels, as none can be stopped midway."""
-    if (flag := abandoned.get()) and flag.is_set():
-        raise OverloadError("the client hung up")
+    """Raise if the work is to stop. Call it between kernels, as none can be stopped midway."""
+    if turn := current_turn.get():
+        turn.check()
+
+
+def give_way() -> None:
+    """Do as `stop_if_abandoned`, and perhaps wait. Hold no lock, nor a `cached_property`'s."""
+    if turn := current_turn.get():
+        turn.give_way()
