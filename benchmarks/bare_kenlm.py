@@ -19,6 +19,15 @@ class Request(BaseModel):
     hypotheses: list[Hypothesis]
 
 
+class Prefixes(BaseModel):
+    prefixes: list[str]
+
+
+@app.post("/v1/sessions/{session}/prefixes")
+async def prefixes(session: str, request: Prefixes) -> list[float]:
+    return [model.score(text, eos=False) for text in request.prefixes]
+
+
 @app.post("/v1/sessions/{session}/rescore")
 async def rescore(session: str, request: Request) -> list[float]:
     return [model.score(hypothesis.text) for hypothesis in request.hypotheses]

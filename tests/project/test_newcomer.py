@@ -90,9 +90,12 @@ def test_the_ctc_page(english_server, manual, tmp_path):
     write(tmp_path / "lm.arpa", unigram_arpa(["thanks", "brett"]))
     given = f"import numpy; logits, labels = numpy.load('talk.npy'), {LETTERS}\n"
     script = given + "".join(blocks("docs/ctc.md", "python", manual))
-    ours, as_pyctcdecode = output_of(sys.executable, "-c", script, cwd=tmp_path).splitlines()
+    ours, *so_far, as_pyctcdecode = output_of(
+        sys.executable, "-c", script, cwd=tmp_path
+    ).splitlines()
     assert ours.startswith("thanks brett ponton [('thanks', 0.0, 11.0, ")
     assert as_pyctcdecode == "thanks brett ponton"
+    assert manual or so_far[-1] == as_pyctcdecode
     (curl,) = re.findall("^curl .*", "".join(blocks("docs/ctc.md", "sh", manual)), re.MULTILINE)
     command = shlex.split(USUAL_ADDRESS.sub(english_server.url, curl))
     answer = json.loads(output_of(program("curl"), *command[1:], cwd=tmp_path))
