@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from multispan.errors import OverloadError
 
 _TURN_SECONDS = 0.05
-_CLASSES = (0.25, 2, 16)
+_CLASSES = (0.25, 2, 16, 128, 1024)
 """In seconds of work so far."""
 _PLACES = 2
 
