@@ -13,7 +13,7 @@ import pytest
 from openai.types.audio import TranscriptionDiarized
 
 import speech
-from processes import Server
+from processes import Server, wait_until
 from support import write
 
 ROUTE = "/v1/audio/transcriptions"
@@ -398,3 +398,15 @@ def test_requests_past_the_limit_are_told_to_wait(scripted):
         with pytest.raises(openai.RateLimitError):
             transcribe(front)
     assert first.result().text == "Yes."
+
+
+def test_the_wait_for_an_upstream_ends_when_the_client_hangs_up(scripted, model, tmp_path):
+    _, upstream = scripted
+    flags = ["--upstream", f"http://127.0.0.1:{upstream.server_port}"]
+    with Server(model.path, tmp_path, *flags, max_audio_requests=1) as front:
+        upstream.script = 0, None, 20
+        with pytest.raises(openai.APITimeoutError):
+            transcribe(front, timeout=2)
+        wait_until(lambda: '"status": 499' in front.log.read_text())
+        upstream.script = 200, {"text": "Yes."}, 0
+        assert transcribe(front).text == "Yes."

@@ -44,7 +44,8 @@ async def transcribe(request: Request, call: Caller) -> Response:
         session, duration = await in_lane(partial(_prepared, call, audio, form))
         if audio.upstream:
             fields = audio.upstream_form(upload)
-            answer = await audio.upstream.transcribe(form.file, upload.file_name, fields)
+            asking = audio.upstream.transcribe(form.file, upload.file_name, fields)
+            answer = await call.while_connected(asking)
             found = await in_lane(partial(audio.repair, session, form, duration, answer))
         else:
             found = await in_lane(partial(audio.transcribe, session, form, duration))

@@ -1,5 +1,6 @@
 """What an endpoint knows of its request, and where that request's work runs."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Annotated, TypeAlias, TypeVar
 from fastapi import Depends, Path
 from starlette.types import Receive
 
+from multispan.server.problems import HUNG_UP, Refusal
 from multispan.server.service import Service
 from multispan.server.stores.manager import store_key
 from multispan.session import Session
@@ -97,6 +99,18 @@ class Caller:
 
         in_thread = partial(self.run, is_long)
         return await service.changes.make(self.key(session_id), limited, in_thread, is_quick)
+
+    async def while_connected(self, work: Awaitable[Result]) -> Result:
+        """Wait for some work, and cancel it if the client hangs up."""
+        task, watcher = asyncio.ensure_future(work), asyncio.ensure_future(self.hang_up())
+        try:
+            await asyncio.wait((task, watcher), return_when=asyncio.FIRST_COMPLETED)
+            if not task.done():
+                raise Refusal(HUNG_UP, "the client hung up")
+            return task.result()
+        finally:
+            task.cancel()
+            watcher.cancel()
 
     async def hang_up(self) -> None:
         """Wait until the client disconnects."""
