@@ -57,6 +57,15 @@ def test_terms_that_are_unlike_anything_said_change_nothing(english, words, term
     assert results(listed, names) == results(english.session(), None)
 
 
+@pytest.mark.parametrize(("rivals", "lead"), [("kvz", 0.5), ("bgjkqvxz", 0)])
+def test_the_beginnings_of_unsaid_terms_crowd_no_word_out_of_the_beam(english, rivals, lead):
+    matrix = matrix_of("send her home today", sure=14, doubts=[(9, own, lead) for own in rivals])
+    session = english.session(phrases=[f"{own}omezukabar :2" for own in rivals])
+    assert session.decode(matrix, LETTERS, beam=2).best.text == "send her home today"
+    said = matrix_of("send her komezukabar", sure=14, doubts=[(9, own, 1) for own in "hcs"])
+    assert session.decode(said, LETTERS, beam=2).best.text == "send her komezukabar"
+
+
 @pytest.mark.parametrize("weight", [1, 10])
 def test_no_weight_replaces_an_everyday_word_that_the_decoder_is_sure_of(english, weight):
     text, session = "open the file now", english.session(phrases=[f"Fyle :{weight}"])

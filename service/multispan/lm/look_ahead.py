@@ -173,8 +173,8 @@ def mixed_with_whole_word(expected: float, if_whole: float, share: float, weight
 @inlined
 def expected_gain(
     look: LookAhead, weights: Floats, states: Ints, state: int, digest: int, letters: int
-) -> float:
-    """Estimate what an unfinished word will add to a total, beside any promise of a term.
+) -> tuple[float, float]:
+    """Estimate what an unfinished word will add to a total: with no terms, and with them.
 
     Args:
         look: The tables.
@@ -199,6 +199,7 @@ def expected_gain(
     if uses > 0:
         lift = math.log1p(min(uses, _MOST_USES) * _MASS_OF_A_USE / max(mass, _LEAST_MASS))
         gain = max(gain, plain + weights[RATIO] * lift)
+    unlisted = gain
     while len(states) > 1:
         term = look.terms[slot_of(look.terms, _key(digest, state))]
         if term["key"]:
@@ -208,7 +209,7 @@ def expected_gain(
         if not state:
             break
         state = states[state]["fallback"]
-    return float(gain + weights[WORDS])
+    return float(unlisted + weights[WORDS]), float(gain + weights[WORDS])
 
 
 @kernel

@@ -8,6 +8,10 @@ probabilities are added up. A hypothesis is ranked by the log of its sum plus it
 Hypotheses with the same n-gram history and unfinished word will gain alike from now on, so only
 the best of them can win. Those are the leaders, and they fill the beam. A few of the best others go
 on as runners-up, for the N-best list.
+
+Both are chosen without the credit that a state gets for an unfinished term. In a long list nearly
+any letters begin a term, and those would crowd out what was said. The best hypotheses that have
+credit are the prospects, and they get a second beam.
 """
 
 import math
@@ -21,7 +25,7 @@ from multispan.search.emissions import Emissions, Probabilities
 from multispan.search.prefixes import Growth
 from multispan.search.states import Spelling, States, advance, recombination_key, score_new_states
 from multispan.text.heard_words import HeardWord
-from multispan.text.kernels.arrays import Floats, Ints
+from multispan.text.kernels.arrays import Floats, Ints, Record
 from multispan.text.kernels.compiler import borrowed, inlined, kernel, packed, wide
 from multispan.text.kernels.interruption import give_way
 from multispan.text.letters import pieces
@@ -37,7 +41,8 @@ _HYPOTHESIS = np.dtype(
         ("in_blank", np.float64),
         ("in_token", np.float64),
         ("best", np.float64),  # The largest term of those sums, whose `path` is kept.
-        ("score", np.float64),
+        ("score", np.float64),  # Below the best's, without its state's credit.
+        ("with_credit", np.float64),  # Likewise, with it.
         ("future", np.int64),
         ("state", np.int32),
         ("token", np.int32),  # Its last.
@@ -45,6 +50,7 @@ _HYPOTHESIS = np.dtype(
         ("begins", np.int32),  # A token that this frame adds to `path`, or -1.
         ("twin", np.int32),  # The next hypothesis with this state and another last token, or -1.
         ("is_leader", np.int32),
+        ("rank", np.int32),  # From 0, by the better of those two. -1 until it is kept.
     ]
 )
 _PATH = np.dtype([("before", np.int32), ("token", np.int32), ("frame", np.int32)])
@@ -113,7 +119,7 @@ class Found:
     def __init__(self, emissions: Emissions, states: States, beam: _Beam) -> None:
         self._emissions, self._paths, self._scales = emissions, beam.paths, beam.scales
         kept = beam.kept[: beam.counts[_SIZE]]
-        kept = kept[np.argsort(-kept["score"], kind="stable")]
+        kept = kept[np.argsort(-kept["with_credit"], kind="stable")]
         offset = self.logprob_before(emissions.frames)
         masses: dict[str, float] = {}
         self._ends: dict[str, int] = {}
@@ -174,8 +180,9 @@ class PrefixSearch:
 
     def __init__(self, emissions: Emissions, states: States, limits: Limits) -> None:
         self._emissions, self._states = emissions, states
-        size, frames = limits.leaders + limits.runners_up, len(emissions.room[0])
-        room = size + int(_FAN * limits.leaders * (1 + math.log(size)))
+        beams = 2 if states.prefixes.scorer.phrases else 1
+        size, frames = beams * limits.leaders + limits.runners_up, len(emissions.room[0])
+        room = size + beams * int(_FAN * limits.leaders * (1 + math.log(size)))
         self._beam = beam = _Beam(
             kept=np.zeros(size, _HYPOTHESIS),
             arrivals=np.empty(room, _HYPOTHESIS),
@@ -188,7 +195,7 @@ class PrefixSearch:
             trail=np.zeros((frames + 1, 2), np.int32),
             written=np.empty(frames * emissions.alphabet.longest, np.uint8),
         )
-        beam.kept[0] = 1, 0, 0, 0, 0, 0, 0, 0, -1, -1, True
+        beam.kept[0] = 1, 0, 0, 0, 0, 0, 0, 0, 0, -1, -1, True, 0
         self._given: Any = emissions.room, packed(beam), packed(limits)
         self._reached, self._written, self._stride = 0, beam.written.data, _WORK_AT_ONCE // size + 1
 
@@ -306,8 +313,9 @@ def _propose(
         arrived = _arrive(states, arrivals, arrived, stay, in_blank, in_token)
     for at in range(size):
         own = beam.kept[at]
-        whole, least = own["in_blank"] + own["in_token"], math.exp(-limits.width - own["score"])
-        for token in tokens[: max(_FAN * limits.leaders // (at + 1), 1)]:
+        whole = own["in_blank"] + own["in_token"]
+        least = math.exp(-limits.width - own["with_credit"])
+        for token in tokens[: max(_FAN * limits.leaders // (own["rank"] + 1), 1)]:
             if row[token] < least:
                 break
             mass = (own["in_blank"] if token == own["token"] else whole) * row[token]
@@ -359,21 +367,58 @@ def _arrive(
 def _select(
     states: Ints, growth: Growth, beam: _Beam, arrived: int, frame: int, limits: Limits
 ) -> None:
-    """Keep the best arrivals: the leaders, best first, and then the runners-up."""
-    arrivals, futures, counts, best = beam.arrivals, beam.futures, beam.counts, 0
+    """Keep the best arrivals: the leaders, best first, then the runners-up and the prospects."""
+    arrivals, order, counts = beam.arrivals[:arrived], beam.order, beam.counts
+    best, highest, has_credit = 0, -math.inf, False
     for at in range(arrived):
-        own = arrivals[at]
-        own["score"] = math.log(own["in_blank"] + own["in_token"]) + states[own["state"]]["score"]
+        own, state = arrivals[at], states[arrivals[at]["state"]]
+        own["with_credit"] = math.log(own["in_blank"] + own["in_token"]) + state["score"]
+        own["score"], own["rank"] = own["with_credit"] - state["credit"], -1
         best = at if own["score"] > arrivals[best]["score"] else best
+        highest, has_credit = max(highest, own["with_credit"]), has_credit or state["credit"] > 0
     top, mass = arrivals[best]["score"], arrivals[best]["in_blank"] + arrivals[best]["in_token"]
+    for own in arrivals:
+        own["score"] -= top
+        own["with_credit"] -= highest if states[own["state"]]["credit"] > 0 else math.inf
+    _mark_leaders(states, growth, arrivals, beam.futures, limits.width)
+
+    size = _best(arrivals, True, False, limits.width, order[: limits.leaders])
+    size += _best(arrivals, False, False, limits.width, order[size : size + limits.runners_up])
+    for place in range(size):
+        arrivals[order[place]]["rank"] = place
+    prospects = order[size : size + limits.leaders * has_credit]
+    for place in range(_best(arrivals, True, True, limits.width, prospects) if has_credit else 0):
+        own = arrivals[prospects[place]]
+        if own["rank"] < 0:
+            order[size], size, own["rank"] = prospects[place], size + 1, place
+        own["rank"] = min(own["rank"], place)
+
+    for place in range(size):
+        beam.kept[place] = arrivals[order[place]]
+        own = beam.kept[place]
+        own["with_credit"] = max(own["with_credit"], own["score"])
+        own["in_blank"], own["in_token"] = own["in_blank"] / mass, own["in_token"] / mass
+        if own["begins"] >= 0:
+            step = beam.paths[counts[_PATHS]]
+            step["before"], step["token"], step["frame"] = own["path"], own["begins"], frame
+            own["path"] = counts[_PATHS]
+            counts[_PATHS] += 1
+    counts[_SIZE] = size
+    beam.scales[frame + 1] = beam.scales[frame] + math.log(mass)
+
+
+@inlined
+def _mark_leaders(
+    states: Ints, growth: Growth, arrivals: Ints, futures: Ints, width: float
+) -> None:
+    """Mark the best of the arrivals that have each future."""
     slots = 4
-    while slots < 2 * arrived:
+    while slots < 2 * len(arrivals):
         slots *= 2
     futures[:slots] = -1
-    for at in range(arrived):
+    for at in range(len(arrivals)):
         own = arrivals[at]
-        own["score"] -= top
-        if own["score"] >= -limits.width:
+        if max(own["score"], own["with_credit"]) >= -width:
             is_ended = own["in_token"] < own["in_blank"] / 20
             own["future"] = recombination_key(growth, states[own["state"]]) ^ (
                 0 if is_ended else own["token"] + 1
@@ -386,30 +431,28 @@ def _select(
             futures[slot] = at if own["score"] >= rival["score"] else futures[slot]
             own["is_leader"] = False
             arrivals[futures[slot]]["is_leader"] = True
-    size, order = 0, beam.order
-    for is_leader in (1, 0):
-        first, stop = size, size + (limits.leaders if is_leader else limits.runners_up)
-        for at in range(arrived):
-            score = arrivals[at]["score"]
-            if score >= -limits.width and arrivals[at]["is_leader"] == is_leader:
-                place, size = size, min(size + 1, stop)
-                while place > first and arrivals[order[place - 1]]["score"] < score:
-                    if place < stop:
-                        order[place] = order[place - 1]
-                    place -= 1
-                if place < stop:
-                    order[place] = at
-    for place in range(size):
-        beam.kept[place] = arrivals[order[place]]
-        own = beam.kept[place]
-        own["in_blank"], own["in_token"] = own["in_blank"] / mass, own["in_token"] / mass
-        if own["begins"] >= 0:
-            step = beam.paths[counts[_PATHS]]
-            step["before"], step["token"], step["frame"] = own["path"], own["begins"], frame
-            own["path"] = counts[_PATHS]
-            counts[_PATHS] += 1
-    counts[_SIZE] = size
-    beam.scales[frame + 1] = beam.scales[frame] + math.log(mass)
+
+
+@inlined
+def _best(arrivals: Ints, is_leader: bool, counts_credit: bool, width: float, order: Ints) -> int:
+    """Fill `order` with the best leaders or others within `width`, and return their number."""
+    size = 0
+    for at in range(len(arrivals)):
+        score = _merit(arrivals[at], counts_credit)
+        if score >= -width and arrivals[at]["is_leader"] == is_leader:
+            place, size = size, min(size + 1, len(order))
+            while place and _merit(arrivals[order[place - 1]], counts_credit) < score:
+                if place < len(order):
+                    order[place] = order[place - 1]
+                place -= 1
+            if place < len(order):
+                order[place] = at
+    return size
+
+
+@inlined
+def _merit(own: Record, counts_credit: bool) -> float:
+    return float(own["with_credit"] if counts_credit else own["score"])
 
 
 @kernel

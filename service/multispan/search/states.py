@@ -40,6 +40,7 @@ _STATE = np.dtype(
         ("text", np.int64),  # A hash of all its text.
         ("digest", np.int64),  # A hash of its unfinished word.
         ("score", np.float64),
+        ("credit", np.float32),  # The part of `score` that is for a term which is not finished.
         ("node", np.int32),
         ("if_whole", np.int32),  # The node if its unfinished word is whole, where that is likely.
         ("share", np.float32),  # The chance of that.
@@ -353,11 +354,11 @@ def score_new_states(spelling: Spelling, growth: Growth) -> int:
         return NEEDS_SCORES
     for state in range(first, stop):
         own = states[state]
-        reached, ahead = step.phrase[own["node"]], 0.0
+        reached, unlisted, ahead = step.phrase[own["node"]], 0.0, 0.0
         if not own["letters"]:
             ahead = growth.weights[BOOST] * pending_boost(terms, unfinished(terms, reached))
         else:
-            ahead = expected_gain(
+            unlisted, ahead = expected_gain(
                 look, growth.weights, terms, reached, own["digest"], own["letters"]
             )
         if own["if_whole"]:
@@ -365,6 +366,8 @@ def score_new_states(spelling: Spelling, growth: Growth) -> int:
             key = growth.word[own["if_whole"]]
             gain -= growth.weights[LETTERS] * _unwritten(spelling, key, own["letters"])
             ahead = mixed_with_whole_word(ahead, gain, own["share"], growth.weights)
+            unlisted = mixed_with_whole_word(unlisted, gain, own["share"], growth.weights)
+        own["credit"] = ahead - unlisted
         ahead -= growth.weights[LETTERS] * own["unwritten"]
         own["score"] = growth.sums[own["node"]]["total"] + ahead
     counts[_SCORED] = stop
