@@ -179,6 +179,10 @@ def test_on_a_phone_the_document_comes_first_and_the_button_stays_in_reach(page,
     page.evaluate("scrollTo(0, 0)")
     expect(sentences.first).to_be_in_viewport()
     expect(page.locator("#listen")).to_be_in_viewport(ratio=1)
+    page.click("#undo")
+    expect(page.locator("#redo")).to_be_in_viewport(ratio=1)
+    overflows = "buttons => buttons.filter((own) => own.scrollWidth > own.clientWidth).length"
+    assert page.locator("#actions button").evaluate_all(overflows) == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
