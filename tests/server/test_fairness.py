@@ -20,6 +20,7 @@ from multispan.server.app import create_app
 from multispan.server.lanes import Lane
 from multispan.server.problems import Refusal
 from multispan.server.stores.manager import store_key
+from multispan.session import Session
 from multispan.text.kernels.interruption import give_way
 from processes import Server, wait_until
 from spelling import LETTERS, matrix_of, matrix_upload, npy
@@ -120,6 +121,30 @@ def test_no_large_table_is_built_on_the_event_loop(model):
         assert not session.context.is_prepared(phrases, to_search=True)
         ask(*phrases)
         assert session.context.is_prepared(phrases, to_search=True)
+
+
+def test_only_a_small_plain_list_is_ranked_on_the_event_loop(model, tmp_path, monkeypatch):
+    threads, rank = [], Session.rank
+
+    def noting(*arguments):
+        threads.append(threading.current_thread().name)
+        return rank(*arguments)
+
+    with TestClient(create_app(model=model.path, store=f"sqlite:///{tmp_path}/s.db")) as http:
+        wait_until(lambda: http.get("/readyz").is_success, 240)
+        path = f"/v1/sessions/{http.post('/v1/sessions').json()['id']}/rescore"
+        monkeypatch.setattr(Session, "rank", noting)
+
+        def is_in_a_lane(count, **options):
+            body = {"hypotheses": [{"text": f"the ship cost ${n}"} for n in range(count)]}
+            http.post(path, json=body | options).raise_for_status()
+            return threads[-1].startswith("multispan-")
+
+        is_in_a_lane(2)  # The first builds the session's tables.
+        for commit in (False, True):
+            assert not is_in_a_lane(2, commit=commit)
+            assert is_in_a_lane(400, commit=commit)
+            assert is_in_a_lane(2, commit=commit, recombine=True)
 
 
 COLD_KERNELS = """

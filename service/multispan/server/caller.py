@@ -15,7 +15,8 @@ from multispan.server.stores.manager import store_key
 from multispan.session import Session
 
 Result = TypeVar("Result")
-_LARGE_BYTES, _BULKY_BYTES = 1 << 15, 1 << 18
+_SMALL_BYTES, _LARGE_BYTES, _BULKY_BYTES = 1 << 13, 1 << 15, 1 << 18
+"""Past the first, a body is worked on in a thread: 8 KiB of numbers take 60 ms to read."""
 
 
 @dataclass(slots=True)
@@ -65,9 +66,8 @@ class Caller:
         Short work on a session that `is_prepared` for it runs at once: a thread would cost more.
         """
         sessions, key = self.service.sessions, self.key(session_id)
-        session = await sessions.peek(key) if self.service.is_warm and not is_long else None
-        is_quick = session and session.context.scorer.method.is_quick and not self.has_neural
-        if session and is_quick and is_prepared(session):
+        session = None if is_long else await sessions.peek(key)
+        if session and self._may_run_at_once(session) and is_prepared(session):
             return work(session)
 
         def measured() -> Result:
@@ -94,11 +94,15 @@ class Caller:
             return result
 
         def is_quick(session: Session) -> bool:
-            is_light = service.is_warm and not is_long and session.context.scorer.method.is_quick
-            return is_light and not self.has_neural and only_appends(session)
+            return not is_long and self._may_run_at_once(session) and only_appends(session)
 
         in_thread = partial(self.run, is_long)
         return await service.changes.make(self.key(session_id), limited, in_thread, is_quick)
+
+    def _may_run_at_once(self, session: Session) -> bool:
+        """Tell whether the request and the session's method are light enough for the event loop."""
+        is_small = self.size <= _SMALL_BYTES and not self.has_neural
+        return is_small and self.service.is_warm and session.context.scorer.method.is_quick
 
     async def while_connected(self, work: Awaitable[Result]) -> Result:
         """Wait for some work, and cancel it if the client hangs up."""

@@ -60,7 +60,8 @@ async def _rescore_in_session(
         return answer
 
     def is_prepared(session: Session) -> bool:
-        return session.context.is_prepared(body.phrases) and not body.topics
+        is_plain = not (body.topics or body.asked.recombine or body.asked.explain)
+        return is_plain and session.context.is_prepared(body.phrases)
 
     if not body.commit:
         read = partial(call.read, id, is_long, score, is_prepared)
