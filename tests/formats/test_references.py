@@ -27,5 +27,5 @@ def test_a_recordings_reference_is_shared_among_its_segments(model, tmp_path):
 def test_trn_alternations_and_comments(model, tmp_path):
     lists = write(tmp_path / "h.jsonl", [{"id": "s-1", "hyps": ["we're near the ship"]}])
     trn = write(tmp_path / "r.trn", ";; note\n{ we are / we're } near the { uh / @ } ship (s-1)\n")
-    report = multispan.evaluate(model, read_utterances(lists, references=trn), cer=True)
+    report = multispan.evaluate(model, read_utterances(lists, references=trn), unit="character")
     assert (report.unit, report.systems["none"].errors) == ("character", 0)

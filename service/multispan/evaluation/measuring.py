@@ -58,7 +58,6 @@ def tune(
     profile: str | None = None,
     phrases: Sequence[str] = (),
     corrected: bool = False,
-    cer: bool = False,
     context: str = "",
     **options: Unpack[TuningOptions],
 ) -> list[TuningResult]:
@@ -76,7 +75,6 @@ def tune(
         unit: What errors are counted in. The default suits the references' script.
         normalisation: `basic` or `whisper`. The default is `whisper` for written English.
         language: A code such as `de`. The default is guessed.
-        cer: The same as `unit="character"`.
     """
     file = Path(out) if out else weights_path(model.path)
     if not out:
@@ -84,7 +82,7 @@ def tune(
             file.parent.mkdir(parents=True, exist_ok=True)
     check_writable(file)
     _check(model, methods, utterances)
-    tokens = tokeniser_for(model, utterances, "character" if cer else unit, normalisation, language)
+    tokens = tokeniser_for(model, utterances, unit, normalisation, language)
     utterances = in_sentences(model, utterances, tokens)
     sheet = Scoresheet(utterances, tokens)
     options["neural"] = model.neural_for(options.get("neural")) is not None
@@ -114,7 +112,6 @@ def evaluate(
     whole_recording: bool = False,
     profile: str | None = None,
     corrected: bool = False,
-    cer: bool = False,
     jobs: int = 1,
     context: str = "",
     **options: Unpack[EvaluationOptions],
@@ -131,7 +128,6 @@ def evaluate(
         unit: What errors are counted in. The default suits the references' script.
         normalisation: `basic` or `whisper`. The default is `whisper` for written English.
         language: A code such as `de`. The default is guessed.
-        cer: The same as `unit="character"`.
 
     Example:
         >>> from multispan import Hypothesis, Model, Utterance, evaluate
@@ -145,7 +141,7 @@ def evaluate(
         message = "a second pass over a corrected recording would see its own references"
         raise InputError(message, field="whole_recording")
     _check(model, methods, utterances)
-    tokens = tokeniser_for(model, utterances, "character" if cer else unit, normalisation, language)
+    tokens = tokeniser_for(model, utterances, unit, normalisation, language)
     utterances = in_sentences(model, utterances, tokens) if corrected else utterances
     sheet = Scoresheet(utterances, tokens)
 
