@@ -254,3 +254,13 @@ def test_a_narrow_beam_does_not_cut_an_unlikely_word_short(real, tmp_path, narro
         each.build_ctcdecoder(tokens, arpa).decode(matrix, **narrow) for each in (stand_in, real)
     ]
     assert found == ["bunny bunny"] * 2
+
+
+def test_a_hotword_that_is_said_twice_earns_twice(real, tmp_path):
+    arpa = bigram_of(tmp_path / "lm.arpa", ["to nora bora"] * 50)
+    tokens = ["", *" abnort"]
+    matrix = frames_for([*"to ", {"b": 0.6, "n": 0.4}, *"ora bora"], tokens)
+    for each in (stand_in, real):
+        decoder = each.build_ctcdecoder(tokens, arpa)
+        assert decoder.decode(matrix) == "to nora bora"
+        assert decoder.decode(matrix, hotwords=["bora"]) == "to bora bora"

@@ -73,6 +73,7 @@ class Automaton(NamedTuple):
     states: Ints
     floor: float
     """The least log probability of the first word of a term of weight 1."""
+    pays_repeats: bool = False
 
 
 NO_TERMS = packed(
@@ -83,10 +84,15 @@ NO_TERMS = packed(
 
 
 class Phrases:
-    """A list of terms, compiled for boosting."""
+    """A list of terms, compiled for boosting.
 
-    def __init__(self, terms: Sequence[Term], vocabulary: Vocabulary) -> None:
-        self.terms = terms
+    With `pays_repeats`, a term also earns straight after itself, as pyctcdecode's hotwords do.
+    """
+
+    def __init__(
+        self, terms: Sequence[Term], vocabulary: Vocabulary, pays_repeats: bool = False
+    ) -> None:
+        self.terms, self._pays_repeats = terms, pays_repeats
         self._vocabulary, self._characters = vocabulary, sum(len(term.written) for term in terms)
         read = self._read()
         owned = vocabulary.read(_possessives(read, vocabulary))
@@ -153,7 +159,7 @@ class Phrases:
         self._most_weight = max(weights, default=1)
         floor = math.log(min(LIST_SHARE / max(len(terms), 1), _HIGHEST_FLOOR))
         slots = np.zeros(4 << len(word).bit_length(), np.int32)
-        self.automaton = Automaton(parent, word, slots, states, floor)
+        self.automaton = Automaton(parent, word, slots, states, floor, self._pays_repeats)
         self.packed = packed(self.automaton)
         _link(self.automaton)
 
@@ -320,7 +326,7 @@ def score_terms(
     if is_partial and word[node] == END:
         term, last = unfinished(states, reached[source]), source
         weight, boost = states[term]["reach"], pending_boost(states, term)
-    elif weight > 0:
+    elif weight > 0 and not automaton.pays_repeats:
         before = node
         for _ in range(states[term]["depth"]):
             before = parent[before]
@@ -336,7 +342,7 @@ def score_terms(
 @kernel
 def _link(automaton: Automaton) -> None:
     """Fill in each state's fallback, and what it earns and promises."""
-    parent, words, slots, states, _ = automaton
+    parent, words, slots, states = automaton[:4]
     head, later = np.zeros(len(words), np.int32), np.zeros(len(words), np.int32)
     for node in range(1, len(words)):
         if words[node] != END:

@@ -169,7 +169,8 @@ def _terms(context: Context, words: tuple[str, ...], weight: float) -> Phrases:
     units = (plain.units_in(word.keys.tolist()) for word in vocabulary.read(words))
     earned = (min(weight, max(_MOST_A_WORD, _MOST_A_LETTER * letters_of(word))) for word in words)
     rows = zip(words, earned, units, strict=True)
-    return Phrases([Term(word, weight=nats / (own or 1)) for word, nats, own in rows], vocabulary)
+    terms = [Term(word, weight=nats / (own or 1)) for word, nats, own in rows]
+    return Phrases(terms, vocabulary, pays_repeats=True)
 
 
 def _word_frames(hypothesis: Hypothesis) -> Iterator[tuple[str, tuple[int, int]]]:
