@@ -84,7 +84,10 @@ def test_a_search_past_its_states_is_that_of_a_narrower_beam(english):
     assert bounded != others[-1]
 
 
-def test_sessions_their_tables_and_alphabets_share_one_budget(model, tmp_path):
+def test_sessions_their_tables_and_alphabets_share_one_budget(model, tmp_path, request):
+    # What is evicted must go at once, since a worker's collector seldom runs.
+    request.addfinalizer(gc.enable)
+    gc.disable()
     budget, store = 3_000_000, f"sqlite:///{tmp_path}/sessions.db"
     app = create_app(model=model.path, store=store, session_cache_bytes=budget)
     sessions, kept = app.state.service.sessions, weakref.WeakSet()
@@ -100,7 +103,6 @@ def test_sessions_their_tables_and_alphabets_share_one_budget(model, tmp_path):
             kept |= {context.scorer.phrases, context.term_list(())}
             tokens = json.dumps([*LETTERS, *(f"<{number}_{n}>" for n in range(3000))])
             assert client.post("/v1/decode", files=matrix_upload(tokens=tokens)).is_success
-        gc.collect()
         assert 0 < sum(table.nbytes for table in kept) < budget
 
 

@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import NamedTuple
 
 from multispan.repair.punctuation import is_punctuation
@@ -130,7 +129,7 @@ class TermList:
                 if known.of(word, language).zipf < _COMMON:
                     self.ending_in.setdefault(word, []).append(number)
         self._sorted = sorted([*self.spelled, *map(letters.plain_letters, self.rules)])
-        self.by_sound = cache(self._by_sound)
+        self._sounds: dict[str, tuple[list[str], SoundIndex]] = {}
         self.nbytes = 2000 + 700 * len(lines) + 85 * sum(map(len, lines))
         """An estimate of its memory, with an index of its sounds."""
 
@@ -160,13 +159,15 @@ class TermList:
             for stop in range(max(start, first) + 1, len(words) + 1)
         )
 
-    def _by_sound(self, language: str) -> tuple[list[str], SoundIndex]:
+    def by_sound(self, language: str) -> tuple[list[str], SoundIndex]:
         """Return each entry's sound, and an index of them."""
-        sounds = [
-            "".join([sound_of(word, language) for word in entry.heard or entry.words])
-            for entry in self.entries
-        ]
-        return sounds, SoundIndex(sounds)
+        if language not in self._sounds:
+            sounds = [
+                "".join([sound_of(word, language) for word in entry.heard or entry.words])
+                for entry in self.entries
+            ]
+            self._sounds[language] = sounds, SoundIndex(sounds)
+        return self._sounds[language]
 
 
 def rule_key(words: Sequence[str]) -> str:
