@@ -7,8 +7,10 @@ import re
 import sys
 import threading
 import time
+import tracemalloc
 import weakref
 
+import httpx
 import numpy as np
 import pytest
 from fastapi.testclient import TestClient
@@ -17,6 +19,7 @@ from multispan.errors import LimitError
 from multispan.options import Options
 from multispan.search.matrices import checked_matrix
 from multispan.server.app import create_app
+from multispan.server.bodies import form_parts
 from multispan.server.lanes import Lane
 from multispan.server.problems import Refusal
 from multispan.server.stores.manager import store_key
@@ -104,6 +107,18 @@ def test_sessions_their_tables_and_alphabets_share_one_budget(model, tmp_path, r
             tokens = json.dumps([*LETTERS, *(f"<{number}_{n}>" for n in range(3000))])
             assert client.post("/v1/decode", files=matrix_upload(tokens=tokens)).is_success
         assert 0 < sum(table.nbytes for table in kept) < budget
+
+
+def test_an_upload_is_freed_with_no_collection(request):
+    request.addfinalizer(gc.enable)
+    request.addfinalizer(tracemalloc.stop)
+    size = 8 << 20
+    built = httpx.Request("POST", "http://127.0.0.1", files={"file": bytes(size)})
+    body, kind = built.read(), built.headers["Content-Type"].encode()
+    gc.disable()
+    tracemalloc.start()
+    assert len(form_parts(body, kind)[0].value) == size
+    assert tracemalloc.get_traced_memory()[0] < size / 2
 
 
 def test_no_large_table_is_built_on_the_event_loop(model):

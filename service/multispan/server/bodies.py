@@ -119,8 +119,11 @@ def form_parts(body: bytes, content_type: bytes) -> list[Part]:
             boundary=parameters[b"boundary"],
             config={"MAX_MEMORY_FILE_SIZE": len(body) + 1},
         )
-        parser.write(body)
-        parser.finalize()
+        try:
+            parser.write(body)
+            parser.finalize()
+        finally:
+            parser.parser = None  # Their cycle would keep the upload until a collection.
     except ValueError:
         raise Refusal(400, "the body is not a valid multipart form") from None
     return parts

@@ -118,7 +118,7 @@ def worker() -> ASGIApp:
     exit_with_parent()
     _suit_the_process()
     settings = ServerSettings(**json.loads(os.environ[_HANDED_OVER]))
-    return app_for(Service(settings, gc.freeze), telemetry=_NO_TELEMETRY)
+    return app_for(Service(settings, _suit_the_collector), telemetry=_NO_TELEMETRY)
 
 
 def check_exposure(settings: ServerSettings) -> None:
@@ -141,15 +141,19 @@ def log_as_json() -> None:
 
 
 def _suit_the_process() -> None:
-    """Make the settings that are for a process of our own, and not for one that embeds the app.
-
-    Its service also freezes the compiler's many objects, which would slow every later collection.
-    """
+    """Make the settings that are for a process of our own, and not for one that embeds the app."""
     # A thread that parses a large lattice then yields to short requests within a millisecond.
     sys.setswitchinterval(0.001)
     if platform.libc_ver()[0] == "glibc":
         # Each thread's own heap would keep its share of the evicted sessions.
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def _suit_the_collector() -> None:
+    """Make collections of garbage short and regular, once a worker of our own is warm."""
+    gc.freeze()  # The compiler's many objects would slow every one.
+    # Young cycles may hold a request's buffers. A full collection walks every cached session.
+    gc.set_threshold(10_000, 10, 100)
 
 
 def _checked_service(settings: ServerSettings) -> "Service":
@@ -159,7 +163,7 @@ def _checked_service(settings: ServerSettings) -> "Service":
     """
     from multispan.server.service import Service
 
-    service = Service(settings, gc.freeze)
+    service = Service(settings, _suit_the_collector)
     with suppress(UnavailableError):  # The cause has been logged.
         service.sessions.probe()
         if caution := service.sessions.store.caution():
