@@ -18,6 +18,7 @@ from fastapi.testclient import TestClient
 from multispan.errors import LimitError
 from multispan.options import Options
 from multispan.search.matrices import checked_matrix
+from multispan.server import compiling
 from multispan.server.app import create_app
 from multispan.server.bodies import form_parts
 from multispan.server.lanes import Lane
@@ -119,6 +120,14 @@ def test_an_upload_is_freed_with_no_collection(request):
     tracemalloc.start()
     assert len(form_parts(body, kind)[0].value) == size
     assert tracemalloc.get_traced_memory()[0] < size / 2
+
+
+def test_a_worker_leaves_compiling_to_another_process_once(model, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(compiling, "folder_for", lambda _: tmp_path)
+    caplog.set_level("INFO", "multispan")
+    for is_stopping, notices in ((True, 1), (False, 2), (False, 2)):
+        compiling.compile_apart(model, "auto", lambda is_stopping=is_stopping: is_stopping)
+        assert caplog.text.count("compiling for this machine") == notices
 
 
 def test_no_large_table_is_built_on_the_event_loop(model):

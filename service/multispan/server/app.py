@@ -18,6 +18,7 @@ from starlette.routing import Match
 from multispan import __version__
 from multispan.errors import UnavailableError
 from multispan.server.audio_routes import add_audio_routes
+from multispan.server.compiling import compile_apart
 from multispan.server.operations import add_operations
 from multispan.server.problems import Problem, problem
 from multispan.server.routes import add_routes
@@ -102,6 +103,7 @@ async def _upkeep(service: Service, audio: "AudioWork | None") -> None:
     """Warm the model up, and then sweep expired sessions from the store now and then."""
     settings, task = service.settings, cast(asyncio.Task[None], asyncio.current_task())
     try:
+        await service.long.run(lambda: compile_apart(service.model, settings.engine, task.done))
         await service.long.run(lambda: warm_up(service.model, task.done))
         if audio:
             await audio.lane.run(lambda: audio.warm_up(service.model.session()))

@@ -17,6 +17,7 @@ Group = TypeVar("Group", bound=tuple[Any, ...])
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
 # A loop that sums must not also write to an array. It would be compiled twice, as vectors and as
 # scalars, and the distance between the arrays in memory would choose the one, and so the rounding.
+COMPILING_NOTICE = "compiling for this machine; this is done once"
 _ARITHMETIC = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 
 single = cast(Callable[[float], float], np.float32)
@@ -89,7 +90,7 @@ class _CompilingNotice(event.Listener):  # type: ignore[misc]
         module = started.data["dispatcher"].py_func.__module__ or ""
         if not self.is_given and module.startswith("multispan."):
             self.is_given = True
-            logging.getLogger("multispan").info("compiling for this machine; this is done once")
+            logging.getLogger("multispan").info(COMPILING_NOTICE)
 
     def on_end(self, ended: Any) -> None:
         """Numba requires this method."""
