@@ -28,6 +28,7 @@ from multispan.server.service import Service
 from multispan.server.settings import read_settings
 from multispan.server.tracing import Tracing
 from multispan.server.warmup import warm_up
+from multispan.training.machine.resources import give_back_memory
 
 if TYPE_CHECKING:
     from multispan.server.audio_work import AudioWork
@@ -100,7 +101,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 async def _upkeep(service: Service, audio: "AudioWork | None") -> None:
-    """Warm the model up, and then sweep expired sessions from the store now and then."""
+    """Warm the model up, and then sweep out expired sessions and freed memory now and then."""
     settings, task = service.settings, cast(asyncio.Task[None], asyncio.current_task())
     try:
         await service.long.run(lambda: compile_apart(service.model, settings.engine, task.done))
@@ -121,6 +122,7 @@ async def _upkeep(service: Service, audio: "AudioWork | None") -> None:
     while True:
         await asyncio.sleep(min(settings.session_ttl, settings.body_timeout, _SWEEP_SECONDS))
         service.bodies.refuse_stalled()
+        await service.short.run(give_back_memory)
         with suppress(UnavailableError):
             await service.short.run(service.sessions.sweep)
 
