@@ -1,6 +1,7 @@
 """One worker under load: fairness, memory, and `/prefixes` beside a bare route. Needs wrk.
 
-Arguments: any of `fairness`, `memory` and `prefixes`.
+Arguments: any of `fairness`, `memory` and `prefixes`. The first two serve the built-in model, and
+`memory` has it compile afresh. `prefixes` serves the books bundle, whose trigram the peer has too.
 """
 
 import json
@@ -12,7 +13,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -21,10 +22,10 @@ import numpy as np
 import psutil
 
 from chapters import distractor_pool
-from corpora import chapters_of
+from corpora import BOOKS_BUNDLE, chapters_of
 from processes import Server
 from spelling import LETTERS, matrix_of, matrix_upload, npy
-from throughput import BareServer, load, started
+from throughput import BareServer, load
 from timing import heading, row
 
 _WATCHED_SECONDS = 6
@@ -135,5 +136,9 @@ if __name__ == "__main__":
         parts = {"fairness": fairness, "memory": memory}
         parts["prefixes"] = partial(prefixes, folder=Path(scratch))
         for part in sys.argv[1:] or parts:
-            with ExitStack() as stack:
-                parts[part](started(stack, Path(scratch), 1))
+            bundle = BOOKS_BUNDLE if part == "prefixes" else "english"
+            program = ["env", f"NUMBA_CACHE_DIR={scratch}", sys.executable, "-m", "multispan"]
+            with Server(
+                bundle, Path(scratch), program=program if part == "memory" else None
+            ) as one:
+                parts[part](one)
