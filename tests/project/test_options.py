@@ -22,7 +22,7 @@ def test_the_groups_hold_every_option_with_its_declared_type():
     grouped = {pair for group in GROUPS for pair in group.__annotations__.items()}
     assert grouped == {(option.name, option.kind) for option in options.DECLARED.values()} - {
         ("ctc_beam", int),
-        ("ctc_states", int),
+        ("ctc_states", float),
     }
 
 
