@@ -17,6 +17,7 @@ from starlette.routing import Match
 
 from multispan import __version__
 from multispan.errors import UnavailableError
+from multispan.lm.methods import NGRAM
 from multispan.server.audio_routes import add_audio_routes
 from multispan.server.compiling import compile_apart
 from multispan.server.operations import add_operations
@@ -107,7 +108,7 @@ async def _upkeep(service: Service, audio: "AudioWork | None") -> None:
         await service.long.run(lambda: compile_apart(service.model, settings.engine, task.done))
         await service.long.run(lambda: warm_up(service.model, task.done))
         if audio:
-            await audio.lane.run(lambda: audio.warm_up(service.model.session()))
+            await audio.lane.run(lambda: audio.warm_up(service.model.session(method=NGRAM)))
     except Exception:
         _log.exception("the model failed its first use, so this worker will never be ready")
         raise

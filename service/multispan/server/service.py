@@ -71,7 +71,7 @@ class Service:
         model.recent = Recent(settings.session_cache_bytes)
         if settings.phrases:
             model.standing_phrases = tuple(read_phrases(settings.phrases, None))
-            model.session()  # A list that cannot be read stops the start.
+            model.phrases(model.standing_phrases)  # A list that cannot be read stops the start.
         self.classifier = (
             Classifier(read_examples(settings.examples)) if settings.examples else None
         )

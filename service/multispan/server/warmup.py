@@ -8,7 +8,7 @@ import numpy as np
 from multispan.formats.reading import parse_lattice, parse_response
 from multispan.formats.recordings.batch import Rescorer
 from multispan.formats.source import ReadOptions
-from multispan.lm.methods import DEFAULT
+from multispan.lm.methods import DEFAULT, NGRAM
 from multispan.lm.semantic.inference import Classifier
 from multispan.model import Model
 from multispan.options import Options
@@ -36,9 +36,10 @@ def warm_up(model: Model, is_stopping: Callable[[], bool] = lambda: False) -> No
             session.next_words(top_k=1)
     session.topics()
     language_points([])
+    usual = DEFAULT if DEFAULT in model.methods else NGRAM
     for work in (_repair, _search_lattice, _search_tokens, _classify):
         if not is_stopping():
-            work(model.session(phrases=_TERMS, context=common))
+            work(model.session(method=usual, phrases=_TERMS, context=common))
 
 
 def _repair(session: Session) -> None:
