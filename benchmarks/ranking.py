@@ -1,6 +1,6 @@
 """Ranking and committing a 10-best list in process, beside another checkout or a commit.
 
-Each runs in a process of its own, and they take turns.
+Each runs in a process of its own, with the built-in model, and they take turns.
 """
 
 import os
@@ -10,7 +10,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from corpora import BOOKS_BUNDLE, ROOT, source_of, untuned
+import multispan
+from corpora import ROOT, source_of
 from in_process import dictate, lists_of
 from timing import heading, medians, row, seconds
 
@@ -19,7 +20,7 @@ DECODERS = ("ESPnet", "Whisper")
 
 def take_turns() -> None:
     """For each decoder's name on standard input, print the microseconds that a list takes."""
-    model, lists = untuned(BOOKS_BUNDLE), {name: lists_of(name) for name in DECODERS}
+    model, lists = multispan.Model(), {name: lists_of(name) for name in DECODERS}
     for line in sys.stdin:
         chapters = lists[line.strip()]
         took = seconds(partial(dictate, model, chapters))
