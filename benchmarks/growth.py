@@ -60,7 +60,7 @@ def main(folder: Path) -> None:
         context = " ".join(spoken[:words])
         rebuild = partial(Session, books, SessionSettings(), context)
         took = median_seconds({"rebuild": rebuild}, rounds=99)["rebuild"]
-        row(f"{words:,}", f"{1e6 * took:.0f}", f"{rebuild().nbytes / 1e3:.0f}")
+        row(f"{words:,}", f"{1e6 * took:.0f}", f"{rebuild().context.nbytes / 1e3:.0f}")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from english_text import Source, Text
+from joblib import cpu_count
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
@@ -19,7 +20,7 @@ from multispan.text.sentences import sentences
 from multispan.text.vocabulary import Vocabulary
 from multispan.text.word_keys import END, START, UNKNOWN
 from multispan.training.corpus.word_file import WordFile
-from multispan.training.machine.workers import Workers, cores
+from multispan.training.machine.workers import Workers
 from multispan.training.ngram.database import Database
 from multispan.training.ngram.kneser_ney import Pruning, estimate
 from multispan.training.ngram.mixing import normalise_backoffs
@@ -35,7 +36,7 @@ def source_ngram(source: Source, text: Text, size: int, scratch: Path) -> NgramI
     words = WordFile(scratch / "source.words")
     np.concatenate(text.trained_on).tofile(words.path)
     pruning = Pruning((0, 0, 0 if source.keeps_single_trigrams else 1), size)
-    database = Database(scratch / "counts", SORTING_BYTES, cores())
+    database = Database(scratch / "counts", SORTING_BYTES, cpu_count())
     listing = estimate(words, size + 1, pruning, database, Workers(), lambda done: None)
     return index_from(listing, scratch)
 
