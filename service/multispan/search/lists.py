@@ -10,7 +10,12 @@ from multispan.ranking.first_pass import Unscored, read_scores, unconverted
 from multispan.ranking.guard import without_unsupported_terms
 from multispan.ranking.outcome import Candidates
 from multispan.ranking.scored_list import ScoredList
-from multispan.ranking.untuned.lists import list_weights, set_by_client, usual_weights
+from multispan.ranking.untuned.lists import (
+    list_weights,
+    replaces_untuned,
+    set_by_client,
+    usual_weights,
+)
 from multispan.ranking.untuned.trust import trust_in_list
 from multispan.ranking.weights import LARGEST, Weights
 from multispan.ranking.weights_file import FIRST_PASS_ALONE, Tuning
@@ -77,7 +82,7 @@ def _fixed_weights(kind: Kind, tuning: Tuning, options: Options) -> Weights | No
     """Return the tuned weights or the user's own; or None if they are to suit each input."""
     if tuning.weights:
         return tuning.weights.updated(options.weights)
-    if options.weights and "ngram" in options.weights:
+    if replaces_untuned(options.weights):
         return set_by_client(kind, options.weights)
     return None
 

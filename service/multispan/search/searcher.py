@@ -9,6 +9,7 @@ from multispan.lm.look_ahead import LookAhead
 from multispan.lm.scorer import Scorer
 from multispan.options import Options
 from multispan.ranking.search_guard import SearchGuard
+from multispan.ranking.untuned.lists import replaces_untuned
 from multispan.ranking.untuned.searches import (
     fusion_weights,
     overridden,
@@ -96,7 +97,7 @@ class Searcher:
 
     def _fusion_scorer(self, changes: Mapping[str, float] | None) -> Scorer:
         """Return the scorer with bounded terms, unless the user's weights are to stand as given."""
-        return self.scorer if "ngram" in (changes or ()) else self.scorer.with_bounded_terms(0)
+        return self.scorer if replaces_untuned(changes) else self.scorer.with_bounded_terms(0)
 
     def _fusion_weights(
         self,

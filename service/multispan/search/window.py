@@ -17,6 +17,7 @@ from multispan.options import Options
 from multispan.ranking.outcome import Candidates
 from multispan.ranking.scored_list import ScoredList, Weighed
 from multispan.ranking.search_guard import SearchGuard
+from multispan.ranking.untuned.lists import replaces_untuned
 from multispan.ranking.untuned.searches import doubted_letters, matrix_weights, overridden
 from multispan.ranking.untuned.trust import ctc_doubt, trust_in_utterance
 from multispan.ranking.weights import LARGEST, Weights
@@ -221,7 +222,7 @@ class Window:
 
 
 def _is_tuned(searcher: Searcher, options: Options) -> bool:
-    return searcher.tuning.weights is not None or "ngram" in (options.weights or ())
+    return searcher.tuning.weights is not None or replaces_untuned(options.weights)
 
 
 def _are_alike(one: Quality, other: Quality) -> bool:

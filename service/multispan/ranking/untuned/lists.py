@@ -6,6 +6,7 @@ letter, which every hypothesis is charged, so that none gains by being shorter o
 """
 
 from collections.abc import Mapping
+from typing import TypeGuard
 
 from multispan.lm.ngram.prefix_tree import BOOST, LETTERS, NGRAM, UNIGRAM
 from multispan.lm.scorer import History
@@ -80,6 +81,11 @@ def _scale_to_list(
     vector[LETTERS] = trust * (_LETTER_BONUS - gain / (features[LETTERS, answer] + _END_LETTERS))
     vector[BOOST] = _LIST_BOOST
     return trust
+
+
+def replaces_untuned(given: Mapping[str, float] | None) -> TypeGuard[Mapping[str, float]]:
+    """Tell whether a user's weights stand in place of the untuned ones, as any with `ngram` do."""
+    return "ngram" in (given or ())
 
 
 def set_by_client(kind: Kind, given: Mapping[str, float]) -> Weights:

@@ -12,7 +12,7 @@ import numpy as np
 from multispan.errors import InputError
 from multispan.lm.ngram.prefix_tree import BOOST, NGRAM, ROWS, UNIGRAM, UNKNOWNS, WORDS
 from multispan.lm.scorer import Scorer
-from multispan.ranking.untuned.lists import set_by_client
+from multispan.ranking.untuned.lists import replaces_untuned, set_by_client
 from multispan.ranking.untuned.own_text import OwnText
 from multispan.ranking.untuned.trust import ctc_doubt
 from multispan.ranking.weights import LARGEST, Weights
@@ -134,6 +134,6 @@ def _ctc_vector(doubt: float) -> Floats:
 
 def overridden(usual: Weights, changes: Mapping[str, float] | None) -> Weights:
     """Apply a user's changes to untuned weights. With `ngram` among them, none are untuned."""
-    if changes and "ngram" in changes:
+    if replaces_untuned(changes):
         return set_by_client("nbest", {"clear_lead": usual.clear_lead, **changes})
     return usual.updated(changes)
