@@ -16,7 +16,7 @@ from python_multipart.multipart import parse_options_header
 from starlette.types import Receive
 
 from multispan.errors import InputError, LimitError
-from multispan.server.problems import HUNG_UP, Refusal
+from multispan.server.problems import Refusal, hung_up
 from multispan.server.settings import ServerSettings
 
 _MOST_PARTS = 2000
@@ -62,7 +62,7 @@ class BodyReader:
             finally:
                 self._waiting.pop(task, None)
             if message["type"] == "http.disconnect":
-                raise Refusal(HUNG_UP, "the client hung up")
+                raise hung_up()
             chunks.append(message.get("body", b""))
             size, has_more = size + len(chunks[-1]), message.get("more_body", False)
         return None

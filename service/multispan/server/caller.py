@@ -9,7 +9,7 @@ from typing import Annotated, TypeAlias, TypeVar
 from fastapi import Depends, Path
 from starlette.types import Receive
 
-from multispan.server.problems import HUNG_UP, Refusal
+from multispan.server.problems import hung_up
 from multispan.server.service import Service
 from multispan.server.stores.manager import store_key
 from multispan.session import Session
@@ -110,7 +110,7 @@ class Caller:
         try:
             await asyncio.wait((task, watcher), return_when=asyncio.FIRST_COMPLETED)
             if not task.done():
-                raise Refusal(HUNG_UP, "the client hung up")
+                raise hung_up()
             return task.result()
         finally:
             task.cancel()

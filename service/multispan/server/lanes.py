@@ -8,7 +8,7 @@ from contextvars import copy_context
 from typing import TypeVar
 
 from multispan.errors import OverloadError
-from multispan.server.problems import HUNG_UP, Refusal
+from multispan.server.problems import hung_up
 from multispan.server.turns import Places, Turn
 from multispan.text.kernels.interruption import current_turn
 
@@ -71,7 +71,7 @@ class Lane:
             return await self.run(lambda: context.run(in_turn))
         except OverloadError:
             if turn.is_abandoned:
-                raise Refusal(HUNG_UP, "the client hung up") from None
+                raise hung_up() from None
             raise
         finally:
             watcher.cancel()

@@ -60,6 +60,11 @@ class Refusal(errors.MultispanError):
         self.status = status
 
 
+def hung_up() -> Refusal:
+    """Make the refusal of a request whose client has left."""
+    return Refusal(HUNG_UP, "the client hung up")
+
+
 def problem(status: int, detail: str, field: str | None = None, **headers: str) -> Response:
     """Return a problem document, with the usual remedy for its status."""
     remedy = REMEDIES.get(status, "")
