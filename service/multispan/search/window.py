@@ -6,7 +6,6 @@ longest pause near the end. That text was chosen with the speech after the cut i
 window goes on from its last words.
 """
 
-import math
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
@@ -71,7 +70,7 @@ class Window:
         self.emissions, self._limits, self._frame_shift = emissions, limits, frame_shift
         self._before, self._quality = before, quality
         self._search: ctc.PrefixSearch | None = None
-        self._judged_frames = math.inf if quality else 0
+        self._is_inherited, self._judged_frames = quality is not None, 0
         self.is_last = True
         """If not, `candidates` cuts it, and leaves what follows the cut in `rest`."""
         self.rest: Window | None = None
@@ -80,7 +79,8 @@ class Window:
 
     def best_text(self, searcher: Searcher, options: Options) -> str:
         """Return the text that leads so far, before the guard has judged it."""
-        if self.emissions.frames > 4 * self._judged_frames:  # A first window learns as it grows.
+        # A first window learns as it grows.
+        if not self._is_inherited and self.emissions.frames > 4 * self._judged_frames:
             self._judged_frames, self._search = self.emissions.frames, None
             self._quality = self._own_quality(searcher, self.emissions.text)
         return (self._search or self._begin(searcher, options)).best_text()
@@ -91,8 +91,8 @@ class Window:
         """Finish the search, and repeat it until the guard refuses no change in its best text."""
         emissions, first_pass = self.emissions, self.emissions.text
         own = None if searcher.tuning.weights else self._own_quality(searcher, first_pass)
-        is_inherited = self._judged_frames == math.inf and self._quality
-        if own and not (is_inherited and _are_alike(own, is_inherited)):
+        inherited = self._quality if self._is_inherited else None
+        if own and not (inherited and _are_alike(own, inherited)):
             self._quality, self._search = own, None
         search = self._search or self._begin(searcher, options)
         scorer, weights = self._states.prefixes.scorer, self._weights
