@@ -386,12 +386,13 @@ def _select(
     size += _best(arrivals, False, False, limits.width, order[size : size + limits.runners_up])
     for place in range(size):
         arrivals[order[place]]["rank"] = place
-    prospects = order[size : size + limits.leaders * has_credit]
-    for place in range(_best(arrivals, True, True, limits.width, prospects) if has_credit else 0):
-        own = arrivals[prospects[place]]
-        if own["rank"] < 0:
-            order[size], size, own["rank"] = prospects[place], size + 1, place
-        own["rank"] = min(own["rank"], place)
+    if has_credit:
+        prospects = order[size : size + limits.leaders]
+        for place in range(_best(arrivals, True, True, limits.width, prospects)):
+            own = arrivals[prospects[place]]
+            if own["rank"] < 0:
+                order[size], size, own["rank"] = prospects[place], size + 1, place
+            own["rank"] = min(own["rank"], place)
 
     for place in range(size):
         beam.kept[place] = arrivals[order[place]]
