@@ -110,7 +110,7 @@ class Context:
         if more:
             return self.bundle.compiled(TermList, (*self._phrases, *more))
         if self._phrases and not self._term_list:
-            self._term_list = self.bundle.compiled(TermList, tuple(self._phrases))
+            self._term_list = self.bundle.compiled(TermList, self._phrases)
         return self._term_list
 
     def sources(self, phrases: Sequence[str], is_wide: bool) -> Sources:

@@ -15,7 +15,7 @@ from statistics import median
 from typing import Any, TypeAlias, Union
 
 from multispan.errors import InputError
-from multispan.text.token_files import BYTE_OF, MOST_TOKENS, TokenList, by_id, read_tokens
+from multispan.text.token_files import BYTE_OF, MOST_TOKENS, UNUSED, TokenList, by_id, read_tokens
 
 Tokens: TypeAlias = Union[
     Sequence[str], Sequence[bytes], Mapping[str, int], str, os.PathLike[str], "Alphabet"
@@ -106,7 +106,7 @@ class Alphabet:
 def tokens_of(tokenizer: Any, count: int) -> list[str]:
     """Return the names of a model's `count` tokens, from its tokeniser in transformers."""
     names = {number: name for name, number in tokenizer.get_vocab().items()}
-    return [names.get(number, "<unused>") for number in range(count)]
+    return [names.get(number, UNUSED) for number in range(count)]
 
 
 def utf8(text: str) -> bytes:

@@ -222,7 +222,7 @@ def build_ctcdecoder(
 
 
 def _limits(beam_width: int, prune: float, least_token: float, prune_history: bool) -> ctc.Limits:
-    leaders = ctc.Limits.of(beam_width, 1).leaders
+    leaders = ctc.check_beam(beam_width)
     if not prune <= 0:
         raise InputError("beam_prune_logp must be at most 0", field="beam_prune_logp")
     # A tuned α counts on the blank being ruled out too, to keep words in.
